@@ -1,0 +1,43 @@
+"""Kernel cubature on lattice points, fast: ``import kcub_num as kc``.
+
+After "Lattice Rules Meet Kernel Cubature" by Kaarnioja, Klebanov, Schillings and Suzuki.
+"""
+
+from kcub_num._errors import FileFormatError, PrecisionError, TooLargeError
+from kcub_num._progress import report_progress
+from kcub_num.kernels._custom import CustomKernel
+from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
+from kcub_num.kernels._gamma_files import read_gamma
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.lattices._vector_files import read_generating_vector
+from kcub_num.rules._error import worst_case_error
+from kcub_num.rules._interpolant import Interpolant, interpolate
+from kcub_num.rules._optimal import optimal_rule
+from kcub_num.rules._rule import Rule
+from kcub_num.rules._storage import load_rule
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "POD",
+    "SPOD",
+    "CustomKernel",
+    "FileFormatError",
+    "GeneratingVector",
+    "Interpolant",
+    "Lattice",
+    "PrecisionError",
+    "Rule",
+    "SobolevKernel",
+    "SubsetWeights",
+    "TooLargeError",
+    "interpolate",
+    "load_rule",
+    "optimal_rule",
+    "read_gamma",
+    "read_generating_vector",
+    "report_progress",
+    "worst_case_error",
+]

@@ -1,0 +1,126 @@
+"""Argument checks, and the conversion of any real number to its exact value."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+EPS = float(np.finfo(np.float64).eps)
+MAX_EXPONENT = 100_000  # of ten: a number such as 1e999999999 would fill the memory
+
+
+def integer(value: Any, name: str, low: int | None = None, high: int | None = None) -> int:
+    """Return `value` as a Python int within [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    value = int(value)
+    if low is not None and value < low:
+        raise ValueError(f"{name} must be at least {low}, not {value}")
+    if high is not None and value > high:
+        raise ValueError(f"{name} must be at most {high}, not {value}")
+    return value
+
+
+def exact(value: Any, name: str) -> Fraction:
+    """Return the exact value of an int, float, Fraction, Decimal or mpf."""
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if hasattr(value, "_mpf_"):
+        sign, mantissa, exponent, _ = value._mpf_
+        if mantissa or not exponent:
+            if abs(exponent) > 4 * MAX_EXPONENT:
+                raise ValueError(f"{name} must lie within 1e±{MAX_EXPONENT}")
+            return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+    elif not isinstance(value, float | np.floating | Decimal):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    elif value == value and abs(value) != math.inf:
+        return Fraction(*value.as_integer_ratio())
+    raise ValueError(f"{name} must be finite, not {value}")
+
+
+def parse_exact(text: str, name: str) -> Fraction:
+    """Read ``3``, ``0.1``, ``1e-8`` or ``1/3`` as the number that is written."""
+    power = re.search(r"[eE][-+]?([\d_]+)", text)
+    try:
+        if not power or int(power[1]) <= MAX_EXPONENT:
+            return Fraction(text.strip().replace("−", "-"))
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(f"{name}: {text!r} is not a number such as 2, 0.5, 1e-8 or 1/3") from None
+    raise ValueError(f"{name}: {text!r} must lie within 1e±{MAX_EXPONENT}")
+
+
+def sequence(values: Any, name: str) -> list[Any]:
+    """Return the items of an ordered collection, which must not be empty."""
+    unordered = isinstance(values, str | bytes | Mapping | Set)
+    if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise TypeError(f"{name} must be a sequence, such as [1, 2], not {values!r}")
+    items = list(values)
+    if not items:
+        raise ValueError(f"{name} is empty")
+    return items
+
+
+def exact_sequence(values: Any, name: str) -> tuple[Fraction, ...]:
+    """Return the exact values of a flat sequence of real numbers."""
+    return tuple(exact(v, f"{name}[{j}]") for j, v in enumerate(sequence(values, name)))
+
+
+def finite_array(values: Any, name: str, *, allow_complex: bool = False) -> NDArray[Any]:
+    """Return a float64 (or complex128) copy of `values`, naming any entry that is not finite."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; drop or fill them first")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
+    kind = array.dtype.kind
+    if kind == "O" and any(isinstance(v, str | bytes) or v is None for v in array.flat):
+        kind = "U"
+    if kind not in ("biufOc" if allow_complex else "biufO"):
+        raise TypeError(f"{name} must hold {'' if allow_complex else 'real '}numbers")
+    try:
+        array = array.astype(np.complex128 if kind == "c" else np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must hold real numbers that fit in float64: {error}") from None
+    if not np.isfinite(array).all():
+        where = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
+        raise ValueError(f"{name}{list(where) or ''} is {array[where]}; it must be finite")
+    return array
+
+
+def values_at_nodes(values: Any, n: int) -> NDArray[Any]:
+    """Return function values as a finite array of shape (n, ...)."""
+    array = finite_array(values, "values", allow_complex=True)
+    if array.shape[:1] != (n,):
+        raise ValueError(f"values must have shape ({n}, ...), one row a node, not {array.shape}")
+    return array
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Lock an array that a result or a cache shares with its callers."""
+    array.flags.writeable = False
+    return array
+
+
+def log2(value: Fraction) -> float:
+    """The binary logarithm of a non-negative rational of any size."""
+    return math.log2(value.numerator) - math.log2(value.denominator) if value else -math.inf
+
+
+def scaled_float(value: Fraction, exponent: int = 0) -> float:
+    """Round ``value * 2**exponent`` to float64; infinite if it is too large."""
+    top, bottom = value.numerator, value.denominator
+    try:
+        return (top << exponent) / bottom if exponent >= 0 else top / (bottom << -exponent)
+    except OverflowError:
+        return math.inf if top > 0 else -math.inf

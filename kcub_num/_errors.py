@@ -1,0 +1,15 @@
+"""The exceptions that callers may want to tell apart."""
+
+from numpy.linalg import LinAlgError
+
+
+class PrecisionError(LinAlgError):
+    """The available precision cannot give the digits that were promised."""
+
+
+class TooLargeError(ValueError, MemoryError):
+    """The work would not fit in memory. Raised before anything is allocated."""
+
+
+class FileFormatError(ValueError):
+    """A file is not what it should be. The message names the file and the cause."""

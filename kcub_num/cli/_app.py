@@ -1,0 +1,36 @@
+"""The commands of ``kcub``."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from kcub_num import __version__
+from kcub_num.cli._rule import rule
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(rule)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kcub {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _kcub(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Kernel cubature on lattice points."""
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # not every console has Greek letters
+    app(prog_name="kcub")

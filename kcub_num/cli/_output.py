@@ -1,0 +1,106 @@
+"""What every command shares: tables, JSON, progress, warnings, and one message for an error."""
+
+import json
+import re
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from kcub_num import report_progress
+
+_QUIET_SECONDS = 10  # between progress lines, where standard error is not a terminal
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console that prints text as it is, with no markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def printable(text: object) -> str:
+    """Text from a user's file, without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], str(text))
+
+
+def say(text: str, *, stderr: bool = False) -> None:
+    """Print one line, unwrapped."""
+    console(stderr=stderr).print(printable(text), soft_wrap=True)
+
+
+def print_json(data: Any) -> None:
+    """Print strict JSON and nothing else."""
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    """Print a table. Cells wrap on a narrow terminal, and are never cut off."""
+    table = Table(box=(headings and box.SIMPLE_HEAD) or None, show_header=bool(headings))
+    table.show_edge = table.pad_edge = False
+    cells = [[printable(cell) for cell in row] for row in rows]
+    for heading in headings or [""] * len(cells[0]):
+        table.add_column(printable(heading), overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    out = console()
+    if not out.is_terminal:
+        out.width = max(out.width, 200)
+    out.print(table)
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    errors = console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    bars = Progress(*columns, console=errors, transient=True, redirect_stdout=False)
+    tasks: dict[str, TaskID] = {}
+    shares: dict[str, float] = {}
+    last_line = time.monotonic()
+
+    def show_bar(label: str, done: float, total: float) -> None:
+        if label not in tasks:
+            tasks[label] = bars.add_task(label, total=None)
+        bars.update(tasks[label], completed=done, total=total if total > 1 else None)
+        if done >= total:
+            bars.remove_task(tasks.pop(label))
+
+    def show_line(label: str, done: float, total: float) -> None:
+        nonlocal last_line
+        shares[label] = done / total if total else 1
+        if done >= total:
+            del shares[label]
+        elif time.monotonic() - last_line > _QUIET_SECONDS:
+            say(", ".join(f"{name} {share:.0%}" for name, share in shares.items()), stderr=True)
+            last_line = time.monotonic()
+
+    if errors.is_terminal:
+        with bars, report_progress(show_bar):
+            yield
+    else:
+        with report_progress(show_line):
+            yield
+
+
+@contextmanager
+def working(interrupted: str = "") -> Iterator[None]:
+    """Show progress and warnings on standard error, and turn bad input into exit status 2."""
+    try:
+        with warnings.catch_warnings(), _progress():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", stderr=True)
+            yield
+    except KeyboardInterrupt:
+        say(f"Interrupted. {interrupted}".strip(), stderr=True)
+        raise typer.Exit(130) from None
+    except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
+        text = str(error)
+        if isinstance(error, OSError) and error.filename:
+            text = f"{error.filename}: {error.strerror}"
+        say(f"Error: {text or 'out of memory'}", stderr=True)
+        raise typer.Exit(2) from None

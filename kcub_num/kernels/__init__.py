@@ -1,0 +1,1 @@
+"""Coordinate weights, kernels and their compiled assembly."""

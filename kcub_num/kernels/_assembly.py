@@ -1,0 +1,173 @@
+"""Assembly of K₀ = K − 1 in float64: plans, node features, and the sharing out of rows."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from kcub_num import _memory
+from kcub_num._checks import Floats, Ints, log2, scaled_float
+from kcub_num._errors import PrecisionError
+from kcub_num._simd import LANES
+from kcub_num._threads import thread_map
+from kcub_num.kernels import _bernoulli, _loops
+from kcub_num.kernels._gamma import POD, Gamma, Product, active_coordinates
+from kcub_num.kernels._loops import GROUP, TILE
+from kcub_num.kernels._pruning import prune
+from kcub_num.kernels._recurrence import Layout, recurrence
+
+_BITS = 53  # pruned states add less than this many bits of the smallest diagonal entry
+_LOG_RANGE = 450  # the unscaled POD loop needs its states and orders within 2^±this
+_NO_INTS: Ints = np.zeros(0, dtype=np.int64)
+
+
+def _require_finite(values: Floats) -> None:
+    if not np.isfinite(values).all():
+        raise PrecisionError(
+            "the kernel's values exceed the range of float64 (1.8e308). Use smaller gammas."
+        )
+
+
+class Assembler:
+    """Evaluates K₀ for one smoothness and one set of gammas."""
+
+    def __init__(self, alpha: int, gamma: Gamma) -> None:
+        self._alpha = alpha
+        self._coordinates = active_coordinates(gamma)
+        if isinstance(gamma, Product):
+            self._coordinates.sort(key=lambda j: gamma.product[j])
+            scales = [scaled_float(gamma.product[j]) for j in self._coordinates]
+            self._set_plan(_loops.PRODUCT, scales)
+        elif not (isinstance(gamma, POD) and self._coordinates and self._plan_pod(gamma)):
+            self._plan_general(gamma)
+
+    def _set_plan(
+        self,
+        kind: int,
+        scales: list[float],
+        highest: Ints = _NO_INTS,
+        coefficients: tuple[float, ...] = (),
+        keep: tuple[float, ...] = (),
+        layout: Layout | None = None,
+    ) -> None:
+        padding = 0 if layout else -len(scales) % GROUP  # coordinates with γ = 0 fill the group
+        self._coordinates = [0] * padding + self._coordinates
+        self._scales = np.array([0.0] * padding + scales)
+        _require_finite(self._scales)
+        periodic = np.outer(self._scales, np.array(_bernoulli.periodic(self._alpha), dtype=float))
+        layout = layout or Layout(_NO_INTS, _NO_INTS, _NO_INTS, _NO_INTS, len(coefficients))
+        numbers = np.array(coefficients, dtype=float), np.array(keep, dtype=float)
+        self.plan = _loops.Plan(kind, self._alpha, periodic, highest, *numbers, layout)
+
+    def _plan_pod(self, gamma: POD) -> bool:
+        """Use the unscaled loop, if moving a factor 2^shift from Γ_ℓ into each γ_j suffices."""
+        kept = prune(self._alpha, gamma, _BITS)
+        levels = np.arange(len(kept.log_bounds))
+        shift = -round(kept.log_bounds[-1] / levels[-1])
+        largest = max(log2(g) - shift * m for m, g in enumerate(gamma.order[: len(levels)]) if m)
+        if max(np.abs(kept.log_bounds + shift * levels).max(), largest) > _LOG_RANGE:
+            return False
+        self._coordinates = kept.coordinates
+        scales = [scaled_float(gamma.product[j], shift) for j in kept.coordinates]
+        order = tuple(scaled_float(gamma.order[m], -shift * m) for m in range(len(levels)))
+        self._set_plan(_loops.POD, scales, np.array(kept.highest[::-GROUP][::-1]), order)
+        return True
+
+    def _plan_general(self, gamma: Gamma) -> None:
+        steps = recurrence(self._alpha, gamma, _BITS)
+        coefficients = list(steps.coefficients(scaled_float))
+        for term in range(steps.layout.first_term[-2], len(coefficients)):
+            power = steps.shifts[term] + steps.exponent
+            coefficients[term] = scaled_float(steps.gammas[term], power)
+        keep = tuple(scaled_float(Fraction(1), power) for power in steps.keep)
+        self._coordinates = steps.coordinates
+        scales = [1.0] * len(steps.coordinates)
+        self._set_plan(_loops.GENERAL, scales, _NO_INTS, tuple(coefficients), keep, steps.layout)
+
+    def rows(self, points: Floats) -> Floats:
+        """The features of `points`, laid out as rows."""
+        shape = (len(points), len(self._scales), self._alpha + 1)
+        _memory.require(32 * math.prod(shape), f"preparing {len(points)} nodes")
+        x, features = points[:, self._coordinates], np.empty(shape)
+        if self._alpha == 1:
+            features[..., 0] = self._scales * x
+            features[..., 1] = self._scales * (x * x / 2 + 1 / 6)
+        else:
+            features[..., 0] = x
+            for tau in range(1, self._alpha + 1):
+                features[..., tau] = np.sqrt(self._scales) * _bernoulli.values(tau, x)
+        return features
+
+    @staticmethod
+    def columns(rows: Floats) -> Floats:
+        """The same features, laid out as packs of columns that start on a cache line."""
+        full, rest = divmod(len(rows), LANES)
+        shape = (full + bool(rest), *rows.shape[1:], LANES)
+        buffer = np.zeros(math.prod(shape) + 8)
+        packs = buffer[-(buffer.ctypes.data // 8) % 8 :][: math.prod(shape)].reshape(shape)
+        by_node = np.moveaxis(packs, -1, 1)
+        by_node[:full] = rows[: full * LANES].reshape(full, LANES, *rows.shape[1:])
+        by_node[full:, :rest] = rows[full * LANES :]
+        return packs
+
+    def fill(self, rows: Floats, columns: Floats, out: Floats, constant: float = 0.0) -> Floats:
+        """Write ``constant + K₀`` into `out`, on the calling thread."""
+        for start in range(0, len(rows), TILE):
+            part = slice(start, start + TILE)
+            _loops.fill(self.plan, rows[part], columns, out[part], constant)
+        return out
+
+    def diagonal(self, points: Floats) -> Floats:
+        """K₀(x, x) for each point. No entry of the matrix is larger than the largest of these."""
+        out = np.empty(len(points))
+        for start in range(0, len(points), 32 * TILE):
+            part = slice(start, start + 32 * TILE)
+            rows = self.rows(points[part])
+            _loops.diagonal(self.plan, rows, self.columns(rows), out[part])
+        _require_finite(out)
+        return out
+
+    def square(self, points: Floats, constant: float = 0.0, *, full: bool = True) -> Floats:
+        """The Gram matrix of ``constant + K₀``. Unless `full`, only the lower triangle is set."""
+        n = len(points)
+        _memory.require(8 * n * n, f"the Gram matrix of {n} nodes")
+        rows, matrix = self.rows(points), np.empty((n, n))
+        columns = self.columns(rows)
+
+        def strip(start: int) -> None:
+            stop = min(start + TILE, n)
+            self.fill(rows[start:stop], columns, matrix[start:stop, :stop], constant)
+            if full:
+                _loops.mirror(matrix, start, stop)
+
+        thread_map(strip, range(0, n, TILE)[::-1], "Assembling")
+        _require_finite(matrix.diagonal())
+        return matrix
+
+    def cross(self, x: Floats, y: Floats, constant: float = 0.0) -> Floats:
+        """The matrix ``constant + K₀(x_i, y_j)``."""
+        _memory.require(8 * len(x) * len(y), f"a {len(x)} by {len(y)} kernel matrix")
+        rows, columns = self.rows(x), self.columns(self.rows(y))
+        matrix = np.empty((len(x), len(y)))
+        parts = [slice(start, start + TILE) for start in range(0, len(x), TILE)]
+        thread_map(lambda part: self.fill(rows[part], columns, matrix[part], constant), parts)
+        _require_finite(matrix)
+        return matrix
+
+    def quadratic_form(self, points: Floats, weights: Floats) -> float:
+        """wᵀK₀w, without storing the matrix."""
+        rows = self.rows(points)
+        columns = self.columns(rows)
+
+        def strip(start: int) -> float:
+            stop = min(start + TILE, len(points))
+            # Entries left of the diagonal block stand for their mirror images too.
+            counted = np.r_[2 * weights[:start], weights[start:stop]]
+            sums, block = np.zeros(stop - start), np.empty((stop - start, 4 * TILE))
+            for left in range(0, stop, 4 * TILE):
+                part = counted[left : left + 4 * TILE]
+                out = self.fill(rows[start:stop], columns[left // LANES :], block[:, : len(part)])
+                sums += np.einsum("ij,j->i", out, part)
+            return math.fsum(sums * weights[start:stop])
+
+        return math.fsum(thread_map(strip, range(0, len(points), TILE)[::-1], "Summing the error"))

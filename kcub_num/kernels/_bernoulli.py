@@ -1,0 +1,53 @@
+"""The polynomials in η_α(x, y) = Σ_{τ=1..α} b_τ(x) b_τ(y) + p_α(|x − y|).
+
+Here b_τ = B_τ/τ! and p_α = (−1)^(α+1) b_2α. Coefficients are exact, lowest power first.
+"""
+
+from fractions import Fraction
+from functools import cache
+from math import comb
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from kcub_num._checks import Floats
+
+
+@cache
+def centred(degree: int) -> tuple[Fraction, ...]:
+    """b_degree in powers of x − 1/2: the antiderivative of b_{degree−1} with mean zero."""
+    if degree == 0:
+        return (Fraction(1),)
+    rest = [c / (k + 1) for k, c in enumerate(centred(degree - 1))]
+    mean = sum((c / ((k + 1) << k) for k, c in enumerate(rest, 1) if k % 2 == 0), Fraction(0))
+    return (-mean, *rest)
+
+
+@cache
+def periodic(alpha: int) -> tuple[Fraction, ...]:
+    """p_α(t) in powers of q = t(1 − t), from (t − 1/2)² = 1/4 − q."""
+    even = centred(2 * alpha)[::2]
+    return tuple(
+        (-1) ** (alpha + 1 + m)
+        * sum((even[k] * comb(k, m) / 4 ** (k - m) for k in range(m, alpha + 1)), Fraction(0))
+        for m in range(alpha + 1)
+    )
+
+
+def value(degree: int, x: Fraction) -> Fraction:
+    """b_degree(x), exactly."""
+    return sum((c * (x - Fraction(1, 2)) ** k for k, c in enumerate(centred(degree))), Fraction(0))
+
+
+def values(degree: int, x: Floats) -> Floats:
+    """b_degree(x) in float64."""
+    return polyval(x - 0.5, np.array(centred(degree), dtype=float))
+
+
+@cache
+def eta_bounds(alpha: int) -> tuple[Fraction, Fraction]:
+    """A lower bound of η(x, x), and the largest |η(x, y)|, which is η(0, 0)."""
+    constant = periodic(alpha)[0]
+    corner = sum(value(tau, Fraction(0)) ** 2 for tau in range(1, alpha + 1)) + constant
+    # b_1² + b_2² is smallest at x = 1/2.
+    return constant + (value(2, Fraction(1, 2)) ** 2 if alpha > 1 else 0), corner

@@ -1,0 +1,184 @@
+"""The compiled loops that evaluate K₀ = K − 1 in float64, one tile of the matrix at a time.
+
+Nodes arrive as features: a few numbers for each coordinate, from which γη costs a handful of
+operations. Rows have shape (n, coordinates, features), and columns the shape
+(n / LANES, coordinates, features, LANES), so that one row meets a pack of columns.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kcub_num._checks import Floats, Ints
+from kcub_num._simd import (
+    LANES,
+    absolute,
+    address,
+    advance,
+    compiled,
+    fma,
+    inlined,
+    load,
+    maximum,
+    splat,
+    store,
+)
+from kcub_num.kernels._recurrence import Layout
+
+PRODUCT, POD, GENERAL = range(3)
+GROUP = 4  # coordinates that one sweep over the POD orders takes in
+TILE = 128
+
+
+class Plan(NamedTuple):
+    """All that the loops need to know of a kernel."""
+
+    kind: int
+    alpha: int
+    periodic: Floats  # (coordinates, α + 1): γ p_α in powers of q
+    highest: Ints  # POD: the highest order after each group
+    coefficients: Floats  # POD: the orders. GENERAL: one for each term
+    keep: Floats
+    layout: Layout
+
+
+@inlined
+def _eta(alpha: int, periodic: Any, x: Any, y: Any, j: int) -> Any:
+    """γ_j η(x_j, y_j) for one row and a pack of columns."""
+    if alpha == 1:  # the features are γx and γ(x²/2 + 1/6)
+        squares = splat(x[2 * j + 1]) + load(y, (2 * j + 1) * LANES)
+        return squares - maximum(splat(x[2 * j]), load(y, 2 * j * LANES))
+    at = j * (alpha + 1)  # the features are x and √γ b_τ(x)
+    t = absolute(splat(x[at]) - load(y, at * LANES))
+    q = t * (splat(1.0) - t)
+    if alpha == 2:
+        eta = fma(splat(periodic[at + 2]) * q, q, splat(periodic[at]))
+        eta = fma(splat(x[at + 2]), load(y, (at + 2) * LANES), eta)
+        return fma(splat(x[at + 1]), load(y, (at + 1) * LANES), eta)
+    eta = splat(periodic[at + alpha])
+    for m in range(alpha - 1, -1, -1):
+        eta = fma(eta, q, splat(periodic[at + m]))
+    for tau in range(alpha, 0, -1):
+        eta = fma(splat(x[at + tau]), load(y, (at + tau) * LANES), eta)
+    return eta
+
+
+@inlined
+def _product(alpha: int, periodic: Any, x: Any, y: Any, count: int) -> Any:
+    """Π(1 + γ_j η_j) − 1, by (1 + a)(1 + b) − 1 = ab + a + b."""
+    total = splat(0.0)
+    for j in range(0, count, 2):
+        a, b = _eta(alpha, periodic, x, y, j), _eta(alpha, periodic, x, y, j + 1)
+        pair = fma(a, b, a + b)
+        total = fma(total, pair, total + pair)
+    return total
+
+
+@inlined
+def _pod(
+    alpha: int, periodic: Any, x: Any, y: Any, groups: int, highest: Any, order: Any, state: Any
+) -> Any:
+    """Σ_{ℓ≥1} Γ_ℓ P_{s,ℓ}, with P_{k,ℓ} = P_{k−1,ℓ} + γ_k η_k P_{k−1,ℓ−1} (section 4.1)."""
+    top = highest[groups - 1]
+    for level in range(top):
+        store(state, level * LANES, splat(0.0))
+    for group in range(groups):
+        j = group * GROUP
+        a0, a1 = _eta(alpha, periodic, x, y, j), _eta(alpha, periodic, x, y, j + 1)
+        a2, a3 = _eta(alpha, periodic, x, y, j + 2), _eta(alpha, periodic, x, y, j + 3)
+        below0 = below1 = below2 = below3 = splat(1.0)
+        for level in range(highest[group]):
+            p0 = load(state, level * LANES)
+            p1 = fma(a0, below0, p0)
+            p2 = fma(a1, below1, p1)
+            p3 = fma(a2, below2, p2)
+            store(state, level * LANES, fma(a3, below3, p3))
+            below0, below1, below2, below3 = p0, p1, p2, p3
+    total = splat(0.0)
+    for level in range(top - 1, -1, -1):
+        total = fma(splat(order[level + 1]), load(state, level * LANES), total)
+    return total
+
+
+@inlined
+def _combine(first_term: Any, source: Any, coefficients: Any, state: Any, update: int) -> Any:
+    total = splat(0.0)
+    for term in range(first_term[update], first_term[update + 1]):
+        total = fma(splat(coefficients[term]), load(state, source[term] * LANES), total)
+    return total
+
+
+@compiled
+def _tile(plan: Plan, rows: Floats, columns: Floats, tile: Floats, scratch: Floats) -> None:
+    """Write K₀ of all `rows` against all `columns` into the corner of `tile`."""
+    alpha, count, layout = plan.alpha, rows.shape[1], plan.layout
+    periodic, highest = address(plan.periodic), address(plan.highest)
+    coefficients, keep = address(plan.coefficients), address(plan.keep)
+    first_update, target = address(layout.first_update), address(layout.target)
+    first_term, source = address(layout.first_term), address(layout.source)
+    state = advance(address(scratch), -(scratch.ctypes.data // 8) % 8)  # on a cache line
+    width = count * rows.shape[2]
+    for pack in range(columns.shape[0]):
+        y = advance(address(columns), pack * width * LANES)
+        for row in range(rows.shape[0]):
+            x = advance(address(rows), row * width)
+            if plan.kind == PRODUCT:
+                value = _product(alpha, periodic, x, y, count)
+            elif plan.kind == POD:
+                value = _pod(alpha, periodic, x, y, count // GROUP, highest, coefficients, state)
+            else:
+                store(state, 0, splat(1.0))
+                for index in range(1, layout.states):
+                    store(state, index * LANES, splat(0.0))
+                for j in range(count):
+                    eta = _eta(alpha, periodic, x, y, j)
+                    for update in range(first_update[j], first_update[j + 1]):
+                        at = target[update] * LANES
+                        gain = _combine(first_term, source, coefficients, state, update)
+                        store(state, at, fma(eta, gain, splat(keep[update]) * load(state, at)))
+                value = _combine(first_term, source, coefficients, state, first_update[count])
+            store(address(tile), row * tile.shape[1] + pack * LANES, value)
+
+
+@compiled
+def fill(plan: Plan, rows: Floats, columns: Floats, out: Floats, constant: float) -> None:
+    """Set ``out[i, j] = constant + K₀(rows[i], columns[j])`` for at most TILE rows.
+
+    The rows of `out` must be contiguous. Its width says how many columns are wanted.
+    """
+    tile = np.empty((TILE, TILE + LANES // 2))
+    scratch = np.empty((plan.layout.states + 1) * LANES)
+    for start in range(0, out.shape[1], TILE):
+        width = min(TILE, out.shape[1] - start)
+        packs = columns[start // LANES : (start + width + LANES - 1) // LANES]
+        _tile(plan, rows, packs, tile, scratch)
+        for i in range(len(rows)):
+            line = advance(address(out), i * (out.strides[0] // 8) + start)
+            for j in range(width):
+                line[j] = tile[i, j] + constant
+
+
+@compiled
+def diagonal(plan: Plan, rows: Floats, columns: Floats, out: Floats) -> None:
+    """Set ``out[i] = K₀(rows[i], columns[i])``."""
+    tile = np.empty((LANES, LANES))
+    scratch = np.empty((plan.layout.states + 1) * LANES)
+    for pack in range(len(columns)):
+        block = rows[pack * LANES : (pack + 1) * LANES]
+        _tile(plan, block, columns[pack : pack + 1], tile, scratch)
+        for i in range(len(block)):
+            out[pack * LANES + i] = tile[i, i]
+
+
+@compiled
+def mirror(matrix: Floats, start: int, stop: int) -> None:
+    """Copy rows start..stop of the lower triangle into the upper one."""
+    tile = np.empty((TILE, TILE + LANES // 2))
+    for left in range(0, stop, TILE):
+        width = min(TILE, stop - left)
+        for i in range(stop - start):
+            for j in range(width):
+                tile[i, j] = matrix[start + i, left + j]
+        for j in range(width):
+            for i in range(max(0, left + j + 1 - start), stop - start):
+                matrix[left + j, start + i] = tile[i, j]

@@ -1,0 +1,1 @@
+"""Point sets, generating vectors and their files."""

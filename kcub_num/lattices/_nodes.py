@@ -1,0 +1,92 @@
+"""Checked nodes, from a lattice or an array, in float64 and at their exact values."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kcub_num._checks import Floats, Ints, exact, finite_array, read_only
+from kcub_num.lattices._lattice import Lattice, cell_positions
+
+NodesLike: TypeAlias = Lattice | ArrayLike | list[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Points of shape (n, s), and where their exact values come from.
+
+    `source` is a lattice, an array of Fractions, or None if the float64 points are exact.
+    `rows` says which of the source's points these are.
+    """
+
+    points: Floats
+    source: Lattice | NDArray[np.object_] | None
+    rows: Ints
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def lattice(self) -> Lattice | None:
+        """The lattice, if these nodes are all its points in their order."""
+        source = self.source
+        if isinstance(source, Lattice) and np.array_equal(self.rows, np.arange(source.n)):
+            return source
+        return None
+
+    def take(self, rows: Ints) -> "Nodes":
+        """Some of the nodes."""
+        return Nodes(self.points[rows], self.source, self.rows[rows])
+
+    def ratios(self, j: int) -> tuple[NDArray[np.object_], Any]:
+        """Coordinate j exactly: Python int numerators, and their denominator or denominators."""
+        if isinstance(self.source, Lattice):
+            cells, offset = cell_positions(self.source, j)
+            top = cells[self.rows].astype(object) * offset.denominator + offset.numerator
+            bottom = self.source.n * offset.denominator
+            return (2 * np.minimum(top, bottom - top) if self.source.tent else top), bottom
+        column = self.points[:, j] if self.source is None else self.source[self.rows, j]
+        pairs = np.array([x.as_integer_ratio() for x in column.tolist()], dtype=object)
+        return pairs[:, 0], pairs[:, 1]
+
+    def fractions(self, j: int) -> NDArray[np.object_]:
+        """Coordinate j exactly, as Fractions."""
+        return np.frompyfunc(Fraction, 2, 1)(*self.ratios(j))
+
+    def ranks(self, j: int) -> Ints:
+        """Integers that compare as the exact values of coordinate j do."""
+        if isinstance(self.source, Lattice):
+            cells, offset = cell_positions(self.source, j)
+            # Ties and order depend only on how the offset compares with 0 and 1/2.
+            quarters = 0 if offset == 0 else 2 + (2 * offset > 1) - (2 * offset < 1)
+            rank = 4 * cells[self.rows].astype(np.int64) + quarters
+            return np.minimum(rank, 4 * self.source.n - rank) if self.source.tent else rank
+        column = self.points[:, j] if self.source is None else self.source[self.rows, j]
+        return np.unique(column, return_inverse=True)[1]
+
+
+def as_nodes(nodes: NodesLike, dim: int | None = None, *, in_cube: bool = True) -> Nodes:
+    """Check `nodes` against the dimension of a kernel, and against the unit cube."""
+    source: Lattice | NDArray[np.object_] | None = None
+    if isinstance(nodes, Lattice):
+        points, source = nodes.points, nodes
+    else:
+        points = finite_array(nodes, "nodes")
+        if points.ndim not in (1, 2) or points.size == 0:
+            raise ValueError(f"nodes must have shape (n, s) with n, s ≥ 1, not {points.shape}")
+        points = read_only(points.reshape(len(points), -1))
+        given = np.asarray(nodes).reshape(points.shape)
+        if given.dtype.kind == "O" or given.dtype.itemsize > 8:
+            source = np.frompyfunc(lambda x: exact(x, "a node"), 1, 1)(given)
+        values: Any = points if source is None else source
+        if in_cube and (outside := (values < 0) | (values > 1)).any():
+            row, j = np.argwhere(outside)[0]
+            raise ValueError(f"nodes[{row}, {j}] = {values[row, j]} is outside the unit cube")
+    if dim is not None and points.shape[1] != dim:
+        raise ValueError(
+            f"the nodes have shape {points.shape}, but the kernel has dimension s = {dim}; "
+            f"they must have shape (n, {dim})"
+        )
+    return Nodes(points, source, np.arange(len(points)))

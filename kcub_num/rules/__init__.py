@@ -1,0 +1,1 @@
+"""Cubature rules, their errors and their files, and the kernel interpolant."""

@@ -1,0 +1,105 @@
+"""The kernel interpolant: the function of least norm through given values (Lemma 1)."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kcub_num._checks import Floats, read_only, values_at_nodes
+from kcub_num._errors import PrecisionError
+from kcub_num.kernels._gamma import active_coordinates
+from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.lattices._nodes import NodesLike
+from kcub_num.solvers._cholesky import Factor
+from kcub_num.solvers._distinct import distinct
+from kcub_num.solvers._problem import Kernel, nodes_for
+from kcub_num.solvers._rounding import form_noise, require_digits
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolant:
+    """g = Σ coefficients[k] K(nodes[k], ·), on the distinct nodes. Call it with (m, s) points.
+
+    `norm` is ‖g‖ in the kernel's space, and `integral` equals the optimal rule's estimate.
+    Both have the shape of one value.
+    """
+
+    kernel: Kernel = field(repr=False)
+    nodes: Floats = field(repr=False)
+    coefficients: NDArray[Any] = field(repr=False)
+    norm: Any
+    integral: Any
+
+    def __call__(self, x: NodesLike) -> NDArray[Any]:
+        points = nodes_for(self.kernel, x).points
+        step = max(256, 2**22 // len(self.nodes))
+        blocks = (points[start : start + step] for start in range(0, len(points), step))
+        return np.concatenate([self._evaluate(block) for block in blocks])
+
+    def _evaluate(self, points: Floats) -> NDArray[Any]:
+        if isinstance(self.kernel, SobolevKernel):  # g = Σc + K₀c, and Σc is the integral
+            matrix = assembler(self.kernel).cross(points, self.nodes)
+            return self.integral + np.tensordot(matrix, self.coefficients, 1)
+        return np.tensordot(self.kernel(points, self.nodes), self.coefficients, 1)
+
+
+def _fit(kernel: Kernel, points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Coefficients, squared norms and integrals, for real values of shape (n, m)."""
+    if not isinstance(kernel, SobolevKernel):
+        factor = Factor(kernel.gram(points))
+        half = factor.forward(values)
+        squares, mean = np.square(half).sum(0), factor.forward(kernel.mean_embedding(points)) @ half
+    elif not active_coordinates(kernel.gamma):
+        return values, values[0] ** 2, values[0]
+    else:
+        factor = Factor(assembler(kernel).square(points, full=False))
+        ones = factor.forward(np.ones(len(points)))
+        total, half = math.fsum(ones * ones), factor.forward(values - values[0])
+        # The mean is vᵀf/(1 + S). Taking it relative to f(t_0) keeps a large constant out.
+        change = (ones @ half - values[0]) / (1 + total)
+        half, mean = half - np.outer(ones, change), values[0] + change
+        squares = mean**2 + np.square(half).sum(0)
+    coefficients = factor.backward(half)
+    for column, square in zip(coefficients.T, squares, strict=True):
+        if square:
+            require_digits(square, form_noise(column, factor.diagonal), "interpolant's norm")
+    return coefficients, squares, mean
+
+
+def interpolate(kernel: Kernel, nodes: NodesLike, values: ArrayLike) -> Interpolant:
+    """The kernel interpolant of `values`, of shape (n, ...), real or complex.
+
+    >>> import kcub_num as kc
+    >>> g = kc.interpolate(kc.SobolevKernel(2, [1]), [0.1, 0.5, 0.9], [1, 2, 4])
+    >>> g([0.5]).round(12)
+    array([2.])
+    """
+    given = nodes_for(kernel, nodes)
+    data, kept = values_at_nodes(values, len(given)), distinct(kernel, given)
+    flat = data.reshape(len(data), -1)
+    scale = np.ldexp(1.0, np.frexp(np.abs(flat).max(0))[1] - 1)
+    try:
+        parts = _fit(kernel, kept.nodes.points, (flat[kept.nodes.rows] / scale).view(float))
+    except PrecisionError as error:
+        raise PrecisionError(f"{error}. Use a lower alpha, or fewer nodes.") from None
+    coefficients, mean = (np.ascontiguousarray(p).view(data.dtype) * scale for p in parts[::2])
+    norm = np.sqrt(parts[1].reshape(len(scale), -1).sum(1)) * scale
+    shape = data.shape[1:]
+    result = Interpolant(
+        kernel,
+        read_only(kept.nodes.points),
+        read_only(coefficients.reshape(-1, *shape)),
+        norm.reshape(shape)[()],
+        mean.reshape(shape)[()],
+    )
+    rest = np.setdiff1d(given.rows, kept.nodes.rows)
+    if len(rest):
+        missed = np.abs(result(given.points[rest]) - data[rest]).reshape(len(rest), -1)
+        if (wrong := (missed > 1e-7 * scale).any(1)).any():
+            raise ValueError(
+                f"no function of this space takes these values: node {rest[wrong][0]} repeats "
+                "other nodes in the coordinates that have gammas, but its value disagrees"
+            )
+    return result

@@ -1,0 +1,64 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kcub_num._checks import Floats, values_at_nodes
+from kcub_num.files._atomic import PathLike
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.solvers._problem import Kernel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule:
+    """A cubature rule, Q f = Σ weights[k] f(nodes[k]). Its arrays are read-only.
+
+    Attributes
+    ----------
+    nodes, weights
+        Shapes (n, s) and (n,).
+    wce
+        The worst-case error of these float64 weights in the kernel's space.
+    solver
+        The method that found the weights.
+    kernel, lattice
+        What the rule was made from, or None.
+    normalized
+        Whether the weights were made to sum to one.
+    """
+
+    nodes: Floats
+    weights: Floats
+    _wce: float | None
+    solver: str
+    kernel: Kernel | None = field(default=None, kw_only=True)
+    lattice: Lattice | None = field(default=None, kw_only=True)
+    normalized: bool = field(default=False, kw_only=True)
+
+    @property
+    def wce(self) -> float:
+        """The worst-case error. A rule that was read from CSV does not know it."""
+        if self._wce is None:
+            raise ValueError(
+                "a CSV file holds no worst-case error: call "
+                "worst_case_error(kernel, rule.nodes, rule.weights), or save rules as .npz"
+            )
+        return self._wce
+
+    def apply(self, values: ArrayLike) -> Any:
+        """The estimate of the integral: values of shape (n, ...) give shape (...)."""
+        return np.tensordot(self.weights, values_at_nodes(values, len(self.weights)), 1)[()]
+
+    def save(self, path: PathLike) -> None:
+        """Write ``.csv`` for other tools, or ``.npz`` with the kernel and the lattice."""
+        from kcub_num.rules._storage import save_rule  # which needs this class
+
+        save_rule(self, path)
+
+    def __repr__(self) -> str:
+        n, s = self.nodes.shape
+        wce = "unknown" if self._wce is None else f"{self._wce:.6g}"
+        return f"Rule(n={n}, s={s}, wce={wce}, solver={self.solver!r})"

@@ -1,0 +1,106 @@
+"""Rules in files: CSV for other tools, and a versioned ``.npz`` that keeps everything."""
+
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kcub_num import _memory
+from kcub_num._checks import finite_array, read_only
+from kcub_num._errors import FileFormatError
+from kcub_num.files._arrays import parse_npy
+from kcub_num.files._atomic import PathLike, atomic_write, check_destination
+from kcub_num.files._table import read_table, write_table
+from kcub_num.kernels._gamma_files import from_text, gamma_from_json, gamma_to_json, to_text
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.rules._rule import Rule
+
+SUFFIXES = (".csv", ".npz")
+FORMAT, VERSION = "kcub-rule", 1
+
+
+def write_rule_csv(path: PathLike, dim: int, rows: Iterable[Iterable[str]]) -> None:
+    """Write the header ``x1,…,xs,weight`` and one row a node."""
+    write_table(path, [*(f"x{j + 1}" for j in range(dim)), "weight"], rows)
+
+
+def save_rule(rule: Rule, path: PathLike) -> None:
+    """Write a rule atomically, in the format that the file's name ends in."""
+    if check_destination(path, SUFFIXES).suffix.lower() == ".csv":
+        pairs = zip(rule.nodes, rule.weights.tolist(), strict=True)
+        rows = (map(repr, [*node.tolist(), weight]) for node, weight in pairs)
+        write_rule_csv(path, rule.nodes.shape[1], rows)
+        return
+    about: dict[str, Any] = {"format": FORMAT, "version": VERSION, "kernel": None, "lattice": None}
+    about |= {"wce": rule._wce, "solver": rule.solver, "normalized": rule.normalized}
+    if isinstance(rule.kernel, SobolevKernel):
+        about["kernel"] = {"alpha": rule.kernel.alpha, "gamma": gamma_to_json(rule.kernel.gamma)}
+    if lattice := rule.lattice:
+        shift = lattice.shift and to_text(lattice.shift)
+        about["lattice"] = {"z": lattice.z, "n": lattice.n, "shift": shift, "tent": lattice.tent}
+    with atomic_write(path) as file:
+        np.savez(file, nodes=rule.nodes, weights=rule.weights, about=json.dumps(about))
+
+
+def _load_csv(path: PathLike) -> Rule:
+    table = read_table(path)
+    names = [name.lower() for name in table.names or []]
+    dim = sum(bool(re.fullmatch(r"x\d+", name)) for name in names)
+    expected = [*(f"x{j + 1}" for j in range(dim)), "weight"]
+    if not dim or any(names.count(name) != 1 for name in expected):
+        raise FileFormatError(f"{path}: a rule's header is x1,…,xs,weight")
+    columns = [names.index(name) for name in expected]
+    numbers = table.numbers(columns)
+    for row, k in np.argwhere(np.isnan(numbers))[:1]:
+        raise FileFormatError(f"{table.place(row, columns[k])}: no finite number")
+    return Rule(read_only(numbers[:, :-1].copy()), read_only(numbers[:, -1].copy()), None, "file")
+
+
+def _load_npz(path: PathLike) -> Rule:
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        _memory.require(3 * size, f"reading {path}", "")
+        about = json.loads(str(parse_npy(archive.read("about.npy"))))
+        if about["format"] != FORMAT:
+            raise KeyError("format")
+        if about["version"] != VERSION:
+            raise FileFormatError(f"{path}: format version {about['version']} needs a newer kcub")
+        nodes, weights = (
+            read_only(finite_array(parse_npy(archive.read(f"{name}.npy")), name))
+            for name in ("nodes", "weights")
+        )
+    if nodes.ndim != 2 or weights.shape != nodes.shape[:1]:
+        raise ValueError("its nodes and weights do not match")
+    kernel, lattice = about["kernel"], about["lattice"]
+    return Rule(
+        nodes,
+        weights,
+        about["wce"],
+        about["solver"],
+        kernel=kernel and SobolevKernel(kernel["alpha"], gamma_from_json(kernel["gamma"])),
+        lattice=lattice and Lattice(**lattice | {"shift": from_text(lattice["shift"])}),
+        normalized=about["normalized"],
+    )
+
+
+def load_rule(path: PathLike) -> Rule:
+    """Read what `Rule.save` wrote, bit for bit.
+
+    CSV gives the nodes and weights. ``.npz`` gives all of the rule, but for a `CustomKernel`.
+    """
+    if Path(path).suffix.lower() != ".npz":
+        return _load_csv(path)
+    try:
+        return _load_npz(path)
+    except (FileFormatError, MemoryError):
+        raise
+    except KeyError:
+        raise FileFormatError(f"{path}: this .npz file is not a kcub rule") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, TypeError) as error:
+        raise FileFormatError(f"{path}: the file is damaged or cut short ({error})") from None

@@ -1,0 +1,1 @@
+"""One method a file for the Gram system, and the choice between them."""

@@ -1,0 +1,99 @@
+"""The dense solve: LAPACK's Cholesky factorisation, in the memory of the Gram matrix."""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from kcub_num._checks import EPS, Floats
+from kcub_num._errors import PrecisionError
+from kcub_num._progress import stage
+from kcub_num.kernels._custom import CustomKernel
+from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.lattices._nodes import Nodes
+from kcub_num.solvers._problem import Solution
+from kcub_num.solvers._rounding import form_noise, require_digits
+
+_MARGIN = 100  # by which the smallest eigenvalue must clear the rounding errors
+
+
+class Factor:
+    """A = LLᵀ, made in place from the lower triangle. Raises unless A is clearly regular."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self.diagonal = matrix.diagonal().copy()
+        with stage("Factorising"):
+            self._upper, failed = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
+        if failed or not self._smallest_eigenvalue() > _MARGIN * EPS * math.sqrt(len(matrix)):
+            raise PrecisionError(
+                f"the Gram matrix of these {len(matrix)} nodes is too ill-conditioned for float64: "
+                "some nodes nearly coincide, or the kernel is too smooth for so many"
+            )
+
+    def _smallest_eigenvalue(self) -> float:
+        """Of A scaled to a unit diagonal, from 1½ steps of inverse iteration."""
+        root = np.sqrt(self.diagonal)
+        probe = np.random.default_rng(0).standard_normal(len(root))
+        with np.errstate(all="ignore"):
+            probe = root * self.backward(self.forward(root * probe))
+            return float(np.square(probe).sum() / np.square(self.forward(root * probe)).sum())
+
+    def forward(self, right: Floats) -> Floats:
+        """L⁻¹ right."""
+        return self._triangular(right, 1)
+
+    def backward(self, right: Floats) -> Floats:
+        """L⁻ᵀ right."""
+        return self._triangular(right, 0)
+
+    def _triangular(self, right: Floats, transpose: int) -> Floats:
+        if right.ndim == 1:
+            return blas.dtrsv(self._upper, right, trans=transpose)
+        return blas.dtrsm(1.0, self._upper, right, trans_a=transpose)
+
+
+def from_unit_solution(
+    v: Floats, total: float, diagonal: Floats, normalize: bool, solver: str
+) -> Solution:
+    """The rule from v = K₀⁻¹1 and S = Σv: w = v/(1 + S) and e² = 1/(1 + S), or v/S and 1/S."""
+    with np.errstate(all="ignore"):
+        squared_error = float(1 / np.float64(total if normalize else 1 + total))
+        weights = v * squared_error
+    require_digits(squared_error, form_noise(weights, diagonal))
+    return Solution(weights, squared_error, solver)
+
+
+def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
+    """Optimal weights for a Sobolev kernel, from K₀ = K − 11ᵀ."""
+    factor = Factor(assembler(kernel).square(nodes.points, full=False))
+    half = factor.forward(np.ones(len(nodes)))
+    total = blas.ddot(half, half)
+    return from_unit_solution(factor.backward(half), total, factor.diagonal, normalize, "cholesky")
+
+
+def solve_custom(kernel: CustomKernel, nodes: Nodes, normalize: bool) -> Solution:
+    """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
+    embedding, norm = kernel.mean_embedding(nodes.points), float(kernel.squared_norm)
+    try:
+        factor = Factor(kernel.gram(nodes.points))
+    except PrecisionError as error:
+        raise PrecisionError(f"{error}, or it is not strictly positive definite") from None
+    half = factor.forward(embedding)
+    squared_error = norm - math.fsum(half * half)
+    if normalize:
+        ones = factor.forward(np.ones(len(nodes)))
+        defect, total = 1 - math.fsum(ones * half), math.fsum(ones * ones)
+        half, squared_error = half + defect / total * ones, squared_error + defect**2 / total
+    weights = factor.backward(half)
+    check_custom(squared_error, form_noise(weights, factor.diagonal) + 4 * EPS * norm)
+    return Solution(weights, squared_error, "cholesky")
+
+
+def check_custom(squared_error: float, noise: float) -> None:
+    """Tell a wrong embedding from a lack of precision."""
+    if squared_error < -100 * noise:
+        raise ValueError(
+            f"the squared error came out as {squared_error:.3g}, which is negative: "
+            "embedding and squared_norm do not belong to this kernel"
+        )
+    require_digits(squared_error, noise)

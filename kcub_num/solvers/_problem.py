@@ -1,0 +1,31 @@
+"""What a solver is given, and what it returns."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from kcub_num._checks import Floats
+from kcub_num.kernels._custom import CustomKernel
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
+
+Kernel: TypeAlias = SobolevKernel | CustomKernel
+
+TOLERANCE = 1e-6  # of the squared error, which leaves six digits of the error itself
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Weights on the nodes that the solver was given, and their squared worst-case error."""
+
+    weights: Floats
+    squared_error: float
+    solver: str
+
+
+def nodes_for(kernel: Kernel, nodes: NodesLike) -> Nodes:
+    """Check a kernel, and nodes against it."""
+    if isinstance(kernel, SobolevKernel):
+        return as_nodes(nodes, kernel.dim)
+    if isinstance(kernel, CustomKernel):
+        return as_nodes(nodes, in_cube=False)
+    raise TypeError(f"kernel must be a SobolevKernel or a CustomKernel, not {type(kernel)}")

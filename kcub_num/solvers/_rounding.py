@@ -1,0 +1,44 @@
+"""How far float64 rounding can move a squared worst-case error, and what follows from it."""
+
+import math
+
+import numpy as np
+
+from kcub_num._checks import EPS, Floats
+from kcub_num._errors import PrecisionError
+from kcub_num.solvers._problem import TOLERANCE
+
+_TINY = 1e-290  # below this, products underflow and relative bounds end
+
+
+def form_noise(weights: Floats, diagonal: Floats) -> float:
+    """An estimate, on the safe side, of the rounding error in wᵀAw for a kernel matrix A.
+
+    Entry (k, l) is off by a few units of rounding in √(A_kk A_ll). Errors shared by all entries
+    (a rounded constant) add up with the signs of the weights. The others act as a random
+    matrix, whose norm grows as √n.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = weights * np.sqrt(np.abs(diagonal))
+        spread = math.sqrt(len(weights)) * np.square(scaled).sum()
+        return float(4 * EPS * (np.square(scaled.sum()) + spread))
+
+
+def require_digits(square: float, noise: float, what: str = "worst-case error") -> None:
+    """Raise unless a computed square is large enough, beside its noise, to keep six digits."""
+    if not noise + _TINY <= TOLERANCE * square < math.inf:
+        raise PrecisionError(
+            f"float64 cannot give six digits of the {what}: its square came out as "
+            f"{square:.1e}, with rounding errors near {noise + _TINY:.1e}"
+        )
+
+
+def sum_defect(weights: Floats) -> float:
+    """1 − Σw, correctly rounded."""
+    return -math.fsum([-1.0, *weights.tolist()])
+
+
+def balance(weights: Floats, defect: float) -> None:
+    """Undo the rounding of Σw, which should be 1 − `defect`, in the smallest non-zero weight."""
+    smallest = np.where(weights == 0, np.inf, np.abs(weights)).argmin()
+    weights[smallest] += sum_defect(weights) - defect

@@ -1,0 +1,34 @@
+import json
+
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+from kcub_num.cli._app import app
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+class Command:
+    """Runs ``kcub`` in this process."""
+
+    def __call__(self, line, status=0):
+        result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    def json(self, line):
+        return json.loads(self(f"{line} --json").stdout)
+
+    def refuses(self, line, cause):
+        result = self(line, status=2)
+        assert result.stdout == ""
+        assert cause in result.stderr
+        assert len(result.stderr.splitlines()) == 1
+
+
+@pytest.fixture
+def kcub(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Command()

@@ -1,0 +1,95 @@
+"""Plain twins of the fast code, and the cases that several test files share."""
+
+import itertools
+import json
+import math
+import os
+from fractions import Fraction as F
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mpmath import bernoulli
+
+import kcub_num as kc
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+KINDS = ("product", "POD", "SPOD", "subsets")
+SHIFT = (F(1, 7), F(2, 11), F(5, 13), F(3, 17))
+
+
+def reference(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def published(name):
+    """A public vector file from the folder KCUB_LATTICES. These are not ours to ship."""
+    path = Path(os.environ.get("KCUB_LATTICES", ROOT.parent / "shared" / "lattices")) / name
+    if not path.exists():
+        pytest.skip("set KCUB_LATTICES to a folder with the published vectors")
+    return path
+
+
+def exactly(values):
+    return [exactly(v) for v in values] if isinstance(values, list) else F(values)
+
+
+def reference_gamma(case):
+    if case["kind"] == "product":
+        return exactly(case["product"])
+    return getattr(kc, case["kind"])(case["order"], exactly(case["product"]))
+
+
+def gamma_of(kind, s):
+    product = [F(1, j * j) for j in range(1, s + 1)]
+    if kind == "product":
+        return product
+    if kind == "POD":
+        return kc.POD([math.factorial(m) for m in range(s + 1)], product)
+    if kind == "SPOD":
+        order = [math.factorial(m) for m in range(2 * s + 1)]
+        return kc.SPOD(order, [[g, g * g / 2] for g in product])
+    return kc.SubsetWeights({(0,): 1, (s - 1,): F(1, 3), tuple(range(s)): F(1, 2)}, s)
+
+
+def subset_gamma(gamma, u):
+    """γ_u straight from the definitions."""
+    if isinstance(gamma, kc.SubsetWeights):
+        return dict(gamma.subsets).get(u, 0 if u else 1)
+    if isinstance(gamma, kc.SPOD):
+        choices = itertools.product(range(len(gamma.product[0])), repeat=len(u))
+        return sum(
+            gamma.order[sum(nu) + len(u)]
+            * math.prod(gamma.product[j][v] for j, v in zip(u, nu, strict=True))
+            for nu in choices
+        )
+    if isinstance(gamma, kc.POD):
+        return gamma.order[len(u)] * math.prod(gamma.product[j] for j in u)
+    return math.prod(gamma[j] for j in u)
+
+
+def scaled_bernoulli(degree, x):
+    numbers = [float(bernoulli(k)) for k in range(degree + 1)]
+    terms = (math.comb(degree, k) * numbers[k] * x ** (degree - k) for k in range(degree + 1))
+    return sum(terms) / float(math.factorial(degree))
+
+
+def eta(alpha, x):
+    smooth = sum(np.outer(*[scaled_bernoulli(t, x)] * 2) for t in range(1, alpha + 1))
+    return smooth - (-1) ** alpha * scaled_bernoulli(2 * alpha, (x[:, None] - x) % 1)
+
+
+def subset_sum(alpha, gamma, points):
+    """The Gram matrix as the sum over all subsets."""
+    etas = [eta(alpha, column) for column in points.T]
+    total = np.zeros((len(points),) * 2)
+    for size in range(len(etas) + 1):
+        for u in itertools.combinations(range(len(etas)), size):
+            total += float(subset_gamma(gamma, u)) * math.prod(etas[j] for j in u)
+    return total
+
+
+def close(expected, rel):
+    """A purely relative tolerance: pytest's default would accept any tiny number."""
+    return pytest.approx(expected, rel=rel, abs=0)

@@ -8,9 +8,11 @@ import typer
 
 from kcub_num import __version__
 from kcub_num.cli._rule import rule
+from kcub_num.cli._verify import verify
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(rule)
+app.command()(verify)
 
 
 def _show_version(wanted: bool) -> None:

@@ -20,11 +20,16 @@ def _option(panel: str | None, metavar: str | None, text: str, *names: str) -> A
     return Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
 
 
+def flag(name: str, text: str, panel: str | None = None) -> Any:
+    """An option that takes no value."""
+    return _option(panel, " ", text, name)
+
+
 N = Annotated[str, _option(_LATTICE, "N", "Number of nodes, such as 4096 or 2^12.", "--n")]
 Dim = Annotated[int | None, _option(_LATTICE, "S", "Dimension, if --z or the gammas do not say.")]
 Z = Annotated[str | None, _option(_LATTICE, "1,182667", "Generating vector.", "--z")]
 Vector = Annotated[Path | None, _option(_LATTICE, "FILE", "File with a generating vector.")]
-Tent = Annotated[bool, _option(_LATTICE, " ", "Apply the tent transform.", "--tent")]
+Tent = Annotated[bool, flag("--tent", "Apply the tent transform.", _LATTICE)]
 Seed = Annotated[int | None, _option(_LATTICE, "K", "Seed of a random shift. Default: no shift.")]
 Shift = Annotated[str | None, _option(_LATTICE, "1/7,0.25", "An exact shift, in place of --seed.")]
 Alpha = Annotated[int, _option(_SPACE, "A", "Smoothness of the Sobolev space.")]
@@ -37,8 +42,8 @@ Order = Annotated[
 GammaFile = Annotated[
     Path | None, _option(_SPACE, "FILE", "Product, POD, SPOD or per-subset gammas, as JSON.")
 ]
-Normalize = Annotated[bool, _option(None, " ", "The best weights that sum to one.", "--normalize")]
-Json = Annotated[bool, _option(None, " ", "Print only JSON.", "--json")]
+Normalize = Annotated[bool, flag("--normalize", "The best weights that sum to one.")]
+Json = Annotated[bool, flag("--json", "Print only JSON.")]
 
 
 def numbers(text: str, flag: str) -> list[Fraction]:

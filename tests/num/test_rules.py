@@ -81,8 +81,9 @@ def test_the_order_of_nodes_does_not_matter(problem):
 
 
 def least_squares_rule(alpha, gamma, x):
-    weights = np.linalg.pinv(subset_sum(alpha, gamma, x), rcond=1e-12).sum(1)
-    return weights, math.sqrt(1 - weights.sum())
+    gram = subset_sum(alpha, gamma, x)
+    weights = np.linalg.lstsq(gram, np.ones(len(x)), rcond=1e-12)[0]
+    return weights, math.sqrt(1 - 2 * weights.sum() + weights @ gram @ weights)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,77 @@
+"""The gate for all input: exact numbers and expressions pass, floats and text do not."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Set
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+
+def _float_error(value: Any, name: str) -> TypeError:
+    meant = Fraction(repr(float(value)))
+    short = meant.limit_denominator(1000)
+    meant = short if float(short) == float(value) else meant
+    advice = f"{meant}" if meant.denominator == 1 else f"sympy.Rational{meant.as_integer_ratio()}"
+    return TypeError(f"{name} holds the float {float(value)}, which is not exact: write {advice}")
+
+
+def exact(value: Any, name: str) -> sp.Expr:
+    """`value` as a sympy expression. Text is never parsed."""
+    if isinstance(value, sp.Expr):
+        if value.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
+            raise ValueError(f"{name} must be finite, not {value}")
+        for number in value.atoms(sp.Float):
+            raise _float_error(number, name)
+        return value
+    if isinstance(value, numbers.Rational):
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, numbers.Real):
+        if not abs(float(value)) < float("inf"):
+            raise ValueError(f"{name} must be finite, not {value}")
+        raise _float_error(value, name)
+    raise TypeError(
+        f"{name} must be an int, a Fraction or a sympy expression, not {value!r}. "
+        "Write sympy.Rational(1, 3) for a number, and sympy.Symbol('x') for a symbol"
+    )
+
+
+def is_sequence(value: Any) -> bool:
+    """Whether `value` is an ordered collection, as opposed to one value."""
+    if isinstance(value, sp.MatrixBase):
+        return True
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Set)
+
+
+def exact_tuple(values: Any, name: str) -> tuple[sp.Expr, ...]:
+    """A scalar, or a sequence that is not empty, as a tuple of expressions."""
+    result = tuple(exact(v, name) for v in (values if is_sequence(values) else [values]))
+    if not result:
+        raise ValueError(f"{name} is empty")
+    return result
+
+
+def positive_integer(value: Any, name: str) -> int:
+    """`value` as a Python int of 1 or more."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < 1:
+        raise ValueError(f"{name} must be at least 1, not {value}")
+    return int(value)
+
+
+def point(values: Any, name: str) -> tuple[sp.Expr, ...]:
+    """A point of the unit cube. Symbols are taken to lie in [0, 1]."""
+    result = exact_tuple(values, name)
+    for x in result:
+        if x.is_negative or (x - 1).is_positive or x.is_real is False:
+            raise ValueError(f"{name} has the coordinate {x}, which is outside [0, 1]")
+    return result
+
+
+def variables(values: Any) -> tuple[sp.Symbol, ...]:
+    """The distinct symbols that a function depends on."""
+    result = exact_tuple(values, "x")
+    if not all(isinstance(x, sp.Symbol) for x in result) or len(set(result)) < len(result):
+        raise TypeError(f"x must be a symbol or a sequence of distinct symbols, not {values}")
+    return result

@@ -1,0 +1,43 @@
+"""Formulas for people: plain text for a terminal, and LaTeX."""
+
+import re
+from typing import Any
+
+import sympy as sp
+
+_GREEK = {
+    "α": "alpha", "γ": "gamma", "Γ": "Gamma", "Δ": "Delta", "η": "eta", "θ": "theta",
+    "λ": "lambda", "ν": "nu", "σ": "sigma", "τ": "tau", "φ": "phi", "ℓ": "ell",
+}  # fmt: skip
+_COMMANDS = _GREEK | {
+    "Σ": "sum", "Π": "prod", "∫": "int", "∬": "iint", "⟨": "langle", "⟩": "rangle",
+    "‖": "Vert", "·": "cdot", "≤": "le", "≥": "ge", "≠": "ne", "∈": "in", "→": "to",
+    "∞": "infty", "×": "times",
+}  # fmt: skip
+_MATH = {symbol: f"\\{name} " for symbol, name in _COMMANDS.items()} | {
+    "−": "-", "²": "^2", "³": "^3", "⁴": "^4", "ᵀ": "^T ", "₀": "_0 ", "*": r"^\ast ",
+}  # fmt: skip
+_TEXT = {symbol: f"${code.strip()}$" for symbol, code in _MATH.items()} | {
+    character: f"\\{character}" for character in "_&%#{}"
+}
+
+
+def as_latex(formula: str) -> str:
+    """LaTeX for a formula in the notation of the claims' quantities."""
+    code = re.sub(r"\b(lim|det|min|max)(?![a-z])", r"\\\1", formula)
+    code = re.sub(r"\b(rank|dist|frac)\b", r"\\mathrm{\1}\\,", code)
+    code = re.sub(r" (d[xyΔ])\b", r"\\,\1", code.replace("⁻¹", "^{-1}"))
+    return re.sub(" +", " ", code.translate(str.maketrans(_MATH))).strip()
+
+
+def escape_latex(words: str) -> str:
+    """LaTeX for a sentence that may have mathematical symbols in it."""
+    return words.translate(str.maketrans(_TEXT | {"^": r"\^{}"})).replace("$$", "")
+
+
+def as_text(expression: Any) -> str:
+    """A sympy expression on one line, with Greek letters and plain powers."""
+    text = sp.sstr(expression.tolist() if isinstance(expression, sp.MatrixBase) else expression)
+    for letter, name in _GREEK.items():
+        text = re.sub(rf"(?<![A-Za-z]){name}(?![a-z])", letter, text)
+    return text.replace("**", "^").replace("*", " ")

@@ -1,0 +1,69 @@
+"""The claims as Markdown pages and as a LaTeX document."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from kcub_sym._notation import escape_latex
+from kcub_sym.claims._claim import Claim, Result
+from kcub_sym.claims._verify import RESULTS
+
+PAPER = '"Lattice Rules Meet Kernel Cubature" by Kaarnioja, Klebanov, Schillings and Suzuki'
+_GENERATED = "<!-- Written by `kcub verify --markdown proofs` from kcub_sym/claims. -->"
+
+
+def verdict(claim: Claim) -> str:
+    """One phrase for how far a claim is established."""
+    if not claim.holds:
+        return "FAILS"
+    return "proved in general" if claim.scope == "general" else "checked on instances"
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(re.sub(r"(?<=\w)_", r"\\_", text), 100, break_on_hyphens=False)
+
+
+def _page(result: Result, claims: Sequence[Claim]) -> Iterator[str]:
+    yield from (_GENERATED, f"# {result.title}", _paragraph(result.introduction))
+    for claim in claims:
+        yield f"## {claim.title}"
+        yield f"`{claim.name}` · {claim.where} · {verdict(claim)}: {claim.covers}."
+        for step in claim.steps:
+            if not step.quiet:
+                yield from [_paragraph(step.note)] * bool(step.note)
+                yield f"```math\n{step.latex}\n```"
+
+
+def markdown_pages(claims: Sequence[Claim]) -> dict[str, str]:
+    """The files of ``proofs/`` by name: one page a result, and the index."""
+    pages, rows = {}, ["| Derivation | In the paper | Claims |", "|---|---|---|"]
+    for result in RESULTS:
+        if own := [claim for claim in claims if claim.name in result.claims]:
+            pages[f"{result.page}.md"] = "\n\n".join(_page(result, own)) + "\n"
+            places = "; ".join(dict.fromkeys(claim.where for claim in own))
+            rows.append(f"| [{result.title}]({result.page}.md) | {places} | {len(own)} |")
+    introduction = _paragraph(
+        f"Derivations of the formulas in {PAPER}, and of a few beyond it. In each displayed "
+        "formula, sympy derives the left side from the definitions and proves the relation to the "
+        "right side. `kcub verify` repeats every check."
+    )
+    pages["README.md"] = "\n\n".join([_GENERATED, "# Proofs", introduction, "\n".join(rows)]) + "\n"
+    return pages
+
+
+def latex_document(claims: Sequence[Claim]) -> str:
+    """A document for pdflatex, with one row a claim."""
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage[landscape,margin=15mm]{geometry}",
+        r"\usepackage{amsmath,array,longtable}",
+        r"\newcolumntype{L}[1]{>{\raggedright\arraybackslash}p{#1\linewidth}}",
+        r"\renewcommand{\arraystretch}{1.7}",
+        r"\begin{document}",
+        r"\begin{longtable}{L{.19}L{.11}L{.42}L{.2}}",
+        r"Claim & Where & Formula & Result \\ \hline \endhead",
+    ]
+    for claim in claims:
+        words = map(escape_latex, (claim.title, claim.where, f"{verdict(claim)}: {claim.covers}"))
+        lines.append(r"{1} & {2} & ${0}$ & {3} \\".format(claim.latex or r"\relax", *words))
+    return "\n".join([*lines, r"\end{longtable}", r"\end{document}"])

@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import pytest
+import sympy as sp
+from support import ROOT
+
+import kcub_sym as ks
+from kcub_sym import _kernel
+from kcub_sym.claims import _documents, _verify
+
+
+@pytest.fixture(scope="module")
+def claims():
+    return {claim.name: claim for claim in ks.verify()}
+
+
+def perturbed(step):
+    """The step with its printed side made slightly, or for an inequality just, wrong."""
+    tiny = sp.Rational(1, 10**30)
+    if step.relation == "≠":
+        return replace(step, printed=step.derived)
+    if step.relation == "≤":
+        return replace(step, printed=step.derived - tiny)
+    shape = getattr(step.printed, "shape", None)
+    return replace(step, printed=step.printed + (tiny * sp.ones(*shape) if shape else tiny))
+
+
+@pytest.mark.parametrize("name", _verify.CHECKS)
+def test_each_claim_holds_and_each_of_its_steps_can_fail(claims, name):
+    claim = claims[name]
+    assert claim.holds, claim.error
+    assert claim.formula and claim.where and claim.covers
+    for index, step in enumerate(claim.steps):
+        steps = (*claim.steps[:index], perturbed(step), *claim.steps[index + 1 :])
+        assert not replace(claim, steps=steps).holds
+
+
+def test_the_derived_side_follows_the_definition_of_the_kernel(monkeypatch):
+    right = _kernel.scaled_bernoulli
+    monkeypatch.setattr(_kernel, "scaled_bernoulli", lambda d, x: right(d, x) * (1 + (d == 2)))
+    names = ["reproducing-1d", "gram-sum", "residual-at-1", "kernel-alpha-1"]
+    assert not any(claim.holds for claim in ks.verify(names))
+
+
+def test_proofs_folder_is_what_the_code_writes(claims):
+    written = {path.name: path.read_text("utf-8") for path in (ROOT / "proofs").glob("*.md")}
+    pages = _documents.markdown_pages(list(claims.values()))
+    assert written == pages, "run: kcub verify --markdown proofs"
+
+
+def test_latex_is_plain_ascii(claims):
+    assert _documents.latex_document(list(claims.values())).isascii()
+    assert all(step.latex.isascii() for claim in claims.values() for step in claim.steps)
+
+
+def test_the_command(kcub, monkeypatch):
+    (row,) = kcub.json("verify gram-sum")["claims"]
+    assert (row["holds"], row["scope"], row["where"]) == (True, "general", "Section 3.1")
+    assert "checked on instances" in kcub("verify product-form").stdout
+    assert r"\frac{3 n^{2} + 1}{3}" in kcub("verify gram-sum --latex").stdout
+    kcub.refuses("verify nonsense", "no claim 'nonsense'")
+    (claim,) = ks.verify("gram-sum")
+    broken = replace(claim, steps=tuple(map(perturbed, claim.steps)))
+    monkeypatch.setitem(_verify.CHECKS, "gram-sum", lambda: broken)
+    assert "FAILS" in kcub("verify gram-sum", status=1).stdout

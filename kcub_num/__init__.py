@@ -3,6 +3,7 @@
 After "Lattice Rules Meet Kernel Cubature" by Kaarnioja, Klebanov, Schillings and Suzuki.
 """
 
+from kcub_num import mp
 from kcub_num._errors import FileFormatError, PrecisionError, TooLargeError
 from kcub_num._progress import report_progress
 from kcub_num.kernels._custom import CustomKernel
@@ -35,6 +36,7 @@ __all__ = [
     "TooLargeError",
     "interpolate",
     "load_rule",
+    "mp",
     "optimal_rule",
     "read_gamma",
     "read_generating_vector",

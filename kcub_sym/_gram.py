@@ -35,7 +35,8 @@ def gram_matrix(alpha: int, nodes: Nodes, gamma: Any) -> DomainMatrix:
     """K(t_k, t_l), over the rationals, a polynomial ring, or a field with the gammas in it."""
     alpha, gammas = positive_integer(alpha, "alpha"), as_gamma(gamma, len(nodes[0]))
     parameters = [sp.Rational(1, 2), sp.S.One, *gammas.parameters()]
-    domain, elements = sp.construct_domain(parameters, extension=True)
+    # Irrational numbers count as symbols, which keeps the arithmetic polynomial.
+    domain, elements = sp.construct_domain(parameters, composite=True)
     convert = dict(zip(parameters, elements, strict=True)).__getitem__
     columns = zip(*nodes, strict=True)
     tables = [_eta_table(alpha, [sp.QQ.from_sympy(x) for x in column]) for column in columns]

@@ -79,7 +79,7 @@ def wce_squared(alpha: int, nodes: Any, weights: Any = None, gamma: Any = 1) -> 
     nodes = as_nodes(nodes)
     n = len(nodes)
     given = [sp.Rational(1, n)] * n if weights is None else _one_each(weights, nodes, "weights")
-    column = DomainMatrix.from_Matrix(sp.Matrix(given), extension=True)
+    column = DomainMatrix.from_Matrix(sp.Matrix(given), composite=True)
     column, matrix = column.unify(gram_matrix(alpha, nodes, gamma), fmt="dense")
     total = sum(column.to_list_flat(), matrix.domain.zero)
     form = (column.transpose() * matrix * column).to_list_flat()[0]

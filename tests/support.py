@@ -12,6 +12,7 @@ import pytest
 from mpmath import bernoulli
 
 import kcub_num as kc
+from kcub_num._checks import exact
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -93,3 +94,9 @@ def subset_sum(alpha, gamma, points):
 def close(expected, rel):
     """A purely relative tolerance: pytest's default would accept any tiny number."""
     return pytest.approx(expected, rel=rel, abs=0)
+
+
+def agree(value, expected, digits):
+    """Whether two numbers of any kind, or decimal strings, share `digits` significant digits."""
+    a, b = (F(v) if isinstance(v, str) else exact(v, "value") for v in (value, expected))
+    return abs(a - b) * 10**digits <= abs(b)

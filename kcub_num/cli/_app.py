@@ -7,12 +7,16 @@ from typing import Annotated
 import typer
 
 from kcub_num import __version__
+from kcub_num.cli import _reproduce
 from kcub_num.cli._rule import rule
+from kcub_num.cli._study import study
 from kcub_num.cli._verify import verify
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(rule)
 app.command()(verify)
+app.command()(study)
+app.add_typer(_reproduce.app, name="reproduce")
 
 
 def _show_version(wanted: bool) -> None:

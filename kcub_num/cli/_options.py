@@ -42,6 +42,11 @@ Order = Annotated[
 GammaFile = Annotated[
     Path | None, _option(_SPACE, "FILE", "Product, POD, SPOD or per-subset gammas, as JSON.")
 ]
+Shifts = Annotated[
+    int | None, _option(_LATTICE, "R", "Average over R random shifts, from --seed or 0.")
+]
+Plot = Annotated[Path | None, _option(None, "FILE", "Draw the figure: .png, .pdf or .svg.")]
+Workers = Annotated[int | None, _option(None, "W", "Work on W processes; -1 is one a core.")]
 Normalize = Annotated[bool, flag("--normalize", "The best weights that sum to one.")]
 Json = Annotated[bool, flag("--json", "Print only JSON.")]
 

@@ -34,9 +34,19 @@ def say(text: str, *, stderr: bool = False) -> None:
     console(stderr=stderr).print(printable(text), soft_wrap=True)
 
 
-def print_json(data: Any) -> None:
+class Number(str):
+    """Decimal text that goes into JSON as a number, with all its digits."""
+
+
+def print_json(data: dict[str, Any]) -> None:
     """Print strict JSON and nothing else."""
-    print(json.dumps(data, indent=2, allow_nan=False))
+
+    def text(value: Any) -> str:
+        plain = json.dumps(value, indent=2, allow_nan=False).replace("\n", "\n  ")
+        return value if isinstance(value, Number) else plain
+
+    lines = (f"  {json.dumps(key)}: {text(value)}" for key, value in data.items())
+    print("{", ",\n".join(lines), "}", sep="\n")
 
 
 def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:

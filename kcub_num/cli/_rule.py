@@ -1,15 +1,16 @@
 """``kcub rule``."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import kcub_num as kc
+from kcub_num import mp
 from kcub_num.cli import _options as opt
-from kcub_num.cli._output import print_json, print_table, working
+from kcub_num.cli._output import Number, print_json, print_table, working
 from kcub_num.files._atomic import check_destination
+from kcub_num.mp._numbers import decimal, outward
 from kcub_num.rules._storage import SUFFIXES
 from kcub_num.solvers._choose import SOLVERS
 
@@ -29,21 +30,36 @@ def rule(
     gamma_file: opt.GammaFile = None,
     normalize: opt.Normalize = False,
     solver: Annotated[str, Option(metavar="NAME", help=f"{', '.join(SOLVERS)}.")] = "auto",
+    digits: Annotated[int | None, Option(metavar="D", help="Solve to D correct digits.")] = None,
+    enclose: Annotated[bool, opt.flag("--enclose", "Also bound the error rigorously.")] = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save as .csv or .npz.")] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Optimal weights on a lattice, and the worst-case errors with and without them."""
     with working():
         if out is not None:
-            check_destination(out, SUFFIXES)
+            check_destination(out, SUFFIXES if digits is None else (".csv",))
+        opt.at_most_one(digits=digits, solver=None if solver == "auto" else solver)
         kernel = kc.SobolevKernel(alpha, opt.gammas(dim, z, gamma, decay, order, gamma_file))
         source = opt.generating_vector(z, vector)
         lattice = opt.lattice(source, opt.count(n, "--n"), kernel.dim, seed, shift, tent)
-        result = kc.optimal_rule(kernel, lattice, normalize, solver)
-        equal = kc.worst_case_error(kernel, lattice)
+        result: kc.Rule | mp.Rule
+        if digits is None:
+            result = kc.optimal_rule(kernel, lattice, normalize, solver)
+        else:
+            result = mp.optimal_rule(kernel, lattice, digits, normalize)
         if out is not None:
             result.save(out)
-    total = math.fsum(result.weights)
+        if digits is None:
+            equal = kc.worst_case_error(kernel, lattice)
+        else:
+            equal = mp.worst_case_error(kernel, lattice, None, digits)
+        shown = digits or 6
+        ends = mp.enclose_optimal_error(kernel, lattice, shown, normalize) if enclose else None
+    texts = {"wce": decimal(result.wce, shown), "equal_weight_wce": decimal(equal, shown)}
+    bounds = ends and [outward(ends.lower, shown + 2, -1), outward(ends.upper, shown + 2, 1)]
+    weights = result.weights.astype(float)
+    total = float(result.apply([1] * lattice.n))
     if as_json:
         print_json(
             {
@@ -55,8 +71,10 @@ def rule(
                 "tent": tent,
                 "normalized": normalize,
                 "solver": result.solver,
-                "wce": result.wce,
-                "equal_weight_wce": equal,
+                "wce": Number(texts["wce"]) if digits else result.wce,
+                "equal_weight_wce": Number(texts["equal_weight_wce"]) if digits else equal,
+                "text": texts,
+                "enclosure": bounds,
                 "weight_sum": total,
                 "out": out and str(out),
             }
@@ -64,12 +82,13 @@ def rule(
         return
     kind = ("shifted" if lattice.shift else "unshifted") + (" tent" if tent else "")
     rows = [
-        ("Nodes", f"{lattice.n} in {lattice.dim} dimensions, {kind} lattice"),
+        ("Nodes", f"n = {lattice.n}, s = {lattice.dim}, {kind} lattice"),
         ("Space", f"α = {alpha}, {type(kernel.gamma).__name__} gammas"),
         ("Solver", result.solver),
-        ("Error, equal weights", f"{equal:.6g}"),
-        (f"Error, {'sum-to-one' if normalize else 'optimal'} weights", f"{result.wce:.6g}"),
-        ("Weights", f"{result.weights.min():.6g} to {result.weights.max():.6g}, sum {total:.12g}"),
+        ("Error, equal weights", texts["equal_weight_wce"]),
+        (f"Error, {'sum-to-one' if normalize else 'optimal'} weights", texts["wce"]),
+        *([("Rigorous bounds", " to ".join(bounds))] if bounds else []),
+        ("Weights", f"{weights.min():.6g} to {weights.max():.6g}, sum {total:.12g}"),
         ("Saved to", out or "nothing; add --out rule.csv"),
     ]
     print_table(None, rows)

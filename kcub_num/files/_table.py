@@ -185,3 +185,8 @@ def write_table(path: PathLike, names: Sequence[str], rows: Iterable[Iterable[st
         writer.writerow(names)
         writer.writerows(rows)
         text.detach()
+
+
+def write_rule_table(path: PathLike, dim: int, rows: Iterable[Iterable[str]]) -> None:
+    """Write the header ``x1,…,xs,weight`` and one row a node."""
+    write_table(path, [*(f"x{j + 1}" for j in range(dim)), "weight"], rows)

@@ -1,7 +1,7 @@
 """A kernel of the user's own, with the mean embedding that Lemma 1 needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,11 @@ class CustomKernel:
     embedding
         ``h(x) = ∫ K(x, y) dP(y)``. It is given shape (n, s), and returns (n,).
     squared_norm
-        ``‖h‖² = ∬ K dP dP``.
+        ``‖h‖² = ∬ K dP dP``: a number, or a function that is given 1 in the working precision.
+    multiprecision
+        Declares that the three keep the precision of mpmath numbers: they use arithmetic and
+        functions such as ``np.exp``, and no rounded constant such as ``1 / 3``. Then
+        `kcub_num.mp` takes the kernel, and the fast layer escalates where float64 fails.
 
     Brownian motion on the unit interval:
 
@@ -40,12 +44,18 @@ class CustomKernel:
     function: Callable[[Any, Any], Any]
     embedding: Callable[[Any], Any]
     squared_norm: Any
+    multiprecision: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not (callable(self.function) and callable(self.embedding)):
             raise TypeError("function and embedding must be callable")
-        if exact(self.squared_norm, "squared_norm") < 0:
+        if self.norm_as_float() < 0:
             raise ValueError("squared_norm is negative; it is the double integral of the kernel")
+
+    def norm_as_float(self) -> float:
+        """‖h‖² in float64."""
+        norm = self.squared_norm(1.0) if callable(self.squared_norm) else self.squared_norm
+        return float(exact(norm, "squared_norm"))
 
     def __call__(self, x: NodesLike, y: NodesLike) -> Floats:
         """The (m, n) matrix K(x_i, y_j)."""

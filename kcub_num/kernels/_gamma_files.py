@@ -10,6 +10,7 @@ from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._text import read_text
 from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights
+from kcub_num.kernels._sobolev import SobolevKernel
 
 MAX_BYTES = 64 * 2**20
 _KEYS = {
@@ -23,7 +24,7 @@ _KEYS = {
 def to_text(numbers: Any) -> Any:
     """Exact numbers as strings ``p/q``, in nested lists. Huge integers go in hexadecimal."""
     if not isinstance(numbers, Fraction):
-        return [to_text(number) for number in numbers]
+        return None if numbers is None else [to_text(number) for number in numbers]
     if max(numbers.numerator.bit_length(), numbers.denominator.bit_length()) < 2000:
         return str(numbers)
     return f"{numbers.numerator:#x}/{numbers.denominator:#x}"  # Python limits decimal digits
@@ -49,6 +50,11 @@ def gamma_to_json(gamma: Gamma) -> dict[str, Any]:
         return {"kind": "subsets", "dim": gamma.dim, "subsets": subsets}
     kind = type(gamma).__name__
     return {"kind": kind, "order": to_text(gamma.order), "product": to_text(gamma.product)}
+
+
+def kernel_to_json(kernel: SobolevKernel) -> dict[str, Any]:
+    """A kernel as a JSON object that loses nothing."""
+    return {"alpha": kernel.alpha, "gamma": gamma_to_json(kernel.gamma)}
 
 
 def gamma_from_json(data: Any) -> Gamma:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import mpmath
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -73,6 +74,8 @@ def as_nodes(nodes: NodesLike, dim: int | None = None, *, in_cube: bool = True) 
     if isinstance(nodes, Lattice):
         points, source = nodes.points, nodes
     else:
+        if isinstance(nodes, mpmath.matrix):
+            nodes = nodes.tolist()
         points = finite_array(nodes, "nodes")
         if points.ndim not in (1, 2) or points.size == 0:
             raise ValueError(f"nodes must have shape (n, s) with n, s ≥ 1, not {points.shape}")

@@ -1,18 +1,51 @@
 """Kernel cubature: the weights of Lemma 1."""
 
 import math
+import warnings
 
 import numpy as np
 
-from kcub_num._checks import read_only
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._nodes import NodesLike
+from kcub_num._checks import EPS, Floats, read_only
+from kcub_num._errors import PrecisionError
+from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.rules._rule import Rule
-from kcub_num.solvers._choose import SOLVERS, solve
+from kcub_num.solvers import _escalation
+from kcub_num.solvers._choose import solve
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import TOLERANCE, Kernel, Solution, nodes_for
 from kcub_num.solvers._rounding import balance, sum_defect
+
+_NOTICEABLE = 1e-2  # a loss in the squared error, by rounding the weights, that earns a warning
+
+
+def _rounding_is_harmless(kernel: Kernel, nodes: Nodes, weights: Floats, square: float) -> bool:
+    """Whether rounding errors δ in the optimal weights, which add δᵀK₀δ, can be ignored."""
+    if not isinstance(kernel, SobolevKernel):
+        return False
+    try:
+        size = np.abs(weights) @ np.sqrt(assembler(kernel).diagonal(nodes.points))
+    except PrecisionError:
+        return False
+    return bool(2 * EPS * size <= math.sqrt(TOLERANCE / 100 * square))
+
+
+def _as_returned(
+    kernel: Kernel, nodes: Nodes, weights: Floats, solution: Solution, normalize: bool
+) -> float:
+    """The squared error of the float64 weights themselves, after mending their sum in place."""
+    square = solution.squared_error
+    if isinstance(kernel, SobolevKernel):
+        # e² = (1 − Σw)² + wᵀK₀w. Where e is tiny, the rounding of Σw shows in the first term.
+        defect = 0.0 if normalize else square
+        if abs(sum_defect(weights) ** 2 - defect**2) > TOLERANCE / 100 * square:
+            balance(weights, defect)
+            square += sum_defect(weights) ** 2 - defect**2
+    if solution.solver == "mp" and not _rounding_is_harmless(
+        kernel, nodes, weights, solution.squared_error
+    ):
+        return _escalation.squared_error(kernel, nodes, weights)
+    return square
 
 
 def optimal_rule(
@@ -21,34 +54,45 @@ def optimal_rule(
     """The weights with the least worst-case error on `nodes`, a `Lattice` or an (n, s) array.
 
     With `normalize`, the best weights among those that sum to one. Copies of a node share its
-    weight equally. `rule.wce` has six correct digits, or `PrecisionError` is raised.
+    weight equally. `rule.wce` is the error of the returned float64 weights, to six digits. Where
+    float64 cannot give that, ``solver="auto"`` escalates, and a named solver raises
+    `PrecisionError`. `rule.solver` says what ran.
 
     >>> import kcub_num as kc
     >>> rule = kc.optimal_rule(kc.SobolevKernel(1, [1]), kc.Lattice([1], 4), normalize=True)
     >>> rule.weights.round(12)
     array([0.125, 0.25 , 0.25 , 0.375])
     """
-    if solver not in SOLVERS:
-        raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     given = nodes_for(kernel, nodes)
     kept = distinct(kernel, given)
-    if isinstance(kernel, SobolevKernel) and not active_coordinates(kernel.gamma):
-        solution = Solution(np.ones(1), 0.0, "constant")  # the space holds only constants
-    else:
-        solution = solve(kernel, kept.nodes, normalize, solver)
-    weights, squared_error = kept.share(solution.weights), solution.squared_error
-    if isinstance(kernel, SobolevKernel):
-        # e² = (1 − Σw)² + wᵀK₀w. With tiny gammas, the rounding of Σw shows in the first term.
-        defect = 0.0 if normalize else squared_error
-        if abs(sum_defect(weights) ** 2 - defect**2) > TOLERANCE / 100 * squared_error:
-            balance(weights, defect)
-            squared_error += sum_defect(weights) ** 2 - defect**2
+    solution = solve(kernel, kept.nodes, normalize, solver)
+    weights, name = kept.share(solution.weights), solution.solver
+    square = _as_returned(kernel, given, weights, solution, normalize)
+    if square > (1 + _NOTICEABLE) * solution.squared_error:
+        if isinstance(kernel, SobolevKernel) and name == "mp":
+            other, expected = _escalation.roundable_weights(kernel, kept.nodes, normalize)
+            other = kept.share(other)
+            balance(other, 0.0 if normalize else expected)
+            if (other_square := _escalation.squared_error(kernel, given, other)) < square:
+                weights, square, name = other, other_square, "mp-ridge"
+        warnings.warn(
+            f"the optimal weights have the error {math.sqrt(solution.squared_error):.3g}, but "
+            f"float64 cannot hold them; the returned weights have {math.sqrt(square):.3g}. "
+            "kcub_num.mp, or --digits, gives the optimal ones",
+            stacklevel=2,
+        )
     return Rule(
         given.points,
         read_only(weights),
-        math.sqrt(squared_error),
-        solution.solver,
+        math.sqrt(square),
+        name,
         kernel=kernel,
         lattice=given.lattice,
         normalized=bool(normalize),
     )
+
+
+def least_error(kernel: Kernel, nodes: NodesLike, normalize: bool) -> float:
+    """The error of the optimal weights before they are rounded to float64, to six digits."""
+    kept = distinct(kernel, nodes_for(kernel, nodes))
+    return math.sqrt(solve(kernel, kept.nodes, normalize, "auto").squared_error)

@@ -4,7 +4,6 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +14,8 @@ from kcub_num._checks import finite_array, read_only
 from kcub_num._errors import FileFormatError
 from kcub_num.files._arrays import parse_npy
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
-from kcub_num.files._table import read_table, write_table
-from kcub_num.kernels._gamma_files import from_text, gamma_from_json, gamma_to_json, to_text
+from kcub_num.files._table import read_table, write_rule_table
+from kcub_num.kernels._gamma_files import from_text, gamma_from_json, kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.rules._rule import Rule
@@ -25,24 +24,19 @@ SUFFIXES = (".csv", ".npz")
 FORMAT, VERSION = "kcub-rule", 1
 
 
-def write_rule_csv(path: PathLike, dim: int, rows: Iterable[Iterable[str]]) -> None:
-    """Write the header ``x1,…,xs,weight`` and one row a node."""
-    write_table(path, [*(f"x{j + 1}" for j in range(dim)), "weight"], rows)
-
-
 def save_rule(rule: Rule, path: PathLike) -> None:
     """Write a rule atomically, in the format that the file's name ends in."""
     if check_destination(path, SUFFIXES).suffix.lower() == ".csv":
         pairs = zip(rule.nodes, rule.weights.tolist(), strict=True)
         rows = (map(repr, [*node.tolist(), weight]) for node, weight in pairs)
-        write_rule_csv(path, rule.nodes.shape[1], rows)
+        write_rule_table(path, rule.nodes.shape[1], rows)
         return
     about: dict[str, Any] = {"format": FORMAT, "version": VERSION, "kernel": None, "lattice": None}
     about |= {"wce": rule._wce, "solver": rule.solver, "normalized": rule.normalized}
     if isinstance(rule.kernel, SobolevKernel):
-        about["kernel"] = {"alpha": rule.kernel.alpha, "gamma": gamma_to_json(rule.kernel.gamma)}
+        about["kernel"] = kernel_to_json(rule.kernel)
     if lattice := rule.lattice:
-        shift = lattice.shift and to_text(lattice.shift)
+        shift = to_text(lattice.shift)
         about["lattice"] = {"z": lattice.z, "n": lattice.n, "shift": shift, "tent": lattice.tent}
     with atomic_write(path) as file:
         np.savez(file, nodes=rule.nodes, weights=rule.weights, about=json.dumps(about))

@@ -73,7 +73,7 @@ def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
 
 def solve_custom(kernel: CustomKernel, nodes: Nodes, normalize: bool) -> Solution:
     """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
-    embedding, norm = kernel.mean_embedding(nodes.points), float(kernel.squared_norm)
+    embedding, norm = kernel.mean_embedding(nodes.points), kernel.norm_as_float()
     try:
         factor = Factor(kernel.gram(nodes.points))
     except PrecisionError as error:

@@ -29,10 +29,10 @@ class Distinct:
     nodes: Nodes
     group: Ints
 
-    def share(self, weights: NDArray[Any]) -> NDArray[Any]:
+    def share(self, weights: NDArray[Any], divide: np.ufunc = np.divide) -> NDArray[Any]:
         """Split each weight equally among the copies of its node. Dependent nodes get 0."""
         copies = np.bincount(self.group[self.group >= 0]).astype(weights.dtype)
-        return np.append(weights / copies, 0 * weights[0])[self.group]
+        return np.append(divide(weights, copies), 0 * weights[:1])[self.group]
 
 
 def _all_differ(column: NDArray[Any]) -> bool:

@@ -20,7 +20,7 @@ def test_from_a_vector_file_to_a_saved_rule(kcub):
     assert printed["wce"] == rule.wce
     assert printed["equal_weight_wce"] == kc.worst_case_error(kernel, lattice)
     assert kc.load_rule("rule.csv").weights.tolist() == rule.weights.tolist()
-    assert f"{rule.wce:.6g}" in kcub(line).stdout
+    assert f"{rule.wce:.5e}".replace("e-0", "e-") in kcub(line).stdout
     assert "past this vector's n_max" in kcub("rule --vector z.txt --n 128 --dim 2").stderr
 
 

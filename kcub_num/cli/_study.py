@@ -1,0 +1,84 @@
+"""``kcub study``."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import kcub_num as kc
+from kcub_num._checks import integer
+from kcub_num.cli import _options as opt
+from kcub_num.cli import _sweeps
+from kcub_num.studies import Study, wce_study
+
+
+def _sizes(text: str) -> list[int]:
+    """``16,32,100``, or ``2^4..2^10``, which doubles."""
+    sizes = []
+    for item in text.split(","):
+        first, _, last = item.partition("..")
+        low, high = opt.count(first, "--n"), opt.count(last or first, "--n")
+        if high < low:
+            raise ValueError(f"--n {item}: a range goes from the smaller n to the larger")
+        sizes += [low << step for step in range((high // low).bit_length())]
+    return sizes
+
+
+def _space(text: str, kernel: kc.SobolevKernel) -> kc.SobolevKernel:
+    alpha, _, path = text.partition(":")
+    gamma = kc.read_gamma(path) if path else kernel.gamma
+    return kc.SobolevKernel(opt.count(alpha, "--measure"), gamma)
+
+
+def study(
+    n: Annotated[
+        str,
+        Option("--n", metavar="LIST", help="Numbers of nodes: 16,32,100, or 16..1024 to double."),
+    ] = "16..1024",
+    dim: opt.Dim = None,
+    z: opt.Z = None,
+    vector: opt.Vector = None,
+    tent: opt.Tent = False,
+    seed: opt.Seed = None,
+    shift: opt.Shift = None,
+    shifts: opt.Shifts = None,
+    alpha: opt.Alpha = 1,
+    gamma: opt.Gammas = None,
+    decay: opt.Decay = None,
+    order: opt.Order = None,
+    gamma_file: opt.GammaFile = None,
+    measure: Annotated[
+        str | None,
+        Option(metavar="2,4", help="The α of each space to measure in; A:FILE has other gammas."),
+    ] = None,
+    normalize: opt.Normalize = False,
+    digits: _sweeps.Digits = 6,
+    out: _sweeps.Out = None,
+    plot: opt.Plot = None,
+    checkpoint: _sweeps.Checkpoint = None,
+    workers: opt.Workers = None,
+    scheduler: _sweeps.Scheduler = None,
+    latex: _sweeps.Latex = False,
+    as_json: opt.Json = False,
+) -> None:
+    """Worst-case errors against n, with fitted rates."""
+
+    def sweep(**options: Any) -> Study:
+        opt.at_most_one(shift=shift, seed=seed)
+        opt.at_most_one(shift=shift, shifts=shifts)
+        kernel = kc.SobolevKernel(alpha, opt.gammas(dim, z, gamma, decay, order, gamma_file))
+        drawn = shifts if shifts is not None or seed is None else 1
+        return wce_study(
+            kernel,
+            _sizes(n),
+            opt.generating_vector(z, vector),
+            shifts=drawn if shift is None else [opt.numbers(shift, "--shift")],
+            tent=tent,
+            measure=[_space(item, kernel) for item in measure.split(",")] if measure else None,
+            normalize=normalize,
+            digits=digits,
+            rng=integer(seed or 0, "--seed", 0),
+            workers=workers,
+            **options,
+        )
+
+    _sweeps.run_sweep(sweep, out, plot, checkpoint, scheduler, latex, as_json)

@@ -1,0 +1,75 @@
+"""What ``kcub study`` and ``kcub reproduce wce`` share: files, resuming and printing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from kcub_num.cli import _options as opt
+from kcub_num.cli._output import print_json, print_table, say, working
+from kcub_num.files._atomic import check_destination
+from kcub_num.studies import Study
+from kcub_num.studies._rates import PLOT_SUFFIXES
+from kcub_num.studies._study import SUFFIXES
+
+Digits = Annotated[int, Option(metavar="D", help="Correct digits of each error.")]
+Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .json or .tex.")]
+Checkpoint = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="Keep finished rows here, and resume from them. --out does so too."
+    ),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Latex = Annotated[bool, opt.flag("--latex", "Print the table as LaTeX.")]
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError('--scheduler needs Dask: install kcub with its extra "dask"') from None
+    with Client(address, set_as_default=False, timeout=10) as client:
+        yield client
+
+
+def run_sweep(
+    sweep: Callable[..., Study],
+    out: Path | None,
+    plot: Path | None,
+    checkpoint: Path | None,
+    scheduler: str | None,
+    latex: bool,
+    as_json: bool,
+) -> None:
+    """Call ``sweep(checkpoint=…, executor=…)``, then save and print its result."""
+    beside = out and out.with_name(f"{out.name}.partial")
+    kept = checkpoint or beside
+    with working("Run the same command to resume." if kept else "With --out, a sweep can resume."):
+        opt.at_most_one(latex=latex or None, json=as_json or None)
+        for path, suffixes in (out, SUFFIXES), (plot, PLOT_SUFFIXES):
+            if path is not None:
+                check_destination(path, suffixes)
+        if kept is not None and kept.exists():
+            say(f"Resuming from {kept}", stderr=True)
+        with _client(scheduler) as client:
+            study = sweep(checkpoint=kept, executor=client)
+        if out is not None and out != checkpoint:
+            study.save(out)
+        if plot is not None:
+            study.plot(plot)
+        if beside is not None and checkpoint is None:
+            beside.unlink(missing_ok=True)
+    if as_json:
+        print_json(study.to_dict())
+    elif latex:
+        print(study.to_latex(), end="")
+    else:
+        headings, *rows = study.table()
+        print_table(headings, rows)

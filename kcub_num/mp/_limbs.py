@@ -1,0 +1,74 @@
+"""Fixed-point arrays whose products are exact float64 matrix products.
+
+An array of shape (k, ...) stands for Σ_a limbs[a] · 2^(−22(a+1)). Limbs are integers of at most
+21 bits and a sign, so float32 stores them, and BLAS sums hundreds of their products without
+rounding. Multi-word linear algebra thus runs at the machine's matrix-multiply rate.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcub_num._checks import Floats, Ints
+from kcub_num.mp._numbers import Objects
+
+Limbs: TypeAlias = NDArray[Any]
+
+LIMB = 22
+_HALF = 1 << (LIMB - 1)
+_CHUNK = 1024  # products of two limbs that a float64 can sum exactly, with a bit to spare
+
+
+def count_for(bits: float) -> int:
+    """The limbs that hold `bits` bits."""
+    return -int(-bits // LIMB)
+
+
+def split(ints: Objects, count: int) -> Floats:
+    """The limbs of ``ints · 2^(−22 count)``. The first limb takes whatever does not fit."""
+    limbs = np.empty((count, *ints.shape))
+    rest = ints + sum(_HALF << (LIMB * a) for a in range(count))
+    for a in range(count - 1, 0, -1):
+        limbs[a], rest = rest & (2 * _HALF - 1), rest >> LIMB
+    limbs[0] = rest
+    return limbs - _HALF
+
+
+def join(limbs: Limbs) -> Objects:
+    """The inverse of `split`. The limbs need not be small."""
+    total: Any = 0
+    for limb in limbs.astype(np.int64).astype(object):
+        total = (total << LIMB) + limb
+    return total
+
+
+def carry(sums: Ints) -> Ints:
+    """Make every limb but the first small again, in place."""
+    for a in range(len(sums) - 1, 0, -1):
+        high = (sums[a] + _HALF) >> LIMB
+        sums[a] -= high << LIMB
+        sums[a - 1] += high
+    return sums
+
+
+def matmul(left: Limbs, right: Limbs, count: int) -> Ints:
+    """The first count + 1 limbs of a product, (k, r, m) by (k', m, c), before any carry.
+
+    Each term of the inner sum is off by at most count/4 units of limb number `count`.
+    """
+    rows, (inner, width) = left.shape[1], right.shape[1:]
+    sums = np.zeros((count + 1, width, rows), dtype=np.int64)
+    for start in range(0, inner, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        stacked = np.ascontiguousarray(right[:count, part].transpose(0, 2, 1), dtype=float)
+        for a, plane in enumerate(left[:count]):
+            used = stacked[: count - a]
+            product = used.reshape(-1, used.shape[2]) @ plane[:, part].astype(float, copy=False).T
+            target = sums[a + 1 : a + 1 + len(used)]
+            np.add(
+                target, product.reshape(target.shape), out=target, dtype=np.int64, casting="unsafe"
+            )
+        if inner * count > 2**19:
+            carry(sums)
+    return sums.transpose(0, 2, 1)

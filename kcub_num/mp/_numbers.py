@@ -1,0 +1,138 @@
+"""Vectors of big integers with one exponent, and the way from them to mpmath.
+
+Nothing here reads or sets mpmath's global precision.
+"""
+
+import math
+from collections.abc import Iterable
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import mpmath
+import numpy as np
+from mpmath import libmp
+from numpy.typing import NDArray
+
+from kcub_num._checks import Floats, exact, integer, read_only
+from kcub_num._errors import PrecisionError
+
+Objects: TypeAlias = NDArray[np.object_]
+
+MAX_DIGITS = 1000
+MAX_BITS = 8192  # of working precision
+_GUARD_BITS = 12
+
+
+def bits_for(digits: int) -> int:
+    """The bits of accuracy that leave `digits` correct decimal digits, with some to spare."""
+    return math.ceil(integer(digits, "digits", 1, MAX_DIGITS) * math.log2(10)) + _GUARD_BITS
+
+
+def within_cap(bits: float, tried: float = 0) -> int:
+    """`bits` of working precision, or the cap if that was not `tried` yet; else an error."""
+    if bits > MAX_BITS and not 0 < tried < MAX_BITS:
+        raise PrecisionError(
+            f"this problem needs more than the cap of {MAX_BITS} bits of working precision. "
+            "Ask for fewer digits, use a lower alpha, or merge nodes that nearly coincide"
+        )
+    return math.ceil(min(bits, MAX_BITS))
+
+
+def shifted(ints: Any, bits: int) -> Any:
+    """floor(ints · 2^bits)."""
+    return ints << bits if bits >= 0 else ints >> -bits
+
+
+def fixed(value: Fraction, bits: int) -> int:
+    """floor(value · 2^bits)."""
+    return shifted(value.numerator, bits) // value.denominator
+
+
+def objects(items: Iterable[Any]) -> Objects:
+    """A flat array of Python objects."""
+    return np.fromiter(items, dtype=object)
+
+
+class Scaled(NamedTuple):
+    """The vector ``ints · 2^exponent``."""
+
+    ints: Objects
+    exponent: int
+
+    @classmethod
+    def from_floats(cls, values: Floats, exponent: int = 0) -> "Scaled":
+        """``values · 2^exponent``, to 62 bits of the largest entry."""
+        top = int(np.frexp(np.abs(values).max())[1]) - 62
+        return cls(np.ldexp(values, -top).astype(np.int64).astype(object), exponent + top)
+
+    @classmethod
+    def from_fractions(cls, values: Iterable[Fraction], bits: int) -> "Scaled":
+        """`values`, to `bits` bits of the largest entry."""
+        values = list(values)
+        sizes = (v.numerator.bit_length() - v.denominator.bit_length() for v in values if v)
+        exponent = max(sizes, default=0) - bits - 1
+        return cls(objects(fixed(v, -exponent) for v in values), exponent)
+
+    @property
+    def magnitude(self) -> int:
+        """The least m for which every entry is below 2^m in size."""
+        return int(np.abs(self.ints).max()).bit_length() + self.exponent
+
+    def at(self, exponent: int) -> Objects:
+        """The integers for another exponent, rounded down."""
+        return shifted(self.ints, self.exponent - exponent)
+
+    def plus(self, other: "Scaled", sign: int = 1) -> "Scaled":
+        """The exact sum, or difference."""
+        exponent = min(self.exponent, other.exponent)
+        return Scaled(self.at(exponent) + sign * other.at(exponent), exponent)
+
+    def total(self) -> Fraction:
+        """The exact sum of the entries."""
+        return int(self.ints.sum()) * Fraction(2) ** self.exponent
+
+    def dot(self, other: "Scaled") -> Fraction:
+        """The exact inner product."""
+        return Scaled(self.ints * other.ints, self.exponent + other.exponent).total()
+
+    def times(self, factor: Fraction, bits: int) -> "Scaled":
+        """The product with a number, which is first rounded to `bits` bits."""
+        (mantissa,), exponent = Scaled.from_fractions([factor], bits)
+        return Scaled(self.ints * mantissa, self.exponent + exponent)
+
+    def floats(self) -> Floats:
+        """Each entry, correctly rounded."""
+        top, bottom = self.at(min(self.exponent, 0)), 1 << max(-self.exponent, 0)
+        return (top / bottom).astype(float)
+
+    def mpfs(self, bits: int) -> Objects:
+        """Each entry as an mpf of `bits` bits."""
+        raw = (libmp.from_man_exp(i, self.exponent, bits, "n") for i in self.ints)
+        return read_only(objects(map(mpmath.mp.make_mpf, raw)))
+
+
+def to_mpf(value: Fraction, bits: int) -> Any:
+    """`value`, rounded to `bits` bits."""
+    return mpmath.mp.make_mpf(libmp.from_rational(value.numerator, value.denominator, bits, "n"))
+
+
+def root(square: Fraction, bits: int) -> Any:
+    """The square root, as an mpf of `bits` bits."""
+    return mpmath.mp.make_mpf(libmp.mpf_sqrt(to_mpf(square, bits + 4)._mpf_, bits, "n"))
+
+
+def _as_text(value: Any, digits: int, rounding: str) -> str:
+    top, bottom = exact(value, "the value").as_integer_ratio()
+    context = Context(digits, rounding, MIN_EMIN, MAX_EMAX)
+    return f"{context.divide(top, bottom):.{digits - 1}e}" if top else "0.0"
+
+
+def decimal(value: Any, digits: int) -> str:
+    """A number as text, with `digits` significant digits."""
+    return _as_text(value, digits, ROUND_HALF_EVEN)
+
+
+def outward(value: Any, digits: int, direction: int) -> str:
+    """A bound as text, rounded so that it stays a bound."""
+    return _as_text(value, digits, ROUND_CEILING if direction > 0 else ROUND_FLOOR)

@@ -1,0 +1,136 @@
+"""Solve K₀v = 1 to any accuracy: a cheap factorisation, then iterative refinement.
+
+The factorisation needs only enough bits to overcome the conditioning: float64 if that will do,
+else as few limbs as will. The residuals come from a matrix accurate enough that its own errors,
+magnified by 1/λ_min, stay below the goal.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from kcub_num._checks import log2
+from kcub_num._errors import PrecisionError
+from kcub_num._progress import stage
+from kcub_num.kernels._recurrence import recurrence
+from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.lattices._nodes import Nodes
+from kcub_num.mp._factor import LimbFactor, TooFewBits
+from kcub_num.mp._matrix import HEADROOM, Matrix
+from kcub_num.mp._numbers import Scaled, objects, within_cap
+from kcub_num.solvers._cholesky import Factor
+
+Solve = Callable[[Scaled], Scaled]
+_FIRST_BITS = 94  # five limbs, for a small recurrence
+_MAX_SPREAD = 200  # bits; an entry further below the largest may be an exact zero
+
+
+class UnitSolution(NamedTuple):
+    """v = K₀⁻¹1 and S = Σv."""
+
+    v: Scaled
+    total: Fraction
+    solver: str
+
+
+def spread(v: Scaled) -> int:
+    """The bits between the largest entry and the smallest."""
+    sizes = np.abs(v.ints)
+    return min(int(sizes.max()).bit_length() - int(sizes.min()).bit_length() + 1, _MAX_SPREAD)
+
+
+def _float_solver(kernel: SobolevKernel, nodes: Nodes) -> Solve:
+    exponent = recurrence(kernel.alpha, kernel.gamma, 53).exponent + HEADROOM
+    if abs(exponent) > 800:
+        raise PrecisionError("the kernel's values are near the end of float64's range")
+    factor = Factor(assembler(kernel).square(nodes.points, full=False))
+
+    def solve(right: Scaled) -> Scaled:
+        top = right.magnitude
+        values = np.ldexp(right.at(top - 62).astype(float), -62)
+        return Scaled.from_floats(factor.backward(factor.forward(values)), top + exponent)
+
+    return solve
+
+
+def _lost_bits(solve: Solve, n: int) -> float:
+    """log2(n/λ_min), on the safe side: the bits that an error in the entries costs."""
+    probe = Scaled.from_floats(np.random.default_rng(0).standard_normal(n))
+    once = solve(probe)
+    twice = solve(once)
+    return log2(twice.dot(twice) / once.dot(once)) / 2 + math.log2(n) + 4
+
+
+def _factorisations(
+    kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction
+) -> Iterator[tuple[Solve, float, str]]:
+    """Ever more accurate solvers, each with the bits that it loses, and its name."""
+    n, accuracy = len(nodes), _FIRST_BITS
+    gain = max(8, bits / max(2, n / 32))  # bits a step; more steps would cost a factorisation
+    with suppress(PrecisionError):
+        solve = _float_solver(kernel, nodes)
+        lost = _lost_bits(solve, n)
+        if 62 - lost >= gain:  # rounding errors are random, and far below the bound
+            yield solve, lost, "refinement"
+        accuracy = within_cap(max(lost + gain, 70))
+    while True:
+        needed = 1.5 * accuracy
+        with suppress(TooFewBits):
+            solve = LimbFactor(Matrix(kernel, nodes, accuracy, ridge)).solve
+            lost = _lost_bits(solve, n)
+            if accuracy - lost >= min(gain, 40):
+                yield solve, lost, "multiword"
+            elif accuracy - lost > 4:
+                needed = lost + gain
+        accuracy = within_cap(needed, accuracy)
+
+
+def _refine(matrix: Matrix, solve: Solve, v: Scaled, goal: int) -> tuple[Scaled, Fraction]:
+    """v with `goal` correct bits in its largest entry, and S."""
+    ones, correct = Scaled(objects([1] * matrix.n), 0), -math.inf
+    with stage("Refining", goal) as report:
+        while True:
+            residual = ones.plus(matrix.times(v), -1)
+            total = v.total() + v.dot(residual)  # 2Σv − vᵀAv has an error of second order
+            if not residual.ints.any():
+                return v, total
+            change = solve(residual)
+            v, before, correct = v.plus(change), correct, v.magnitude - change.magnitude
+            if correct >= goal:
+                return v, total
+            if correct < before + 2:
+                raise TooFewBits
+            report(max(correct, 0))
+
+
+def unit_solution(
+    kernel: SobolevKernel, nodes: Nodes, bits: int, *, guard: bool, ridge: Fraction = Fraction(0)
+) -> UnitSolution:
+    """Every entry of v, and S, to `bits` bits, on distinct nodes.
+
+    With `guard`, v also gets the bits that cancel in a worst-case error. `ridge` is added to the
+    diagonal, relative to the scale of the matrix.
+    """
+    for solve, lost, name in _factorisations(kernel, nodes, bits, ridge):
+        with suppress(TooFewBits):
+            v, reached = solve(Scaled(objects([1] * len(nodes)), 0)), 0
+            total = abs(v.total())
+            while reached < (goal := bits + spread(v) + guard * math.ceil(max(log2(total), 0))):
+                reached = goal + 8
+                accuracy = within_cap(reached + lost + math.log2(len(nodes)))
+                matrix = Matrix(kernel, nodes, accuracy, ridge)
+                v, total = _refine(matrix, solve, v, reached)
+            unscaled = Scaled(v.ints, v.exponent - matrix.exponent)
+            return UnitSolution(unscaled, total / Fraction(2) ** matrix.exponent, name)
+    raise AssertionError("the factorisations end only with an error")
+
+
+def weights_from(solution: UnitSolution, normalize: bool, bits: int) -> tuple[Scaled, Fraction]:
+    """The weights and their squared error. Σw is right to far more than `bits` bits of e."""
+    square = 1 / (solution.total + (not normalize))
+    scale = (1 if normalize else 1 - square) / solution.v.total()
+    return solution.v.times(scale, bits + math.ceil(abs(log2(square)))), square

@@ -1,0 +1,47 @@
+"""Float64 weights from the arbitrary-precision layer, for problems that float64 cannot solve."""
+
+from fractions import Fraction
+
+from kcub_num._checks import EPS, Floats, scaled_float
+from kcub_num._errors import PrecisionError
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._nodes import Nodes
+from kcub_num.mp import _refinement, _rules
+from kcub_num.mp._numbers import Scaled
+from kcub_num.solvers._problem import Kernel, Solution
+
+_WEIGHT_BITS = 56
+_ERROR_BITS = 32
+_RIDGE = Fraction(EPS) ** 2 / 256  # the variance of a weight's rounding, times a diagonal entry
+
+
+def as_float(square: Fraction) -> float:
+    """A squared error in float64, unless it is out of range."""
+    if square and not 1e-300 < square < 1e300:
+        raise PrecisionError("the squared error is outside the range of float64; use kcub_num.mp")
+    return scaled_float(square)
+
+
+def _rounded(weights: Scaled) -> Floats:
+    if weights.magnitude > 1000:
+        raise PrecisionError("the weights are outside the range of float64; use kcub_num.mp")
+    return weights.floats()
+
+
+def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
+    """The optimal weights, correctly rounded, and the error before that rounding."""
+    weights, square, _ = _rules.solve(kernel, nodes, normalize, _WEIGHT_BITS, guard=False)
+    return Solution(_rounded(weights), as_float(square), "mp")
+
+
+def roundable_weights(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> tuple[Floats, float]:
+    """The weights whose expected squared error after rounding is least, and that expectation."""
+    solution = _refinement.unit_solution(kernel, nodes, _WEIGHT_BITS, guard=False, ridge=_RIDGE)
+    weights, square = _refinement.weights_from(solution, normalize, _WEIGHT_BITS)
+    return _rounded(weights), as_float(square)
+
+
+def squared_error(kernel: Kernel, nodes: Nodes, weights: object) -> float:
+    """The squared error of weights at their exact values. None means 1/n each."""
+    values = _rules.exact_weights(weights, len(nodes))
+    return as_float(_rules.squared_error(kernel, nodes, values, _ERROR_BITS))

@@ -1,0 +1,179 @@
+"""Sweep the worst-case error over n and over shifts."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from kcub_num import mp
+from kcub_num._checks import Seed, integer, sequence
+from kcub_num._errors import PrecisionError
+from kcub_num._executors import completed, executor_for
+from kcub_num._progress import stage
+from kcub_num.files._atomic import PathLike, check_destination, write_text
+from kcub_num.kernels._gamma_files import kernel_to_json, to_text
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.mp._numbers import MAX_DIGITS, bits_for, decimal
+from kcub_num.rules._error import worst_case_error
+from kcub_num.rules._optimal import least_error
+from kcub_num.studies._study import Run, Study, load_study
+
+FAST_DIGITS = 6
+_SPARE_DIGITS = 3  # stored beyond those that are correct, so that text is not rounded twice
+
+
+def _in_other_spaces(
+    kernel: SobolevKernel,
+    spaces: dict[str, SobolevKernel],
+    lattice: Lattice,
+    normalize: bool,
+    digits: int,
+) -> dict[str, Any]:
+    """The errors of the optimal weights. A change δ in the weights moves them by ‖δ‖₁ √K(0, 0)."""
+    wanted = digits + 4 * max(space.alpha for space in spaces.values())
+    while True:
+        rule = mp.optimal_rule(kernel, lattice, min(wanted, MAX_DIGITS), normalize)
+        errors, needed = {}, float(digits)
+        for name, space in spaces.items():
+            if space == kernel:
+                errors[name] = rule.wce
+            elif error := mp.worst_case_error(space, lattice, rule.weights, digits):
+                reach = 1 + mp.worst_case_error(space, np.zeros((1, space.dim)), [1], 3)
+                size = sum(map(abs, rule.weights)) * reach / error
+                errors[name], needed = error, max(needed, digits + float(mpmath.log10(size)))
+        if needed > MAX_DIGITS:
+            raise PrecisionError(f"these errors need weights to more than {MAX_DIGITS} digits")
+        if needed <= wanted:
+            return {name: errors.get(name, 0) for name in spaces}
+        wanted = math.ceil(needed) + 1
+
+
+def _errors(
+    kernel: SobolevKernel,
+    spaces: dict[str, SobolevKernel],
+    normalize: bool,
+    digits: int,
+    lattice: Lattice,
+) -> dict[str, str]:
+    if digits <= FAST_DIGITS and set(spaces.values()) == {kernel}:
+        optimal = dict.fromkeys(spaces, least_error(kernel, lattice, normalize))
+    else:
+        optimal = _in_other_spaces(kernel, spaces, lattice, normalize, digits)
+    measure = (
+        worst_case_error if digits <= FAST_DIGITS else partial(mp.worst_case_error, digits=digits)
+    )
+    errors = {}
+    for name, space in spaces.items():
+        errors[f"equal_in_{name}"] = measure(space, lattice)
+        errors[f"{'sum_to_one' if normalize else 'optimal'}_in_{name}"] = optimal[name]
+    return {name: decimal(error, digits + _SPARE_DIGITS) for name, error in errors.items()}
+
+
+def _named_spaces(kernel: SobolevKernel, measure: Iterable[Any] | None) -> dict[str, SobolevKernel]:
+    items = [kernel] if measure is None else sequence(measure, "measure")
+    spaces = [SobolevKernel(int(m), kernel.gamma) if isinstance(m, Integral) else m for m in items]
+    named, seen = {}, Counter[int]()
+    for space in [kernel, *spaces]:
+        if not isinstance(space, SobolevKernel):
+            raise TypeError(f"a study needs SobolevKernels, not {type(space).__name__}")
+        if space.dim != kernel.dim:
+            raise ValueError(f"a space has s = {space.dim}, but the kernel has s = {kernel.dim}")
+    for space in dict.fromkeys(spaces):
+        seen[space.alpha] += 1
+        named[f"H{space.alpha}" + f"_{seen[space.alpha]}" * (seen[space.alpha] > 1)] = space
+    return named
+
+
+def _stored_runs(checkpoint: PathLike | None, settings: dict[str, Any]) -> list[Run]:
+    if checkpoint is None or not check_destination(checkpoint).exists():
+        return []
+    stored = load_study(checkpoint)
+    if changed := [key for key in settings if stored.settings.get(key) != settings[key]]:
+        raise ValueError(
+            f"{checkpoint} belongs to a study with other settings ({', '.join(changed)}); "
+            "name another file, or delete it"
+        )
+    return list(stored.runs)
+
+
+def wce_study(
+    kernel: SobolevKernel,
+    ns: Iterable[int],
+    z: GeneratingVector | Sequence[int],
+    *,
+    shifts: int | Iterable[Any] | None = None,
+    tent: bool = False,
+    measure: Iterable[SobolevKernel | int] | None = None,
+    normalize: bool = False,
+    digits: int = FAST_DIGITS,
+    rng: Seed = None,
+    checkpoint: PathLike | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+) -> Study:
+    """The worst-case errors of equal weights and of `kernel`'s optimal weights, for each n.
+
+    Parameters
+    ----------
+    z
+        The generating vector.
+    shifts
+        A list of shifts, or how many to draw from `rng`. None leaves the lattice unshifted.
+    measure
+        The spaces to measure in, by default `kernel`'s. An integer is an α, with its gammas.
+    digits
+        The correct digits of each error.
+    checkpoint
+        A file that keeps each finished run. A later call computes only what it lacks.
+    workers, executor
+        Local processes, or an executor or Dask client, to share out the runs.
+
+    >>> import kcub_num as kc
+    >>> wce_study(kc.SobolevKernel(1, [1]), [64, 128, 256], [1])
+    Study(n=64..256, rates={equal_in_H1: -1.00, optimal_in_H1: -1.01})
+    """
+    bits_for(digits)
+    spaces = _named_spaces(kernel, measure)
+    sizes = sorted({integer(n, "n", 1) for n in sequence(ns, "ns")})
+    vector = z if isinstance(z, GeneratingVector) else GeneratingVector(z)
+    components = vector.lattice(sizes[-1], kernel.dim).z
+    if isinstance(shifts, Integral):
+        shifts = np.random.default_rng(rng).random((integer(shifts, "shifts", 1), kernel.dim))
+    offsets: list[Any] = [None] if shifts is None else sequence(shifts, "shifts")
+    if any(np.ndim(shift) == 0 for shift in offsets) and shifts is not None and kernel.dim > 1:
+        raise ValueError("shifts must be a list of shifts, such as [[0.1, 0.2]], or their number")
+    lattices = [Lattice(components, n, shift, tent) for n in sizes for shift in offsets]
+    settings = {
+        "z": list(components),
+        "tent": bool(tent),
+        "kernel": kernel_to_json(kernel),
+        "spaces": {name: kernel_to_json(space) for name, space in spaces.items()},
+        "normalize": bool(normalize),
+        "digits": int(digits),
+    }
+    runs = _stored_runs(checkpoint, settings)
+
+    def run_for(lattice: Lattice) -> Run | None:
+        key = lattice.n, to_text(lattice.shift)
+        return next((run for run in runs if (run.n, run.shift) == key), None)
+
+    missing = [lattice for lattice in dict.fromkeys(lattices) if run_for(lattice) is None]
+    work, done = partial(_errors, kernel, spaces, normalize, digits), 0
+    with (
+        executor_for(workers, executor) as pool,
+        stage("Sweeping", sum(x.n**2 for x in missing)) as report,
+    ):
+        for lattice, errors in completed(work, missing, pool):
+            runs.append(Run(lattice.n, to_text(lattice.shift), errors))
+            if checkpoint is not None:
+                write_text(checkpoint, json.dumps(Study(settings, tuple(runs)).to_dict(), indent=1))
+            report(done := done + lattice.n**2)
+    return Study(settings, tuple(filter(None, map(run_for, lattices))))

@@ -3,12 +3,13 @@
 from functools import partial
 
 import numpy as np
-from common import heading, in_new_process, paper_gammas, peak_bytes, report, seconds
+from common import heading, in_new_process, peak_bytes, report, seconds
 from scipy.linalg import cho_factor
 
 import kcub_num as kc
 from kcub_num.kernels._loops import GROUP
 from kcub_num.kernels._sobolev import assembler
+from kcub_num.studies import pde_gammas
 
 
 def eta(alpha: int, x: np.ndarray) -> np.ndarray:
@@ -40,13 +41,13 @@ def numpy_pod(gamma: kc.POD, points: np.ndarray) -> np.ndarray:
 def memory_in_gram_matrices(n: int) -> float:
     points = np.random.default_rng(0).random((n, 100))
     before = peak_bytes()
-    kc.optimal_rule(kc.SobolevKernel(1, paper_gammas(100)), points, solver="cholesky")
+    kc.optimal_rule(kc.SobolevKernel(1, pde_gammas(100)), points, solver="cholesky")
     return (peak_bytes() - before) / (8 * n * n)
 
 
 def main() -> None:
     points = np.random.default_rng(0).random((4096, 100))
-    gamma = paper_gammas(100)
+    gamma = pde_gammas(100)
     kernel = kc.SobolevKernel(1, gamma)
     heading("Case", "kcub", "Peer", "Result", "Target")
 

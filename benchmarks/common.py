@@ -11,9 +11,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor
-from scipy.special import zeta
-
-import kcub_num as kc
 
 
 def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
@@ -58,11 +55,3 @@ def heading(*cells: str) -> None:
     print()
     report(*cells)
     print("|---" * len(cells) + "|")
-
-
-def paper_gammas(dim: int) -> kc.POD:
-    """The POD gammas of section 4.2."""
-    lam = 1 / 1.9
-    power, rho = 2 / (1 + lam), math.sqrt(2 * zeta(2 * lam) / (2 * math.pi**2) ** lam)
-    product = [(j**-2 / (1 - zeta(2) / 2) / rho) ** power for j in range(1, dim + 1)]
-    return kc.POD([math.factorial(m) ** power for m in range(dim + 1)], product)

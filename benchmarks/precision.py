@@ -56,9 +56,8 @@ def cost_of_the_check(n: int) -> float:
         factor = cho_factor(matrix, overwrite_a=True, check_finite=False)
         cho_solve(factor, np.ones(n), check_finite=False)
 
-    return seconds(partial(kc.optimal_rule, kernel, points, solver="cholesky"), 15) / seconds(
-        bare, 15
-    )
+    checked = partial(kc.optimal_rule, kernel, points, solver="cholesky")
+    return float(np.median([seconds(checked, 3) / seconds(bare, 3) for _ in range(9)]))
 
 
 def main() -> None:

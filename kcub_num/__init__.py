@@ -10,6 +10,8 @@ from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
 from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._cbc import cbc
+from kcub_num.lattices._criterion import shift_averaged_error
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.lattices._vector_files import read_generating_vector
@@ -34,6 +36,7 @@ __all__ = [
     "SobolevKernel",
     "SubsetWeights",
     "TooLargeError",
+    "cbc",
     "interpolate",
     "load_rule",
     "mp",
@@ -41,5 +44,6 @@ __all__ = [
     "read_gamma",
     "read_generating_vector",
     "report_progress",
+    "shift_averaged_error",
     "worst_case_error",
 ]

@@ -2,7 +2,7 @@
 
 A pack is an LLVM vector, which LLVM maps to whatever registers the processor has. Recurrences
 written on packs keep their state in registers, which the loop vectoriser does not manage.
-Packs add, subtract and multiply with the usual operators. Loads and stores are not checked.
+Packs add, subtract, multiply and divide with the usual operators. Loads and stores are not checked.
 """
 
 import operator
@@ -146,3 +146,4 @@ def _define(operation: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

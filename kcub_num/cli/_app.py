@@ -8,6 +8,7 @@ import typer
 
 from kcub_num import __version__
 from kcub_num.cli import _reproduce
+from kcub_num.cli._cbc import cbc
 from kcub_num.cli._rule import rule
 from kcub_num.cli._study import study
 from kcub_num.cli._verify import verify
@@ -16,6 +17,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(rule)
 app.command()(verify)
 app.command()(study)
+app.command()(cbc)
 app.add_typer(_reproduce.app, name="reproduce")
 
 

@@ -27,7 +27,9 @@ def flag(name: str, text: str, panel: str | None = None) -> Any:
 
 N = Annotated[str, _option(_LATTICE, "N", "Number of nodes, such as 4096 or 2^12.", "--n")]
 Dim = Annotated[int | None, _option(_LATTICE, "S", "Dimension, if --z or the gammas do not say.")]
-Z = Annotated[str | None, _option(_LATTICE, "1,182667", "Generating vector.", "--z")]
+Z = Annotated[
+    str | None, _option(_LATTICE, "1,182667", "Generating vector. Default: built by CBC.", "--z")
+]
 Vector = Annotated[Path | None, _option(_LATTICE, "FILE", "File with a generating vector.")]
 Tent = Annotated[bool, flag("--tent", "Apply the tent transform.", _LATTICE)]
 Seed = Annotated[int | None, _option(_LATTICE, "K", "Seed of a random shift. Default: no shift.")]
@@ -122,13 +124,13 @@ def gammas(
     return Product(product) if order is None else kc.POD(_orders(order, dim), product)
 
 
-def generating_vector(z: str | None, vector: Path | None) -> kc.GeneratingVector:
-    """The vector that the options name."""
+def generating_vector(z: str | None, vector: Path | None) -> kc.GeneratingVector | None:
+    """The vector that the options name, if they name one."""
     at_most_one(z=z, vector=vector)
     if vector is not None:
         return kc.read_generating_vector(vector)
     if z is None:
-        raise ValueError("give a generating vector with --z or --vector")
+        return None
     components = numbers(z, "--z")
     if any(component.denominator != 1 for component in components):
         raise ValueError(f"--z must hold whole numbers, not {z}")

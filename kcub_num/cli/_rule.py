@@ -10,6 +10,7 @@ from kcub_num import mp
 from kcub_num.cli import _options as opt
 from kcub_num.cli._output import Number, print_json, print_table, working
 from kcub_num.files._atomic import check_destination
+from kcub_num.lattices._cbc import vector_for
 from kcub_num.mp._numbers import decimal, outward
 from kcub_num.rules._storage import SUFFIXES
 from kcub_num.solvers._choose import SOLVERS
@@ -41,8 +42,9 @@ def rule(
             check_destination(out, SUFFIXES if digits is None else (".csv",))
         opt.at_most_one(digits=digits, solver=None if solver == "auto" else solver)
         kernel = kc.SobolevKernel(alpha, opt.gammas(dim, z, gamma, decay, order, gamma_file))
-        source = opt.generating_vector(z, vector)
-        lattice = opt.lattice(source, opt.count(n, "--n"), kernel.dim, seed, shift, tent)
+        size = opt.count(n, "--n")
+        source = opt.generating_vector(z, vector) or vector_for(kernel, size, tent)
+        lattice = opt.lattice(source, size, kernel.dim, seed, shift, tent)
         result: kc.Rule | mp.Rule
         if digits is None:
             result = kc.optimal_rule(kernel, lattice, normalize, solver)

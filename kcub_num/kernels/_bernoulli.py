@@ -5,7 +5,7 @@ Here b_τ = B_τ/τ! and p_α = (−1)^(α+1) b_2α. Coefficients are exact, low
 
 from fractions import Fraction
 from functools import cache
-from math import comb
+from math import comb, factorial
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -37,6 +37,11 @@ def periodic(alpha: int) -> tuple[Fraction, ...]:
 def value(degree: int, x: Fraction) -> Fraction:
     """b_degree(x), exactly."""
     return sum((c * (x - Fraction(1, 2)) ** k for k, c in enumerate(centred(degree))), Fraction(0))
+
+
+def power_sum(power: int, last: int) -> Fraction:
+    """Σ_{k=1..last} k^power, by Faulhaber's formula."""
+    return factorial(power) * (value(power + 1, Fraction(last + 1)) - value(power + 1, Fraction(1)))
 
 
 def values(degree: int, x: Floats) -> Floats:

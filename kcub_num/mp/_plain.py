@@ -33,7 +33,7 @@ def _bernoulli(degree: int, convert: Convert) -> Callable[[Objects], Objects]:
     return evaluate
 
 
-def _sum_over_subsets(gamma: Gamma, etas: list[Objects], convert: Convert) -> Objects:
+def sum_over_subsets(gamma: Gamma, etas: list[Objects], convert: Convert) -> Objects:
     """Σ_{u≠∅} γ_u Π_{j∈u} η_j, by section 4.1. Arrays stay on the left of every product."""
     total = etas[0] * 0
     if isinstance(gamma, Product):
@@ -69,6 +69,6 @@ def gram_less_one(kernel: SobolevKernel, nodes: Nodes, convert: Convert) -> Obje
                 + periodic(abs(x[: k + 1] - x[k])) * (-1) ** (alpha + 1)
                 for x, values in zip(columns, smooth, strict=True)
             ]
-            matrix[k, : k + 1] = matrix[: k + 1, k] = _sum_over_subsets(kernel.gamma, etas, convert)
+            matrix[k, : k + 1] = matrix[: k + 1, k] = sum_over_subsets(kernel.gamma, etas, convert)
             report(k * k)
     return matrix

@@ -22,6 +22,7 @@ class Run(NamedTuple):
     """The errors on one lattice, as decimal text. `shift` is exact text, or None."""
 
     n: int
+    z: list[int]
     shift: list[str] | None
     errors: dict[str, str]
 
@@ -114,7 +115,7 @@ class Study:
         lattice = "tent lattice" if settings["tent"] else "lattice"
         axes.set_ylabel("worst-case error" + f", RMS over {shifts} shifts" * (shifts > 1))
         axes.set_title(
-            f"s = {len(settings['z'])}, {'shifted' if self.runs[0].shift else 'unshifted'} "
+            f"s = {settings['dim']}, {'shifted' if self.runs[0].shift else 'unshifted'} "
             f"{lattice}, weights optimised for H{settings['kernel']['alpha']}"
         )
         if path is not None:
@@ -135,7 +136,7 @@ def load_study(path: PathLike) -> Study:
             raise KeyError("format")
         if data["version"] != VERSION:
             raise FileFormatError(f"{path}: format version {data['version']} needs a newer kcub")
-        runs = tuple(Run(run["n"], run["shift"], run["errors"]) for run in data["runs"])
+        runs = tuple(Run(run["n"], run["z"], run["shift"], run["errors"]) for run in data["runs"])
         for run in runs:
             for name in runs[0].errors:
                 parse_exact(run.errors[name], name)

@@ -19,6 +19,7 @@ from kcub_num._progress import stage
 from kcub_num.files._atomic import PathLike, check_destination, write_text
 from kcub_num.kernels._gamma_files import kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._cbc import vector_for
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.mp._numbers import MAX_DIGITS, bits_for, decimal
@@ -107,7 +108,7 @@ def _stored_runs(checkpoint: PathLike | None, settings: dict[str, Any]) -> list[
 def wce_study(
     kernel: SobolevKernel,
     ns: Iterable[int],
-    z: GeneratingVector | Sequence[int],
+    z: GeneratingVector | Sequence[int] | None = None,
     *,
     shifts: int | Iterable[Any] | None = None,
     tent: bool = False,
@@ -124,7 +125,7 @@ def wce_study(
     Parameters
     ----------
     z
-        The generating vector.
+        The generating vector. Without one, CBC builds one for each n.
     shifts
         A list of shifts, or how many to draw from `rng`. None leaves the lattice unshifted.
     measure
@@ -143,16 +144,19 @@ def wce_study(
     bits_for(digits)
     spaces = _named_spaces(kernel, measure)
     sizes = sorted({integer(n, "n", 1) for n in sequence(ns, "ns")})
-    vector = z if isinstance(z, GeneratingVector) else GeneratingVector(z)
-    components = vector.lattice(sizes[-1], kernel.dim).z
+    if z is not None:
+        vector = z if isinstance(z, GeneratingVector) else GeneratingVector(z)
+        z = vector.lattice(sizes[-1], kernel.dim).z
+    vectors = {n: z or vector_for(kernel, n, tent).z for n in sizes}
     if isinstance(shifts, Integral):
         shifts = np.random.default_rng(rng).random((integer(shifts, "shifts", 1), kernel.dim))
     offsets: list[Any] = [None] if shifts is None else sequence(shifts, "shifts")
     if any(np.ndim(shift) == 0 for shift in offsets) and shifts is not None and kernel.dim > 1:
         raise ValueError("shifts must be a list of shifts, such as [[0.1, 0.2]], or their number")
-    lattices = [Lattice(components, n, shift, tent) for n in sizes for shift in offsets]
+    lattices = [Lattice(vectors[n], n, shift, tent) for n in sizes for shift in offsets]
     settings = {
-        "z": list(components),
+        "dim": kernel.dim,
+        "z": z and list(z),
         "tent": bool(tent),
         "kernel": kernel_to_json(kernel),
         "spaces": {name: kernel_to_json(space) for name, space in spaces.items()},
@@ -162,8 +166,8 @@ def wce_study(
     runs = _stored_runs(checkpoint, settings)
 
     def run_for(lattice: Lattice) -> Run | None:
-        key = lattice.n, to_text(lattice.shift)
-        return next((run for run in runs if (run.n, run.shift) == key), None)
+        key = lattice.n, list(lattice.z), to_text(lattice.shift)
+        return next((run for run in runs if run[:3] == key), None)
 
     missing = [lattice for lattice in dict.fromkeys(lattices) if run_for(lattice) is None]
     work, done = partial(_errors, kernel, spaces, normalize, digits), 0
@@ -172,7 +176,7 @@ def wce_study(
         stage("Sweeping", sum(x.n**2 for x in missing)) as report,
     ):
         for lattice, errors in completed(work, missing, pool):
-            runs.append(Run(lattice.n, to_text(lattice.shift), errors))
+            runs.append(Run(lattice.n, list(lattice.z), to_text(lattice.shift), errors))
             if checkpoint is not None:
                 write_text(checkpoint, json.dumps(Study(settings, tuple(runs)).to_dict(), indent=1))
             report(done := done + lattice.n**2)

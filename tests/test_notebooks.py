@@ -1,0 +1,15 @@
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ROOT
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebook_shows_a_picture_and_its_headline_holds(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert any("image/png" in output.get("data", {}) for cell in code for output in cell.outputs)
+    assert "assert " in code[-1].source
+    assert not any("import _" in cell.source or "._" in cell.source for cell in code)
+    monkeypatch.setenv("KCUB_QUICK", "1")
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

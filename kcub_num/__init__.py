@@ -3,9 +3,13 @@
 After "Lattice Rules Meet Kernel Cubature" by Kaarnioja, Klebanov, Schillings and Suzuki.
 """
 
-from kcub_num import mp
+from typing import TYPE_CHECKING, Any
+
+from kcub_num import mp, studies
 from kcub_num._errors import FileFormatError, PrecisionError, TooLargeError
 from kcub_num._progress import report_progress
+from kcub_num.integration._integrate import IntegrationResult, integrate, integrate_samples
+from kcub_num.integration._model import FittedKernel
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
@@ -21,6 +25,9 @@ from kcub_num.rules._optimal import optimal_rule
 from kcub_num.rules._rule import Rule
 from kcub_num.rules._storage import load_rule
 
+if TYPE_CHECKING:
+    from kcub_num.integration._engine import LatticeEngine
+
 __version__ = "0.1.0"
 
 __all__ = [
@@ -28,15 +35,20 @@ __all__ = [
     "SPOD",
     "CustomKernel",
     "FileFormatError",
+    "FittedKernel",
     "GeneratingVector",
+    "IntegrationResult",
     "Interpolant",
     "Lattice",
+    "LatticeEngine",
     "PrecisionError",
     "Rule",
     "SobolevKernel",
     "SubsetWeights",
     "TooLargeError",
     "cbc",
+    "integrate",
+    "integrate_samples",
     "interpolate",
     "load_rule",
     "mp",
@@ -45,5 +57,14 @@ __all__ = [
     "read_generating_vector",
     "report_progress",
     "shift_averaged_error",
+    "studies",
     "worst_case_error",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "LatticeEngine":  # on demand, since scipy.stats is slow to import
+        from kcub_num.integration._engine import LatticeEngine
+
+        return LatticeEngine
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -27,8 +27,10 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
-def thread_map(work: Callable[[T], R], items: Sequence[T], label: str | None = None) -> list[R]:
-    """Return ``[work(item) for item in items]``, computed on all cores.
+def thread_map(
+    work: Callable[[T], R], items: Sequence[T], label: str | None = None, *, alone: bool = False
+) -> list[R]:
+    """Return ``[work(item) for item in items]``, computed on all cores unless `alone`.
 
     The calling thread takes its share, so Ctrl-C acts as soon as one item is finished.
     """
@@ -49,7 +51,8 @@ def thread_map(work: Callable[[T], R], items: Sequence[T], label: str | None = N
         except BaseException as error:
             failures.append(error)
 
-    others = [threading.Thread(target=drain) for _ in range(min(thread_count(), len(items)) - 1)]
+    count = 1 if alone else min(thread_count(), len(items))
+    others = [threading.Thread(target=drain) for _ in range(count - 1)]
     with stage(label, len(items)) if label else nullcontext() as report:
         for thread in others:
             thread.start()

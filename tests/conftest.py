@@ -1,10 +1,16 @@
 import json
+import os
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from kcub_num.cli._app import app
+
+if "PYTEST_XDIST_WORKER" in os.environ:  # parallel tests already fill the cores
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threadpool_limits(1)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -9,6 +9,8 @@ import typer
 from kcub_num import __version__
 from kcub_num.cli import _reproduce
 from kcub_num.cli._cbc import cbc
+from kcub_num.cli._integrate import integrate
+from kcub_num.cli._points import points
 from kcub_num.cli._rule import rule
 from kcub_num.cli._study import study
 from kcub_num.cli._verify import verify
@@ -18,6 +20,8 @@ app.command()(rule)
 app.command()(verify)
 app.command()(study)
 app.command()(cbc)
+app.command()(points)
+app.command()(integrate)
 app.add_typer(_reproduce.app, name="reproduce")
 
 

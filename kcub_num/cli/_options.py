@@ -10,6 +10,7 @@ from typer import Option
 
 import kcub_num as kc
 from kcub_num._checks import integer, parse_exact
+from kcub_num.integration._domains import Box
 from kcub_num.kernels._gamma import MAX_DIM, Gamma, Product
 
 _LATTICE, _SPACE = "Lattice", "Space"
@@ -47,6 +48,8 @@ GammaFile = Annotated[
 Shifts = Annotated[
     int | None, _option(_LATTICE, "R", "Average over R random shifts, from --seed or 0.")
 ]
+Lower = Annotated[str, _option(None, "0,0", "Lower bounds, or one for all coordinates.")]
+Upper = Annotated[str, _option(None, "1,1", "Upper bounds, or one for all coordinates.")]
 Plot = Annotated[Path | None, _option(None, "FILE", "Draw the figure: .png, .pdf or .svg.")]
 Workers = Annotated[int | None, _option(None, "W", "Work on W processes; -1 is one a core.")]
 Normalize = Annotated[bool, flag("--normalize", "The best weights that sum to one.")]
@@ -145,3 +148,9 @@ def lattice(
     given = None if shift is None else numbers(shift, "--shift")
     plain = vector.lattice(n, dim, shift=given, tent=tent)
     return plain if seed is None else plain.shifted(rng=integer(seed, "--seed", 0))
+
+
+def box(lower: str, upper: str, dim: int | None) -> Box:
+    """The box that the options describe."""
+    low, high = numbers(lower, "--lower"), numbers(upper, "--upper")
+    return Box(low if len(low) > 1 else low[0], high if len(high) > 1 else high[0], dim)

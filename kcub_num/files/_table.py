@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,13 +15,15 @@ import numpy as np
 from kcub_num._checks import Floats
 from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike, atomic_write
+from kcub_num.files._spreadsheet import sheet_rows
 from kcub_num.files._text import decode, read_bytes
 
-MAX_BYTES = 2**30
+MAX_BYTES = 2**29
 # Fortran writes the exponent with D, and drops the letter when it has three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([-+]?\d+)|(?<=\d)([-+]\d{3}))?", re.A)
 _MISSING = re.compile(r"|-+|[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?|\*+", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 can be read two ways
+_UNIT = re.compile(r"|[-=:_ ]+|\[.*\]|\(.*\)")
 _Line = tuple[int, list[str]]
 
 
@@ -69,13 +72,23 @@ class Table:
                         found.add(mark)
         return found
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
-        """The chosen columns, with NaN for a cell that is empty or marks a missing value."""
+    def numbers(self, columns: Sequence[int], *, lenient: bool = False) -> Floats:
+        """The chosen columns, with NaN for a cell that is empty or marks a missing value.
+
+        If `lenient`, so does any text without a digit, such as ``failed``.
+        """
         result = np.empty((len(self.rows), len(columns)))
-        for i, row in enumerate(self.rows):
-            for k, j in enumerate(columns):
-                result[i, k] = self._value(row[j], i, j)
-        return result
+        plain = not any("," in cell for row in self.rows for cell in row)
+        for k, j in enumerate(columns):
+            cells = [row[j] for row in self.rows]
+            if lenient:
+                cells = [cell if re.search(r"\d", cell) else "" for cell in cells]
+            with suppress(ValueError):
+                if plain and not any("_" in cell for cell in cells):
+                    result[:, k] = list(map(float, cells))
+                    continue
+            result[:, k] = [self._value(cell, i, j) for i, cell in enumerate(cells)]
+        return np.where(np.isfinite(result), result, np.nan)
 
     def _value(self, cell: str, row: int, column: int) -> float:
         value = _number(cell)
@@ -93,16 +106,20 @@ class Table:
                     f"{self.place(row, column)}: {cell!r} is ambiguous: its mark may be a decimal "
                     "mark or a thousands separator. Save the table without thousands separators"
                 )
-        return value if math.isfinite(value) else math.nan
+        return value
 
 
 def _split(lines: Iterable[str], delimiter: str | None) -> Iterable[_Line]:
-    """The cells of each line that has any, without comment lines."""
+    """The cells of each line that has any."""
     if delimiter is None:
         rows: Iterable[_Line] = enumerate((re.findall(r'"[^"]*"|\S+', x) for x in lines), 1)
     else:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows = ((reader.line_num, cells) for cells in reader)
+    return _tidy(rows)
+
+
+def _tidy(rows: Iterable[_Line]) -> Iterable[_Line]:
     for number, cells in rows:
         cells = [cell.strip().strip("\"'\u200b").strip() for cell in cells]
         if any(cells):
@@ -111,7 +128,7 @@ def _split(lines: Iterable[str], delimiter: str | None) -> Iterable[_Line]:
 
 def _text_lines(text: str) -> list[_Line]:
     """Split at the delimiter under which the most cells are numbers."""
-    lines = text.splitlines(keepends=True)
+    lines = io.StringIO(text).readlines()
     sample = lines[:100] + lines[100:][-100:]
 
     def score(delimiter: str | None) -> float:
@@ -124,57 +141,83 @@ def _text_lines(text: str) -> list[_Line]:
 
 def _is_comment(cells: list[str]) -> bool:
     first = cells[0]
-    return first.startswith(("#", "%", "sep=")) and not _MISSING.fullmatch(first)
+    return first.startswith(("#", "%", "sep=", "```")) and not _MISSING.fullmatch(first)
 
 
-def _arrange(lines: list[_Line], path: PathLike) -> Table:
-    """Find the rows of numbers, and the header just above them."""
+def _first_data_row(lines: list[_Line], path: PathLike) -> int:
     counts = [0 if _is_comment(cells) else _count_numbers(cells) for _, cells in lines[:1000]]
     if not any(counts):
         raise FileFormatError(f"{path}: the file holds no rows of numbers")
     usual = Counter(count for count in reversed(counts) if count).most_common(1)[0][0]
-    start = next(i for i, count in enumerate(counts) if count >= usual)
-    # Rows above that have numbers in front are data with gaps, unlike "Runs:, 64".
-    while (
-        start
-        and counts[start - 1]
-        and (
-            _number(next(filter(None, lines[start - 1][1]))) is not None
-            or len(lines[start - 1][1]) >= len(lines[start][1]) > 2 <= counts[start - 1]
-        )
-    ):
-        start -= 1
+    full = [i for i, count in enumerate(counts) if count >= usual]
+    start = next((i for i in full if _is_data(lines[i][1])), full[0])
+    while start and _is_data(lines[start - 1][1]) and not _is_comment(lines[start - 1][1]):
+        start -= 1  # rows with gaps
+    return start
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Tell a row of numbers, perhaps with gaps or labels, from a note such as ``Runs:, 64``."""
+    filled = list(filter(None, cells))
+    return (
+        _number(filled[0]) is not None
+        or _count_numbers(filled) > 1
+        or bool(_MISSING.fullmatch(filled[0]) and _count_numbers(filled))
+    )
+
+
+def _header(above: list[_Line], width: int) -> list[str] | None:
+    """The last line above the data that names the columns, and is no row of units or rules."""
+    for _, cells in reversed(above):
+        names = [cells[0].lstrip("#% "), *cells[1:]]
+        names = names[1:] if _is_comment(cells) and not names[0] else names
+        if all(_UNIT.fullmatch(name) for name in names):
+            continue
+        filled = sum(map(bool, names))
+        title = filled < min(width, 2) or (_is_comment(cells) and filled != width)
+        return None if title else names
+    return None
+
+
+def _arrange(lines: list[_Line], path: PathLike) -> Table:
+    """Find the rows of numbers, and their header."""
+    start = _first_data_row(lines, path)
     body = [line for line in lines[start:] if not _is_comment(line[1])]
-    width = max(max(i for i, cell in enumerate(cells) if cell) + 1 for _, cells in body)
-    names = None
-    if start:
-        names = [lines[start - 1][1][0].lstrip("#% "), *lines[start - 1][1][1:]]
-        names = names[1:] if len(names) > width and not names[0] else names
-        named = max((i + 1 for i, name in enumerate(names) if name), default=0)
-        if named < 2 <= width or (_is_comment(lines[start - 1][1]) and named != width):
-            names = None  # a title or a comment
-        else:
-            if named < width:
-                line = next(number for number, cells in body if any(cells[named:]))
-                raise FileFormatError(
-                    f"{path}, line {line}: more cells than the header's {named}. "
-                    "If numbers have decimal commas, separate the cells with semicolons"
-                )
-            width, body = named, [line for line in body if line[1] != lines[start - 1][1]]
-    rows = [(cells + [""] * width)[:width] for _, cells in body]
+    width = max(
+        len(cells) - next(i for i, c in enumerate(reversed(cells)) if c) for _, cells in body
+    )
+    if names := _header(lines[:start], width):
+        named = max(i + 1 for i, name in enumerate(names) if name)
+        if named < width:
+            line = next(number for number, cells in body if any(cells[named:]))
+            raise FileFormatError(
+                f"{path}, line {line}: {width} cells under {named} headings. Name every column; "
+                "and if numbers have decimal commas, separate the cells with semicolons"
+            )
+        width, body = named, [line for line in body if line[1] != names]  # joined files repeat it
+    rows = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body]
     used = [j for j in range(width) if (names and names[j]) or any(row[j] for row in rows)]
     if len(used) < width:
         rows = [[row[j] for j in used] for row in rows]
     return Table(path, names and [names[j] for j in used], rows, [number for number, _ in body])
 
 
-def read_table(path: PathLike) -> Table:
-    """Read delimited text. Titles, comments, blank rows and empty columns are passed over."""
-    text = decode(read_bytes(path, MAX_BYTES), path)
+def read_table(path: PathLike, sheet: str | None = None) -> Table:
+    """Read delimited text or ``.xlsx``, passing over titles, comments and blank rows."""
+    data = read_bytes(path, MAX_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        return _arrange(list(_tidy(enumerate(sheet_rows(data, path, sheet, MAX_BYTES), 1))), path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileFormatError(f"{path}: this is an old .xls workbook; save it as .xlsx or CSV")
     try:
-        return _arrange(_text_lines(text), path)
+        return _arrange(_text_lines(decode(data, path)), path)
     except csv.Error as error:
         raise FileFormatError(f"{path}: not a table: {error}") from None
+
+
+def _inert(cell: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    return f"'{cell}" if cell[:1] in "=+-@\t\r" and cell and _number(cell) is None else cell
 
 
 def write_table(path: PathLike, names: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
@@ -182,8 +225,8 @@ def write_table(path: PathLike, names: Sequence[str], rows: Iterable[Iterable[st
     with atomic_write(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(names)
-        writer.writerows(rows)
+        writer.writerow(map(_inert, names))
+        writer.writerows(map(_inert, row) for row in rows)
         text.detach()
 
 

@@ -18,6 +18,7 @@ from kcub_num.kernels._recurrence import Layout, recurrence
 
 _BITS = 53  # pruned states add less than this many bits of the smallest diagonal entry
 _LOG_RANGE = 450  # the unscaled POD loop needs its states and orders within 2^±this
+_SHARED_WORK = 2**26
 _NO_INTS: Ints = np.zeros(0, dtype=np.int64)
 
 
@@ -140,7 +141,9 @@ class Assembler:
             if full:
                 _loops.mirror(matrix, start, stop)
 
-        thread_map(strip, range(0, n, TILE)[::-1], "Assembling")
+        # A small matrix is done before a second thread gets a core from the BLAS's waiting ones.
+        alone = n * n * rows[0].size < _SHARED_WORK
+        thread_map(strip, range(0, n, TILE)[::-1], "Assembling", alone=alone)
         _require_finite(matrix.diagonal())
         return matrix
 
@@ -171,3 +174,18 @@ class Assembler:
             return math.fsum(sums * weights[start:stop])
 
         return math.fsum(thread_map(strip, range(0, len(points), TILE)[::-1], "Summing the error"))
+
+    def times(self, x: Floats, y: Floats, vectors: Floats) -> Floats:
+        """K₀(x, y) @ vectors, for vectors of shape (len(y), m), without storing the matrix."""
+        columns, out = self.columns(self.rows(y)), np.empty((len(x), vectors.shape[1]))
+
+        def strip(start: int) -> None:
+            rows, block = self.rows(x[start : start + 8 * TILE]), np.empty((TILE // 4, len(y)))
+            for first in range(0, len(rows), len(block)):
+                part = rows[first : first + len(block)]
+                values = self.fill(part, columns, block[: len(part)])
+                for m, vector in enumerate(np.ascontiguousarray(vectors.T)):
+                    out[start + first :, m][: len(part)] = np.einsum("ij,j->i", values, vector)
+
+        thread_map(strip, range(0, len(x), 8 * TILE), "Evaluating")
+        return out

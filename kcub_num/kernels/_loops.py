@@ -43,7 +43,7 @@ class Plan(NamedTuple):
 
 
 @inlined
-def _eta(alpha: int, periodic: Any, x: Any, y: Any, j: int) -> Any:
+def weighted_eta(alpha: int, periodic: Any, x: Any, y: Any, j: int) -> Any:
     """γ_j η(x_j, y_j) for one row and a pack of columns."""
     if alpha == 1:  # the features are γx and γ(x²/2 + 1/6)
         squares = splat(x[2 * j + 1]) + load(y, (2 * j + 1) * LANES)
@@ -68,7 +68,7 @@ def _product(alpha: int, periodic: Any, x: Any, y: Any, count: int) -> Any:
     """Π(1 + γ_j η_j) − 1, by (1 + a)(1 + b) − 1 = ab + a + b."""
     total = splat(0.0)
     for j in range(0, count, 2):
-        a, b = _eta(alpha, periodic, x, y, j), _eta(alpha, periodic, x, y, j + 1)
+        a, b = weighted_eta(alpha, periodic, x, y, j), weighted_eta(alpha, periodic, x, y, j + 1)
         pair = fma(a, b, a + b)
         total = fma(total, pair, total + pair)
     return total
@@ -84,8 +84,11 @@ def _pod(
         store(state, level * LANES, splat(0.0))
     for group in range(groups):
         j = group * GROUP
-        a0, a1 = _eta(alpha, periodic, x, y, j), _eta(alpha, periodic, x, y, j + 1)
-        a2, a3 = _eta(alpha, periodic, x, y, j + 2), _eta(alpha, periodic, x, y, j + 3)
+        a0, a1 = weighted_eta(alpha, periodic, x, y, j), weighted_eta(alpha, periodic, x, y, j + 1)
+        a2, a3 = (
+            weighted_eta(alpha, periodic, x, y, j + 2),
+            weighted_eta(alpha, periodic, x, y, j + 3),
+        )
         below0 = below1 = below2 = below3 = splat(1.0)
         for level in range(highest[group]):
             p0 = load(state, level * LANES)
@@ -131,7 +134,7 @@ def _tile(plan: Plan, rows: Floats, columns: Floats, tile: Floats, scratch: Floa
                 for index in range(1, layout.states):
                     store(state, index * LANES, splat(0.0))
                 for j in range(count):
-                    eta = _eta(alpha, periodic, x, y, j)
+                    eta = weighted_eta(alpha, periodic, x, y, j)
                     for update in range(first_update[j], first_update[j + 1]):
                         at = target[update] * LANES
                         gain = _combine(first_term, source, coefficients, state, update)

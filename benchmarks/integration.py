@@ -1,0 +1,146 @@
+"""`integrate` against SciPy and QMCPy, at equal numbers of evaluations. Takes ten minutes.
+
+Needs the extra ``bench``. Writes the whole table to docs/accuracy.md.
+"""
+
+import itertools
+import math
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial, reduce
+from pathlib import Path
+
+import numpy as np
+import qmcpy
+from common import cholesky_seconds, heading, in_new_process, peak_bytes, report, seconds
+from integrands import FAMILIES, ROUGH, SMOOTH, Integrand, integrand
+from scipy.stats import qmc
+from threadpoolctl import threadpool_limits
+
+import kcub_num as kc
+from kcub_num.studies import EllipticPDE, pde_gammas
+
+RUNS, DIMS, SIZES = 10, (2, 4, 8, 20), (1024, 4096)
+SEED = 2026  # of the integrands; the method was tuned on others
+INTRODUCTION = f"""# Accuracy of `integrate`
+
+Written by `python benchmarks/integration.py`; [integrate.md](integrate.md) has the summary.
+Each entry is the root-mean-square error of {RUNS} runs with n evaluations. The integrands are in
+`benchmarks/integrands.py`: coordinate j has the importance j^-1.5, in a random order.
+
+The peers are SciPy's scrambled Sobol', and QMCPy {qmcpy.__version__}'s tent-transformed lattice,
+order-2 digital net and Bayesian lattice cubature. The last loses the sign of a negative integral,
+which is given back to it. Gain is the best peer's error over ours, so below 1 is a loss. Held
+counts the runs whose error bar held the truth, and width is the mean bar over our error.
+
+| Integrand | s | n | kcub | Sobol' | Tent lattice | Order-2 net | Bayesian | Gain | Held | Width |
+|---|---|---|---|---|---|---|---|---|---|---|"""
+
+
+@cache
+def pde_integrand(dim: int) -> Integrand:
+    """The reference is a tensor Gauss rule, or for s > 8 a tent lattice with 2^19 nodes."""
+    pde = EllipticPDE(dim)
+    if dim > 8:
+        nodes = kc.cbc(2**19, pde_gammas(dim), tent=True).lattice(2**19, tent=True).shifted(rng=0)
+        return Integrand(lambda x: pde(x - 0.5), math.fsum(pde(nodes.points - 0.5)) / 2**19)
+    rules = [np.polynomial.legendre.leggauss(m) for m in (10, 6, 5, 4, 3, 3, 3, 3)[:dim]]
+    weights = reduce(np.kron, [w / 2 for _, w in rules])
+    values = pde(np.array(list(itertools.product(*(x / 2 for x, _ in rules)))))
+    return Integrand(lambda x: pde(x - 0.5), math.fsum(weights * values))
+
+
+def bayesian(f: object, dim: int, n: int, seed: int) -> float:
+    measure = qmcpy.Uniform(qmcpy.Lattice(dim, seed=seed))
+    method = qmcpy.CubQMCBayesLatticeG(qmcpy.CustomFun(measure, f), 1e-300, n_init=n, n_limit=n)
+    estimate, data = method.integrate()
+    assert data.n_total == n
+    return float(estimate)
+
+
+def cell(case: tuple[str, int, int]) -> dict:
+    family, dim, n = case
+    f, exact = pde_integrand(dim) if family == "PDE" else integrand(family, dim, SEED)
+    errors, bars = [], []
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        for seed in range(RUNS):
+            ours = kc.integrate(f, 0, [1] * dim, n, seed)
+            points = (
+                qmc.Sobol(dim, rng=seed).random(n),
+                1 - abs(2 * qmcpy.Lattice(dim, seed=seed).gen_samples(n) - 1),
+                qmcpy.DigitalNetB2(dim, seed=seed, alpha=2).gen_samples(n),
+            )
+            peers = [f(x).mean() for x in points] + [
+                math.copysign(bayesian(f, dim, n, seed), exact)
+            ]
+            errors.append(np.subtract([ours.estimate, *peers], exact))
+            bars.append(ours.error)
+    rms, held = np.sqrt(np.mean(np.square(errors), 0)), np.sum(np.abs(errors)[:, 0] <= bars)
+    return {
+        "rms": rms,
+        "gain": rms[1:].min() / rms[0],
+        "held": held,
+        "width": np.mean(bars) / rms[0],
+    }
+
+
+def large_budget(family: str, dim: int) -> tuple[float, float, float, float]:
+    (f, exact), results = integrand(family, dim, SEED), []
+    time = seconds(lambda: results.append(kc.integrate(f, 0, [1] * dim, 2**20, 0)), 1)
+    equal = f(results[0].lattice.points).mean()
+    return abs(results[0].estimate - exact), abs(equal - exact), time, peak_bytes()
+
+
+def main() -> None:
+    cases = list(itertools.product((*FAMILIES, "PDE"), DIMS, SIZES))
+    with ProcessPoolExecutor() as pool:
+        cells = dict(zip(cases, pool.map(cell, cases, chunksize=2), strict=True))
+    lines = [INTRODUCTION]
+    for case, c in cells.items():
+        figures = [
+            *(f"{e:.1e}" for e in c["rms"]),
+            f"{c['gain']:.3g}",
+            c["held"],
+            f"{c['width']:.1f}",
+        ]
+        lines.append("| " + " | ".join(map(str, [*case, *figures])) + " |")
+    (Path(__file__).parents[1] / "docs" / "accuracy.md").write_text("\n".join(lines) + "\n")
+
+    def column(key: str, families: tuple[str, ...]) -> np.ndarray:
+        return np.array(
+            [c[key] for (f, s, n), c in cells.items() if f in families and s <= 8 and n == 1024]
+        )
+
+    def geometric(key: str, families: tuple[str, ...]) -> str:
+        values = column(key, families)
+        return (
+            f"{np.exp(np.log(values).mean()):.3g} (from {values.min():.2g} to {values.max():.2g})"
+        )
+
+    everything = (*FAMILIES, "PDE")
+    heading("At n = 1024 and s ≤ 8", "Result", "Target")
+    report("Gain on Genz's smooth families", geometric("gain", SMOOTH), "30")
+    report("Gain with a kink or a root", geometric("gain", ROUGH), "1")
+    report("Gain with a jump", geometric("gain", ("discontinuous",)), "")
+    report("Gain on the PDE", geometric("gain", ("PDE",)), "")
+    report("The error bar holds", f"{column('held', everything).mean() / RUNS:.0%} of runs", "90%")
+    report("Its width, over the RMS error", geometric("width", everything), "20")
+    runs = [partial(kc.integrate, integrand(f, 8, SEED).f, 0, [1] * 8, rng=0) for f in FAMILIES]
+    slowest, unit = max(seconds(run, 3) for run in runs), cholesky_seconds(1024, 20)
+    report(
+        "Time at s = 8, in `cho_factor`s", f"at most {slowest / unit:.0f} ({slowest:.2f} s)", "60"
+    )
+    heading("At n = 2^20, one run", "Error", "Equal weights", "Time", "Memory")
+    for family, dim in ("oscillatory", 2), ("Gaussian", 8), ("continuous", 8), ("corner peak", 20):
+        error, equal, time, peak = in_new_process(large_budget, family, dim)
+        report(
+            f"{family}, s = {dim}",
+            f"{error:.1e}",
+            f"{equal:.1e}",
+            f"{time:.0f} s",
+            f"{peak / 1e9:.1f} GB",
+        )
+
+
+if __name__ == "__main__":
+    main()

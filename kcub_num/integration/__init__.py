@@ -1,0 +1,1 @@
+"""`integrate`: the choice of a model, error bars, and evaluation of expensive integrands."""

@@ -1,0 +1,97 @@
+"""The nodes that `integrate` uses."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from kcub_num import _memory
+from kcub_num._checks import Seed
+from kcub_num.integration._checkpoint import Checkpoint
+from kcub_num.integration._domains import Box, Measure
+from kcub_num.lattices._cbc import cbc
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._vector import GeneratingVector
+
+FIRST_LEVEL = 64  # embedded vectors are good from here on
+_SHARED_N_MAX = 2**16  # all smaller powers of two share one vector, so a budget can grow
+
+
+def is_power_of_two(n: int) -> bool:
+    """Whether n is 1, 2, 4, …"""
+    return n & (n - 1) == 0
+
+
+@lru_cache(maxsize=16)
+def _built(dim: int, n: int, embedded: bool, tent: bool) -> GeneratingVector:
+    # Small equal gammas favour no coordinate, and put pairs of coordinates first.
+    return cbc(n, [min(0.1, 2 / dim)] * dim, FIRST_LEVEL if embedded else None, tent=tent)
+
+
+def _is_embedded(n: int, growing: bool) -> bool:
+    return is_power_of_two(n) and n >= FIRST_LEVEL and (growing or n <= _SHARED_N_MAX)
+
+
+def default_vector(dim: int, n: int, tent: bool, growing: bool) -> GeneratingVector:
+    """A vector for an integrand of which nothing is known. If `growing`, it suits smaller n too."""
+    embedded = _is_embedded(n, growing)
+    return _built(dim, max(n, _SHARED_N_MAX) if embedded else n, embedded, tent)
+
+
+def as_vector(z: Any) -> GeneratingVector:
+    """A user's vector, or a plain sequence of components."""
+    return z if isinstance(z, GeneratingVector) else GeneratingVector(z)
+
+
+def _refuse(checkpoint: Checkpoint, what: str) -> ValueError:
+    return ValueError(
+        f"the checkpoint {checkpoint.path} is for other nodes: its {what}. "
+        "Repeat the arguments that made it, or name another file"
+    )
+
+
+def design(
+    domain: Box | Measure,
+    n: int,
+    z: Any,
+    tent: bool,
+    rng: Seed,
+    checkpoint: Checkpoint | None = None,
+    growing: bool = False,
+) -> Lattice:
+    """The shifted lattice of n nodes. A checkpoint supplies the vector and shift left open."""
+    dim, stored = domain.dim, checkpoint.design() if checkpoint else None
+    _memory.require(8 * n * (5 * dim + 12), f"integrating with {n} nodes")
+    probes = domain(
+        0.05 + 0.9 * np.vstack([np.zeros(dim), np.full(dim, 0.4), np.eye(dim)[:32], np.ones(dim)])
+    )
+    shift = np.random.default_rng(rng).random(dim).tolist()
+    if checkpoint is None or stored is None:
+        vector = default_vector(dim, n, tent, growing) if z is None else as_vector(z)
+        lattice = vector.lattice(n, dim, shift=shift, tent=tent)
+        if checkpoint:
+            about = {
+                "z": lattice.z,
+                "n": n,
+                "n_max": vector.n_max,
+                "shift": shift,
+                "tent": lattice.tent,
+            }
+            embedded = _is_embedded(n, growing or z is not None)
+            checkpoint.begin(about | {"embedded": embedded, "probes": probes.tolist()})
+        return lattice
+    tolerance = 1e-12 * np.ptp(probes, axis=0)
+    if (
+        np.shape(stored["probes"]) != probes.shape
+        or (abs(probes - stored["probes"]) > tolerance).any()
+    ):
+        raise _refuse(checkpoint, "bounds or measure differ")
+    if rng is not None and shift != stored["shift"]:
+        raise _refuse(checkpoint, "shift came from another rng")
+    if tent != stored["tent"] or (z is not None and as_vector(z).z[:dim].tolist() != stored["z"]):
+        raise _refuse(checkpoint, "lattice differs")
+    if n != stored["n"] and not (stored["embedded"] and is_power_of_two(n)):
+        raise _refuse(checkpoint, f"n is {stored['n']}, and that lattice does not extend to {n}")
+    return GeneratingVector(stored["z"], stored["n_max"]).lattice(
+        n, shift=stored["shift"], tent=tent
+    )

@@ -1,0 +1,64 @@
+"""The lattice as a SciPy quasi-Monte Carlo engine."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from kcub_num import _memory
+from kcub_num._checks import Floats, Seed, integer
+from kcub_num.integration._design import as_vector, default_vector, is_power_of_two
+
+_BITS = 32
+
+
+class LatticeEngine(qmc.QMCEngine):
+    """An embedded lattice sequence: the first 2^m points are a shifted tent lattice.
+
+    `z` defaults to a vector built for up to 2^20 points. ``scramble=False`` leaves out the
+    shift, and then the tent repeats points. `seed` is SciPy's older name for `rng`.
+
+    >>> from scipy.integrate import qmc_quad
+    >>> engine = LatticeEngine(2, rng=0)
+    >>> round(float(qmc_quad(lambda x: x[0] * x[1], [0, 0], [1, 2], qrng=engine).integral), 4)
+    1.0
+    """
+
+    def __init__(
+        self,
+        d: int,
+        *,
+        z: Any = None,
+        tent: bool = True,
+        scramble: bool = True,
+        rng: Seed = None,
+        seed: Seed = None,
+    ) -> None:
+        if rng is not None and seed is not None:
+            raise TypeError("give rng or seed, not both")
+        d = integer(d, "d", 1)
+        super().__init__(d, rng=np.random.default_rng(seed if rng is None else rng))
+        self.vector = default_vector(d, 2**20, tent, growing=True) if z is None else as_vector(z)
+        self._z = np.array([c % 2**_BITS for c in self.vector.lattice(1, d).z], dtype=np.uint64)
+        self.tent, self.shift = tent, self.rng.random(d) if scramble else np.zeros(d)
+        self._init_quad = {"d": d, "z": self.vector, "tent": tent, "scramble": True}
+
+    def _random(self, n: Any = 1, *, workers: Any = 1) -> Floats:
+        start, limit = self.num_generated, self.vector.n_max or 2**_BITS
+        stop = start + integer(n, "n", 0, 2**_BITS - start)
+        _memory.require(32 * n * self.d, f"an array of {n} points")
+        if stop > limit:
+            warnings.warn(f"the vector is built for {limit} points, not {stop}", stacklevel=3)
+        elif start == 0 and not is_power_of_two(n):
+            warnings.warn("the points form a lattice only if n is a power of two", stacklevel=3)
+        index, mirrored = np.arange(start, stop, dtype=np.uint64), np.zeros(n, dtype=np.uint64)
+        for bit in range(int(max(stop - 1, 0)).bit_length()):
+            mirrored |= (index >> bit & 1) << (_BITS - 1 - bit)
+        points = (np.outer(mirrored, self._z) % 2**_BITS / 2**_BITS + self.shift) % 1
+        return 2 * np.minimum(points, 1 - points) if self.tent else points
+
+    def fast_forward(self, n: Any) -> "LatticeEngine":
+        """Skip n points, without making them."""
+        self.num_generated += integer(n, "n", 0, 2**_BITS - self.num_generated)
+        return self

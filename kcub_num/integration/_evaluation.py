@@ -1,0 +1,129 @@
+"""Evaluate an integrand once at each node, in batches, and check and keep what it returns."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcub_num._checks import Floats, Ints
+from kcub_num._executors import completed
+from kcub_num._progress import stage
+from kcub_num.integration._checkpoint import Checkpoint
+from kcub_num.integration._integrands import Integrand, Job
+from kcub_num.lattices._lattice import Lattice
+
+_BATCHES = 64
+_HINT = (
+    "f is given nodes of shape (m, s) and must return shape (m, ...). "
+    "If it takes one node at a time, pass vectorized=False"
+)
+
+
+def _numbers(result: Any) -> NDArray[Any]:
+    try:
+        array = np.ma.filled(result, np.nan) if np.ma.is_masked(result) else np.asarray(result)
+        if array.dtype.kind not in "biufcO" or (array.dtype == object and None in array):
+            raise TypeError
+        return array.astype(complex if array.dtype.kind == "c" else float)
+    except (TypeError, ValueError):
+        raise TypeError(f"f must return an array of numbers, not {result!r:.80}") from None
+
+
+class Evaluations:
+    """The values found so far, on the largest of the nested lattices that will be asked for."""
+
+    def __init__(
+        self,
+        integrand: Integrand,
+        domain: Callable[[Floats], Floats],
+        size: int,
+        batch_size: int | None,
+        executor: Executor | None,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self._integrand, self._domain, self._size = integrand, domain, size
+        self._batch_size, self._executor, self._checkpoint = batch_size, executor, checkpoint
+        self._known = np.zeros(size, dtype=bool)
+        self._values: NDArray[Any] | None = None
+        self._constant: NDArray[Any] | None = None
+        for position, value in checkpoint.stored() if checkpoint else ():
+            if (k := round(position * size)) < size and k / size == position:
+                self._keep(np.array([k]), value[None])
+
+    def _keep(self, places: Ints, values: NDArray[Any]) -> None:
+        if self._values is None:
+            self._values = np.zeros((self._size, *values.shape[1:]), values.dtype)
+        if values.shape[1:] != self._values.shape[1:]:
+            shapes = f"{self._values.shape[1:]} and then {values.shape[1:]}"
+            raise ValueError(f"one value of f had the shape {shapes}. {_HINT}")
+        self._values = self._values.astype(np.result_type(self._values, values), copy=False)
+        self._values[places], self._known[places] = values, True
+
+    def _batches(self, rows: Ints, dim: int) -> Iterator[Ints]:
+        """The split depends on nothing but the nodes, so neither does the rounding inside f.
+
+        The first batch is tiny, so that a mistake shows early. None is square, where a function
+        of one node could return the right shape by chance.
+        """
+        size = self._batch_size or (
+            max(16, len(rows) // _BATCHES) if self._integrand.vectorized else 1
+        )
+        starts = [0, *range(min(size, 2 + (dim == 2)), len(rows), size), len(rows)]
+        for start, stop in itertools.pairwise(starts):
+            yield from np.split(rows[start:stop], [dim // 2] if stop - start == dim > 1 else [])
+
+    def _accept(self, places: Ints, nodes: Floats, result: Any) -> None:
+        values = _numbers(result)
+        constant = values.ndim == 0 and len(nodes) > 1
+        if values.ndim == 0:
+            if constant and self._constant is None and self._values is None:
+                self._constant = values
+            values = np.full(len(nodes), values)
+        if (constant or self._constant is not None) and not np.array_equal(
+            values, np.full(len(nodes), self._constant), equal_nan=self._constant is not None
+        ):
+            raise ValueError(
+                f"f returned one number for a whole batch, and is not constant. {_HINT}"
+            )
+        if len(values) != len(nodes) or not values.size:
+            raise ValueError(f"f returned shape {values.shape} for {len(nodes)} nodes. {_HINT}")
+        finite = np.isfinite(values.reshape(len(values), -1)).all(1)
+        self._keep(places[finite], values[finite])
+        if self._checkpoint and not constant:  # a constant is not confirmed until the end
+            self._checkpoint.add(places[finite] / self._size, nodes[finite], values[finite])
+        for row in np.flatnonzero(~finite):
+            raise ValueError(
+                f"f is {values[row]} at the node {nodes[row].tolist()}; it must be finite"
+            )
+
+    def on(self, lattice: Lattice, skip_even: bool) -> NDArray[Any]:
+        """The values at all of a lattice's points. With `skip_even`, every second one is known."""
+        step, done = self._size // lattice.n, 0
+        rows = np.arange(int(skip_even), lattice.n, 1 + skip_even)
+        lacking = (batch[~self._known[batch * step]] for batch in self._batches(rows, lattice.dim))
+        batches = [batch for batch in lacking if len(batch)]
+        jobs = ((i, self._domain(lattice.points[batch])) for i, batch in enumerate(batches))
+        with (
+            stage("Evaluating the integrand", len(batches)) as report,
+            closing(self._explained(jobs)) as results,
+        ):
+            for (i, nodes), result in results:
+                self._accept(batches[i] * step, nodes, result)
+                report(done := done + 1)
+        assert self._values is not None
+        return np.ascontiguousarray(self._values[::step])
+
+    def _explained(self, jobs: Iterator[Job]) -> Any:
+        """The results. If f cannot take even its first batch, the error says what it was given."""
+        try:
+            yield from completed(self._integrand, jobs, self._executor)
+        except (TypeError, ValueError, IndexError) as error:
+            plain = type(error) in (TypeError, ValueError, IndexError)
+            if plain and self._integrand.vectorized and self._values is None:
+                kind = TypeError if type(error) is TypeError else ValueError
+                raise kind(f"f failed on its first batch: {error}. {_HINT}") from error
+            raise

@@ -1,0 +1,114 @@
+"""Choose α, the gammas, the frequencies and the nugget by restricted maximum likelihood.
+
+Each α gets damped Newton steps on a few of the nodes. The best go on to more nodes, so that the
+whole search costs only a few factorisations of order 1024.
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from kcub_num._checks import Floats
+from kcub_num._errors import PrecisionError
+from kcub_num.integration._model import FittedKernel
+from kcub_num.integration._process import Data, Process
+from kcub_num.kernels._gamma import Gamma
+from kcub_num.kernels._sobolev import SobolevKernel
+
+ALPHAS = (1, 2, 3, 6)
+_ROUNDS = ((256, 9, 2), (512, 3, 1), (1024, 1, 1))  # nodes, Newton steps, and α's that go on
+_NUGGET_FLOOR = 1e-13  # float64 cannot factorise with much less
+# For log γ, log frequency² and the log of the nugget:
+_LOW, _HIGH = (-25, -6, math.log(_NUGGET_FLOOR)), (7, 9, 7)
+_LONGEST_STEP = (2.5, 2.5, 5)
+_POOLING = (0.05, 0.3, 0)  # the precision of a weak prior that draws the coordinates together
+
+
+def conditioned(kernel: FittedKernel | SobolevKernel, nugget: float, data: Data) -> Process:
+    """The process, with the nugget raised if float64 needs that. It is reported in the result."""
+    while nugget < 1:
+        with suppress(PrecisionError):
+            return Process(kernel, nugget, data)
+        nugget *= 10
+    return Process(kernel, nugget, data)
+
+
+class _Search:
+    """The search for one α."""
+
+    process: Process
+    score: float
+
+    def __init__(self, alpha: int, dim: int) -> None:
+        self._alpha, self._dim = alpha, dim
+        self._counts = dim, dim * (alpha > 1), 1
+        self._theta = self._each((math.log(min(1, 4 / dim)), 1, math.log(1e-6)))
+        kind = self._each((0, 1, 2))
+        shared = 0.9 / dim * np.equal.outer(kind, kind)
+        self._prior = self._each(_POOLING) * (np.eye(len(kind)) - shared)
+
+    def _each(self, values: tuple[float, float, float]) -> Floats:
+        return np.repeat(np.array(values, dtype=float), self._counts)
+
+    def _parameters(self, theta: Floats) -> tuple[FittedKernel, float]:
+        values = np.exp(theta).tolist()
+        frequency = tuple(map(math.sqrt, values[self._dim : -1])) or (1.0,) * self._dim
+        return FittedKernel(self._alpha, tuple(values[: self._dim]), frequency), values[-1]
+
+    def _score(self, theta: Floats, process: Process) -> float:
+        return process.loss + float(np.einsum("i,ij,j", theta, self._prior, theta)) / 2
+
+    def _newton_step(self) -> Floats | None:
+        """A step within the bounds and the longest steps, or None if it would gain too little."""
+        gradient, hessian = self.process.slopes()
+        gradient, hessian = gradient + (self._prior * self._theta).sum(1), hessian + self._prior
+        if not np.isfinite(hessian).all():
+            return None
+        free = np.where(
+            gradient > 0, self._theta > self._each(_LOW), self._theta < self._each(_HIGH)
+        )
+        hessian, limit = hessian[np.ix_(free, free)], self._each(_LONGEST_STEP)
+        step, damping = np.zeros(len(free)), 1e-3 + 1e-10 * hessian.diagonal()
+        for _ in range(30 if self._dim < 100 else 5):
+            step[free] = -np.linalg.solve(hessian + np.diag(damping), gradient[free])
+            if not (over := (abs(step) > limit)[free]).any():
+                break
+            damping[over] = 2 * damping[over] + 0.02 * hessian.diagonal()[over]
+        return np.clip(step, -limit, limit) if -(gradient * step).sum() > 0.5 else None
+
+    def _try(self, step: Floats, data: Data) -> bool:
+        theta = np.clip(self._theta + step, self._each(_LOW), self._each(_HIGH))
+        with suppress(PrecisionError):
+            process = Process(*self._parameters(theta), data)
+            if (score := self._score(theta, process)) < self.score:
+                self._theta, self.process, self.score = theta, process, score
+                return True
+        return False
+
+    def improve(self, data: Data, steps: int) -> None:
+        """Take up to `steps` steps on `data`."""
+        self.process = conditioned(*self._parameters(self._theta), data)
+        self._theta[-1] = math.log(self.process.nugget)
+        self.score = self._score(self._theta, self.process)
+        for _ in range(steps):
+            step = self._newton_step()
+            if step is None or not (self._try(step, data) or self._try(0.3 * step, data)):
+                return
+
+
+def fit(data: Data, alpha: int | None, gamma: Gamma | None) -> Process:
+    """The likeliest process for the first rows of `data`. What is not None is kept as given."""
+    alphas = ALPHAS if alpha is None else (alpha,)
+    if gamma is not None:
+        kernels, head = (SobolevKernel(a, gamma) for a in alphas), data.head(_ROUNDS[1][0])
+        nuggets = (_NUGGET_FLOOR, 1e-9, 1e-6, 1e-3, 1)
+        return min(
+            (conditioned(k, v, head) for k in kernels for v in nuggets), key=lambda p: p.loss
+        )
+    searches = [_Search(a, data.points.shape[1]) for a in alphas]
+    for size, steps, keep in _ROUNDS:
+        for search in searches:
+            search.improve(data.head(size), steps)
+        searches = sorted(searches, key=lambda search: search.score)[:keep]
+    return searches[0].process

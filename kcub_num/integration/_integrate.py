@@ -1,0 +1,206 @@
+"""Integrate a function, or values that the user already has."""
+
+import warnings
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kcub_num._checks import Seed, exact, integer, values_at_nodes
+from kcub_num._executors import executor_for
+from kcub_num.files._atomic import PathLike
+from kcub_num.integration._checkpoint import open_checkpoint
+from kcub_num.integration._design import design
+from kcub_num.integration._domains import Box, domain_for, times_volume
+from kcub_num.integration._estimate import Choices, Estimate, estimate
+from kcub_num.integration._evaluation import Evaluations
+from kcub_num.integration._integrands import as_integrand
+from kcub_num.integration._model import FittedKernel
+from kcub_num.kernels._gamma import GammaLike
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._criterion import MAX_N
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._nodes import NodesLike, as_nodes
+
+_FIRST_CHECK = 128  # with fewer nodes, an error bar is too uncertain to stop on
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IntegrationResult:
+    """An integral. `estimate` and `error` have the shape of one value of the integrand.
+
+    Attributes
+    ----------
+    estimate, error
+        The estimate, and the half-width of a 95 % interval around it.
+    n_evals
+        The evaluations behind it, those from a checkpoint included.
+    converged
+        False if the budget ended before `rtol` or `atol` was met.
+    method
+        ``"kernel"``, ``"surrogate"`` (equal weights on what a kernel fit leaves), ``"equal"``
+        or ``"paper"``.
+    kernel, nugget
+        The kernel that was chosen, or None; and the noise variance that was added to its
+        diagonal, relative to that diagonal.
+    lattice
+        The nodes in the unit cube, if they are a lattice.
+    """
+
+    estimate: Any
+    error: Any
+    n_evals: int
+    converged: bool
+    method: str
+    kernel: FittedKernel | SobolevKernel | None
+    nugget: float
+    lattice: Lattice | None
+
+    def __repr__(self) -> str:
+        error = f"{self.error:.2g}" if np.ndim(self.error) == 0 else self.error
+        return (
+            f"IntegrationResult(estimate={self.estimate}, error={error}, n_evals={self.n_evals}, "
+            f"method={self.method!r}{'' if self.converged else ', converged=False'})"
+        )
+
+
+def _result(
+    found: Estimate,
+    volume: Fraction,
+    n: int,
+    lattice: Lattice | None,
+    tolerance: tuple[float, float] | None,
+) -> IntegrationResult:
+    value, error = times_volume(found.means, volume), times_volume(found.bars, volume)
+    met = tolerance is None or bool(
+        np.all(error <= np.maximum(tolerance[0] * np.abs(value), tolerance[1]))
+    )
+    return IntegrationResult(
+        value, error, n, met, found.method, found.kernel, found.nugget, lattice
+    )
+
+
+def _tolerance(value: float | None, name: str) -> float:
+    if value is not None and exact(value, name) < 0:
+        raise ValueError(f"{name} must not be negative")
+    return float(value or 0)
+
+
+def integrate(
+    f: Any,
+    a: ArrayLike | None = None,
+    b: ArrayLike | None = None,
+    n: int = 1024,
+    rng: Seed = None,
+    *,
+    measure: Any = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    method: str = "auto",
+    alpha: int | None = None,
+    gamma: GammaLike | None = None,
+    z: Any = None,
+    tent: bool | None = None,
+    vectorized: bool = True,
+    batch_size: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    config: dict[str, Any] | None = None,
+) -> IntegrationResult:
+    """The integral of `f` over the box from `a` to `b`, or its mean under `measure`.
+
+    Parameters
+    ----------
+    f
+        Takes nodes of shape (m, s) and returns (m, ...), real or complex. With
+        ``vectorized=False`` it takes one node of shape (s,). Or a UM-Bridge model, which is
+        called with `config`.
+    n
+        The number of evaluations; with a tolerance, the most that may be spent.
+    rng
+        Seeds the lattice's random shift.
+    measure
+        A list of ``scipy.stats`` marginals, or a ``multivariate_normal``, in place of the box.
+    rtol, atol
+        Double the lattice until ``error ≤ max(atol, rtol · |estimate|)``, reusing every value.
+    method
+        ``"auto"`` fits a kernel to the values. ``"paper"`` is the paper's plain rule, on a
+        lattice without the tent, and ``"equal"`` is the lattice rule.
+    alpha, gamma, z, tent
+        Fix the smoothness, the gammas, the generating vector or the tent transform.
+    batch_size, workers, executor
+        The most nodes in one call; and local processes, or an executor or Dask client.
+    checkpoint
+        A file that keeps every finished evaluation of this `f`, so that a rerun repeats none.
+
+    >>> result = integrate(lambda x: np.exp(x.sum(axis=1)), [0, 0, 0], [1, 1, 1], rng=0)
+    >>> abs(result.estimate - (np.e - 1) ** 3) < result.error < 1e-7
+    True
+    """
+    domain, n = domain_for(a, b, measure), integer(n, "n", 2, MAX_N)
+    choices = Choices.checked(method, alpha, gamma, domain.dim)
+    integrand = as_integrand(f, domain.dim, vectorized, config)
+    batch_size = None if batch_size is None else integer(batch_size, "batch_size", 1)
+    sizes, tolerance = [n], None
+    if rtol is not None or atol is not None:
+        tolerance, top = (_tolerance(rtol, "rtol"), _tolerance(atol, "atol")), n.bit_length() - 1
+        sizes = [2**m for m in range(top + 1) if 2**m >= min(_FIRST_CHECK, 2**top)]
+    tent = method != "paper" if tent is None else tent
+    with open_checkpoint(checkpoint) as file, executor_for(workers, executor) as pool:
+        largest = design(domain, sizes[-1], z, tent, rng, file, growing=len(sizes) > 1)
+        evaluations = Evaluations(integrand, domain, largest.n, batch_size, pool, file)
+        for size in sizes:
+            lattice = Lattice(largest.z, size, largest.shift, tent)
+            values = evaluations.on(lattice, skip_even=size > sizes[0])
+            found = estimate(as_nodes(lattice), values, choices, domain.controls(lattice.points))
+            result = _result(found, domain.volume, size, lattice, tolerance)
+            # Values that are all equal may have missed a small feature; look once more.
+            if result.converged and (size > sizes[0] or (values != values[0]).any()):
+                break
+    if not result.converged:
+        warnings.warn(
+            f"the budget ended before the tolerance was met: the error is "
+            f"{np.max(result.error):.2g} after {result.n_evals} evaluations. Raise n",
+            stacklevel=2,
+        )
+    return result
+
+
+def integrate_samples(
+    nodes: NodesLike,
+    values: ArrayLike,
+    a: ArrayLike = 0.0,
+    b: ArrayLike = 1.0,
+    *,
+    method: str = "auto",
+    alpha: int | None = None,
+    gamma: GammaLike | None = None,
+) -> IntegrationResult:
+    """The integral over the unit cube, or the box from `a` to `b`, from values at given nodes.
+
+    `nodes` has shape (n, s) and `values` (n, ...); their order does not matter. A `Lattice`
+    stands for its points mapped to the box. The options are those of `integrate`.
+
+    >>> x = np.random.default_rng(0).random((200, 2))
+    >>> round(integrate_samples(x, np.sin(x[:, 0]) * x[:, 1]).estimate, 8)
+    0.22984885
+    """
+    given = as_nodes(nodes, in_cube=False)
+    box = Box(a, b, given.points.shape[1])
+    if given.lattice is None:
+        unit = box.inverse(given.points)
+        for row, j in np.argwhere((unit < 0) | (unit > 1))[:1]:
+            raise ValueError(
+                f"nodes[{row}, {j}] = {given.points[row, j]} is outside the bounds "
+                f"{box.low[j]} to {box.high[j]}; give the box as a and b"
+            )
+        given = as_nodes(unit)
+    choices = Choices.checked(method, alpha, gamma, box.dim)
+    data = values_at_nodes(values, integer(len(given), "the number of nodes", 2))
+    if not data.size:
+        raise ValueError(f"values has the empty shape {data.shape}")
+    found = estimate(given, data, choices, box.controls(given.points))
+    return _result(found, box.volume, len(given), given.lattice, None)

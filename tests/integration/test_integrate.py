@@ -1,0 +1,269 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.integrate import qmc_quad
+from scipy.special import exprel
+from support import close, gamma_of
+
+import kcub_num as kc
+from kcub_num.integration._model import Model
+from kcub_num.integration._process import Data, Process
+
+A = np.array([0.3, 2.0, -1.0])
+CUBE = np.zeros(3), np.ones(3)
+EXACT = np.prod(exprel(A))
+
+
+def smooth(x):
+    return np.exp(x @ A)
+
+
+class Counted:
+    def __init__(self, f):
+        self.f, self.rows = f, []
+
+    def __call__(self, x):
+        self.rows += map(tuple, np.atleast_2d(x))
+        return self.f(x)
+
+
+def holds(result, exact, bar):
+    return np.all(abs(result.estimate - exact) <= result.error) and np.all(result.error < bar)
+
+
+def test_no_options():
+    f = Counted(smooth)
+    result = kc.integrate(f, *CUBE, rng=0)
+    assert holds(result, EXACT, 1e-7)
+    assert result.n_evals == len(f.rows) == len(set(f.rows)) == 1024
+    assert result.kernel.alpha > 2
+    assert np.argsort(result.kernel.gamma).tolist() == [0, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("f", "exact"),
+    [
+        (smooth, EXACT),
+        (lambda x: abs(x[:, 1] - 0.3) * (1 + x[:, 0] * x[:, 2]), 0.29 * 1.25),
+        (lambda x: np.sqrt(x).prod(1), 8 / 27),
+        (lambda x: 1.0 * (x[:, 0] + x[:, 1] < 0.7), 0.245),
+    ],
+    ids=["smooth", "kink", "root", "jump"],
+)
+def test_the_error_bar_is_honest_and_not_idle(f, exact):
+    results = [kc.integrate(f, *CUBE, n=256, rng=seed) for seed in range(12)]
+    errors, bars = np.array([(abs(r.estimate - exact), r.error) for r in results]).T
+    assert np.count_nonzero(errors <= bars) >= 11
+    assert np.median(bars) < 25 * np.sqrt(np.mean(errors**2))
+
+
+@pytest.mark.parametrize("n", [2, 3, 9, 100, 101])
+def test_any_n(n):
+    result = kc.integrate(smooth, *CUBE, n=n, rng=1)
+    assert result.n_evals == n
+    assert holds(result, EXACT, 1e-2 if n > 50 else np.inf)
+
+
+def test_constants_boxes_and_signs():
+    assert kc.integrate(lambda x: 1.0, [0, -1], [3, 1]).estimate == 6
+    assert kc.integrate(lambda x: 0 * x[:, 0], 0, 1).error == 0
+    assert kc.integrate(smooth, [0, 0, 1], [1, 1, 1], n=16).estimate == 0
+    assert holds(kc.integrate(lambda x: -(x[:, 0] ** 2), -1, 2, n=64, rng=0), -3, 1e-6)
+    tiny_box = kc.integrate(lambda x: 1e300, 0, [1e-100] * 4, n=8)
+    assert tiny_box.estimate == close(1e-100, 1e-14)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(2.0**-1000, 0), (-(2.0**1000), 0), (1, 1e9)])
+def test_scales(scale, offset):
+    result = kc.integrate(lambda x: scale * smooth(x) + offset, *CUBE, n=256, rng=0)
+    assert holds(result, scale * EXACT + offset, abs(scale) * 1e-4)
+
+
+def test_vector_and_complex_values():
+    def f(x):
+        return np.stack([[np.exp(1j * x @ A), smooth(x)], [np.ones(len(x)), x[:, 0]]]).T
+
+    wave = np.prod((np.exp(1j * A) - 1) / (1j * A))
+    result = kc.integrate(f, *CUBE, n=512, rng=0)
+    assert result.estimate.shape == result.error.shape == (2, 2)
+    assert holds(result, np.array([[wave, 1], [EXACT, 0.5]]), 1e-5)
+    powers = np.arange(30)
+    assert holds(kc.integrate(lambda x: x**powers, 0, 1, n=256, rng=0), 1 / (powers + 1), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("measure", "f", "exact"),
+    [
+        (
+            [stats.norm(1, 2), stats.expon(), stats.uniform(2, 2)],
+            lambda x: x[:, 0] ** 2 + x[:, 1] * x[:, 2],
+            8,
+        ),
+        (stats.multivariate_normal([1, 2], [[1, 0.5], [0.5, 2]]), lambda x: x.prod(1), 2.5),
+        (
+            stats.multivariate_normal([0, 0], np.ones((2, 2)), allow_singular=True),
+            lambda x: x.prod(1),
+            1,
+        ),
+        (
+            stats.cauchy(),
+            lambda x: np.exp(-abs(np.arctan(x[:, 0]))),
+            (1 - math.exp(-np.pi / 2)) * 2 / np.pi,
+        ),
+        ([stats.Normal(mu=0, sigma=0.5)], lambda x: np.exp(x[:, 0]), math.exp(1 / 8)),
+    ],
+)
+def test_measures(measure, f, exact):
+    counted = Counted(f)
+    results = [kc.integrate(counted, measure=measure, n=512, rng=seed) for seed in range(6)]
+    assert sum(holds(result, exact, 0.05) for result in results) >= 5  # it is a 95 % interval
+    assert np.isfinite(counted.rows).all()
+
+
+def test_a_tolerance_reuses_every_evaluation():
+    f = Counted(smooth)
+    result = kc.integrate(f, *CUBE, n=2**14, rtol=1e-6, rng=0)
+    assert result.converged
+    assert holds(result, EXACT, 1e-6 * EXACT)
+    assert 128 < result.n_evals == len(f.rows) == len(set(f.rows)) < 2**12
+    with pytest.warns(UserWarning, match="budget ended"):
+        short = kc.integrate(smooth, *CUBE, n=300, atol=1e-14, rng=0)
+    assert (short.converged, short.n_evals) == (False, 256)
+
+
+def test_a_large_budget_beats_equal_weights():
+    result = kc.integrate(smooth, *CUBE, n=2**15, rng=0)
+    assert result.method == "surrogate"
+    assert holds(result, EXACT, abs(smooth(result.lattice.points).mean() - EXACT))
+
+
+def test_each_choice_can_be_overridden():
+    options = {"n": 128, "rng": 3, "z": [1, 19, 47], "alpha": 2, "gamma": gamma_of("POD", 3)}
+    kernel = kc.SobolevKernel(2, options["gamma"])
+    paper = kc.integrate(smooth, *CUBE, method="paper", **options)
+    assert paper.lattice == kc.Lattice([1, 19, 47], 128).shifted(rng=3)
+    values = smooth(paper.lattice.points)
+    assert paper.estimate == close(kc.optimal_rule(kernel, paper.lattice).apply(values), 1e-14)
+    equal = kc.integrate(smooth, *CUBE, method="equal", tent=False, **options)
+    assert equal.estimate == close(values.mean(), 1e-14)
+    fixed = kc.integrate(smooth, *CUBE, tent=False, **options)
+    assert fixed.kernel == kernel
+    assert fixed.estimate == close(kc.optimal_rule(kernel, fixed.lattice, True).apply(values), 1e-5)
+    assert all(holds(result, EXACT, 0.1) for result in (paper, equal, fixed))
+    assert kc.integrate(smooth, *CUBE, n=64, alpha=4).kernel.alpha == 4
+
+
+def test_samples_in_any_order_with_repeats_and_noise():
+    rng = np.random.default_rng(0)
+    x = rng.random((300, 3))
+    result, order = kc.integrate_samples(x, smooth(x)), rng.permutation(np.r_[:300, :20])
+    assert holds(result, EXACT, 1e-4)
+    assert kc.integrate_samples(x[order], smooth(x)[order]).estimate == close(result.estimate, 1e-9)
+    assert kc.integrate_samples(2 * x, smooth(x), 0, 2).estimate == 8 * result.estimate
+    noisy = kc.integrate_samples(x, smooth(x) + 0.01 * rng.standard_normal(300))
+    assert holds(noisy, EXACT, 0.005)
+    with pytest.raises(ValueError, match="outside the bounds"):
+        kc.integrate_samples(2 * x, smooth(x))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 16])
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: x.T @ x,
+        lambda x: np.sum(x**2),
+        lambda x: x[0] * x[-1],
+        lambda x: math.exp(x[0] + x[5]),
+    ],
+)
+def test_a_pointwise_function_given_a_batch(f, dim):
+    with pytest.raises((ValueError, TypeError), match="vectorized=False"):
+        kc.integrate(f, 0, [1] * dim, n=128)
+
+
+def test_pointwise_functions_and_functions_that_change_their_argument():
+    def changing(x):
+        x *= A
+        return np.exp(x.sum(-1))
+
+    batch, single = (
+        kc.integrate(changing, *CUBE, n=128, rng=0, vectorized=v) for v in (True, False)
+    )
+    assert batch.estimate == single.estimate
+    assert holds(batch, EXACT, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"f": lambda x: np.where(x[:, 0] > 0.9, np.nan, 1)}, r"nan at the node \[0\.9"),
+        ({"f": lambda x: None}, "numbers"),
+        ({"a": [0, 2, 0]}, "swapped in coordinate 1"),
+        ({"b": [1, 1]}, "shapes"),
+        ({"b": np.inf}, "measure="),
+        ({"measure": [stats.norm()]}, "either"),
+        ({"a": None, "b": None, "measure": [stats.norm(0, -1)]}, "invalid"),
+        ({"n": 1}, "at least 2"),
+        ({"rtol": -1}, "negative"),
+        ({"gamma": [1]}, "s = 1"),
+        ({"method": "best"}, "one of"),
+        ({"workers": 0}, "workers"),
+    ],
+)
+def test_bad_input(arguments, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        kc.integrate(**{"f": smooth, "a": CUBE[0], "b": CUBE[1], "n": 64} | arguments)
+
+
+def test_rng_decides_the_result_and_global_state_is_untouched():
+    before = np.random.get_bit_generator().state["state"]["key"].copy()
+    first, again, other = (
+        kc.integrate(smooth, *CUBE, n=64, rng=r) for r in (5, np.random.default_rng(5), None)
+    )
+    assert (
+        (first.estimate, first.error)
+        == (again.estimate, again.error)
+        != (other.estimate, other.error)
+    )
+    assert np.array_equal(before, np.random.get_bit_generator().state["state"]["key"])
+
+
+@pytest.mark.parametrize("alpha", [1, 2, 3])
+def test_the_fitted_kernel_and_the_likelihoods_gradient(alpha):
+    x = np.random.default_rng(0).random((37, 3))
+    plain = Model(kc.FittedKernel(alpha, (1, 0.5, 2), (1, 1, 1))).square(x, 1.0)
+    np.testing.assert_allclose(plain, kc.SobolevKernel(alpha, [1, 0.5, 2]).gram(x), rtol=1e-14)
+    data = Data(x, np.column_stack([smooth(x), abs(x[:, 0] - 0.4)]), np.ones((37, 1)))
+
+    def process(theta):
+        kernel = kc.FittedKernel(alpha, tuple(np.exp(theta[:3])), tuple(np.exp(theta[3:6] / 2)))
+        return Process(kernel, math.exp(theta[6]), data)
+
+    theta = np.array([0.1, -1, 0.5, 1, 0, 2, -7])
+    slopes = [(process(theta + h).loss - process(theta - h).loss) / 2e-5 for h in 1e-5 * np.eye(7)]
+    expected = slopes if alpha > 1 else slopes[:3] + slopes[6:]
+    np.testing.assert_allclose(process(theta).slopes()[0], expected, atol=1e-5)
+
+
+def test_the_engine_inside_qmc_quad():
+    def run():
+        return qmc_quad(lambda x: np.exp(A @ x), *CUBE, qrng=kc.LatticeEngine(3, rng=1))
+
+    result = run()
+    assert result == run()
+    assert 0 < result.standard_error < 2e-5
+    assert abs(result.integral - EXACT) < 4 * result.standard_error
+
+
+def test_the_engine_is_an_extensible_lattice():
+    engine = kc.LatticeEngine(3, z=[1, 19, 47], rng=0)
+    points = np.vstack([engine.random(16), engine.random(48)])
+    lattice = kc.Lattice([1, 19, 47], 64, engine.shift, tent=True)
+    np.testing.assert_allclose(
+        np.unique(points, axis=0), np.unique(lattice.points, axis=0), atol=1e-15
+    )
+    assert np.array_equal(engine.reset().fast_forward(60).random(4), points[60:])
+    with pytest.warns(UserWarning, match="power of two"):
+        engine.reset().random(10)

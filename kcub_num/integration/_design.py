@@ -13,8 +13,8 @@ from kcub_num.lattices._cbc import cbc
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector
 
-FIRST_LEVEL = 64  # embedded vectors are good from here on
-_SHARED_N_MAX = 2**16  # all smaller powers of two share one vector, so a budget can grow
+FIRST_LEVEL = 128  # with fewer nodes, an error bar is too uncertain to stop on
+_SHARED_N_MAX = 2**16  # smaller budgets share one embedded vector, so that they can grow
 
 
 def is_power_of_two(n: int) -> bool:
@@ -28,14 +28,12 @@ def _built(dim: int, n: int, embedded: bool, tent: bool) -> GeneratingVector:
     return cbc(n, [min(0.1, 2 / dim)] * dim, FIRST_LEVEL if embedded else None, tent=tent)
 
 
-def _is_embedded(n: int, growing: bool) -> bool:
-    return is_power_of_two(n) and n >= FIRST_LEVEL and (growing or n <= _SHARED_N_MAX)
-
-
 def default_vector(dim: int, n: int, tent: bool, growing: bool) -> GeneratingVector:
-    """A vector for an integrand of which nothing is known. If `growing`, it suits smaller n too."""
-    embedded = _is_embedded(n, growing)
-    return _built(dim, max(n, _SHARED_N_MAX) if embedded else n, embedded, tent)
+    """A vector for an integrand of which nothing is known.
+
+    If `growing`, it is embedded. That costs some accuracy at each single n.
+    """
+    return _built(dim, max(n, _SHARED_N_MAX) if growing else n, growing, tent)
 
 
 def as_vector(z: Any) -> GeneratingVector:
@@ -77,7 +75,7 @@ def design(
                 "shift": shift,
                 "tent": lattice.tent,
             }
-            embedded = _is_embedded(n, growing or z is not None)
+            embedded = is_power_of_two(n) and (growing or z is not None)
             checkpoint.begin(about | {"embedded": embedded, "probes": probes.tolist()})
         return lattice
     tolerance = 1e-12 * np.ptp(probes, axis=0)

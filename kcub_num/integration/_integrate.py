@@ -12,7 +12,7 @@ from kcub_num._checks import Seed, exact, integer, values_at_nodes
 from kcub_num._executors import executor_for
 from kcub_num.files._atomic import PathLike
 from kcub_num.integration._checkpoint import open_checkpoint
-from kcub_num.integration._design import design
+from kcub_num.integration._design import FIRST_LEVEL, design
 from kcub_num.integration._domains import Box, domain_for, times_volume
 from kcub_num.integration._estimate import Choices, Estimate, estimate
 from kcub_num.integration._evaluation import Evaluations
@@ -23,8 +23,6 @@ from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._criterion import MAX_N
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import NodesLike, as_nodes
-
-_FIRST_CHECK = 128  # with fewer nodes, an error bar is too uncertain to stop on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,10 +145,11 @@ def integrate(
     sizes, tolerance = [n], None
     if rtol is not None or atol is not None:
         tolerance, top = (_tolerance(rtol, "rtol"), _tolerance(atol, "atol")), n.bit_length() - 1
-        sizes = [2**m for m in range(top + 1) if 2**m >= min(_FIRST_CHECK, 2**top)]
-    tent = method != "paper" if tent is None else tent
+        sizes = [2**m for m in range(top + 1) if 2**m >= min(FIRST_LEVEL, 2**top)]
+    if tent is None:  # in one dimension the tent only makes the spacing uneven
+        tent = method == "equal" or (method == "auto" and domain.dim > 1)
     with open_checkpoint(checkpoint) as file, executor_for(workers, executor) as pool:
-        largest = design(domain, sizes[-1], z, tent, rng, file, growing=len(sizes) > 1)
+        largest = design(domain, sizes[-1], z, tent, rng, file, growing=bool(tolerance))
         evaluations = Evaluations(integrand, domain, largest.n, batch_size, pool, file)
         for size in sizes:
             lattice = Lattice(largest.z, size, largest.shift, tent)

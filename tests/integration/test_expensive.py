@@ -62,8 +62,15 @@ def test_a_rerun_repeats_no_stored_evaluation(tmp_path, expected, failure, rng):
         kc.integrate(flaky, *BOX, rng=0, **options)
     assert summary(kc.integrate(flaky, *BOX, rng=rng, **options)) == expected
     assert len(seen) == len(set(seen)) == 128
-    kc.integrate(flaky, *BOX, rng=rng, **options | {"n": 256})
-    assert len(seen) == len(set(seen)) == 256
+
+
+def test_a_budget_that_ended_can_be_raised(tmp_path):
+    seen = []
+    options = {"rtol": 1e-15, "checkpoint": tmp_path / "run.db"}
+    for n in 128, 512:
+        with pytest.warns(UserWarning, match="budget"):
+            kc.integrate(lambda x: seen.extend(map(tuple, x)) or f(x), *BOX, n, **options)
+    assert len(seen) == len(set(seen)) == 512
 
 
 def test_evaluations_under_way_are_stored_when_another_fails(tmp_path):

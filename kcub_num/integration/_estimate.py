@@ -12,7 +12,7 @@ from kcub_num._progress import stage
 from kcub_num.integration._fit import conditioned, fit
 from kcub_num.integration._model import FittedKernel
 from kcub_num.integration._process import Data, Process
-from kcub_num.integration._spread import lattice_bars, random_bars
+from kcub_num.integration._spread import coset_count, lattice_bars, random_bars
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.kernels._sobolev import MAX_ALPHA, SobolevKernel
 from kcub_num.lattices._nodes import Nodes
@@ -75,7 +75,7 @@ def _process(data: Data, size: int, choices: Choices) -> Process:
     order = order[np.random.default_rng(0).permutation(len(order))][:size]
     if len(order) < 2 * data.trend.shape[1]:
         raise ValueError("all nodes are the same, so nothing is known of the error")
-    data = Data(*(array[order] for array in data))
+    data = Data._make(array[order] for array in data)
     varying = np.flatnonzero(data.values.any(0))
     columns = varying[:: -(-len(varying) // _FITTED_COLUMNS)] if len(varying) else np.arange(1)
     best = fit(data._replace(values=data.values[:, columns]), choices.alpha, choices.gamma)
@@ -122,7 +122,8 @@ def estimate(nodes: Nodes, values: NDArray[Any], choices: Choices, controls: Flo
     scale = np.ldexp(1.0, np.frexp(np.abs(flat).max(0))[1] - 1)
     centre = np.median(flat / scale, axis=0)
     trend = np.column_stack([np.ones(n), controls[:, : n // 16]])
-    data = Data(nodes.points, flat / scale - centre, trend)
+    cosets = np.arange(n) % (1 if nodes.lattice is None else coset_count(n))
+    data = Data(nodes.points, flat / scale - centre, trend, cosets)
     with stage("Fitting the kernel"):
         result = _best(data, choices, nodes.lattice is not None)
     means = result.means + centre

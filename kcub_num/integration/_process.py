@@ -11,9 +11,10 @@ import numpy as np
 from scipy.linalg import blas, lapack, qr
 from scipy.special import stdtrit
 
-from kcub_num._checks import EPS, Floats
+from kcub_num._checks import EPS, Floats, Ints
 from kcub_num._errors import PrecisionError
 from kcub_num.integration._model import FittedKernel, Model
+from kcub_num.integration._spread import random_bars
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 
 # The kernel was fitted to the nodes that the jackknife leaves out, which flatters it. These two
@@ -27,10 +28,11 @@ class Data(NamedTuple):
     points: Floats
     values: Floats
     trend: Floats
+    cosets: Ints  # of a sublattice; all 0 if there is none
 
     def head(self, count: int) -> "Data":
         """The first `count` rows."""
-        return Data(*(array[:count] for array in self))
+        return Data._make(array[:count] for array in self)
 
 
 def _product(a: Floats, b: Floats) -> Floats:
@@ -84,7 +86,8 @@ class Process:
         the error sits at one singularity. The jackknife measures it where it is. If a few nodes
         dominate, it has few degrees of freedom, and Student's t widens the interval. Where nodes
         come in close pairs the jackknife is blind, so the posterior, rescaled to match it, is
-        the lower limit.
+        a lower limit. So is leaving out whole cosets, which shows a ridge that the lattice's own
+        rows run along.
         """
         inverse = lapack.dtrtri(self._upper)[0]
         precision = np.einsum("ij,ij->i", inverse, inverse)
@@ -98,9 +101,13 @@ class Process:
         freedom = np.maximum(squares.sum(0) ** 2 / np.maximum(np.square(squares).sum(0), 1), 1)
         blindness = math.sqrt(np.square(self._unit()).sum() / (weights**2 / precision).sum())
         overfit = _MARGIN + _PER_COORDINATE * self.data.points.shape[1] / self.freedom
-        return (
+        bars = (
             stdtrit(freedom, 0.975) * size * np.sqrt(squares.sum(0)) * max(blindness, 1) * overfit
         )
+        if count := self.data.cosets.max():
+            sums = np.array([changes[self.data.cosets == k].sum(0) for k in range(count + 1)])
+            bars = np.maximum(bars, random_bars(sums * len(sums)))
+        return bars
 
     def surrogate(self, points: Floats, trend: Floats) -> tuple[Floats, Floats]:
         """The posterior mean at `points` less its integral, and how far rounding may bias that."""

@@ -14,6 +14,11 @@ def random_bars(values: Floats) -> Floats:
     return stdtrit(len(values) - 1, 0.975) * values.std(0, ddof=1) / math.sqrt(len(values))
 
 
+def coset_count(n: int) -> int:
+    """Into how many shifted sublattices to split a lattice: about 8, or else 1."""
+    return next((count for count in (8, 7, 6, 5, 9, 10, 4, 3) if n % count == 0), 1)
+
+
 def lattice_bars(values: Floats) -> Floats:
     """For values in the order of a lattice's points.
 
@@ -24,7 +29,7 @@ def lattice_bars(values: Floats) -> Floats:
     """
     n = len(values)
     bars = 3 * np.median(np.abs(fft.rfft(values, axis=0)[1:]), axis=0) / n
-    if cosets := next((count for count in (8, 7, 6, 5, 9, 10, 4, 3) if n % count == 0), 0):
+    if (cosets := coset_count(n)) > 1:
         by_coset = np.ascontiguousarray(values.reshape(-1, cosets, values.shape[1]).T)
         bars = np.maximum(bars, random_bars(by_coset.mean(-1).T))
     return bars

@@ -235,7 +235,9 @@ def test_the_fitted_kernel_and_the_likelihoods_gradient(alpha):
     x = np.random.default_rng(0).random((37, 3))
     plain = Model(kc.FittedKernel(alpha, (1, 0.5, 2), (1, 1, 1))).square(x, 1.0)
     np.testing.assert_allclose(plain, kc.SobolevKernel(alpha, [1, 0.5, 2]).gram(x), rtol=1e-14)
-    data = Data(x, np.column_stack([smooth(x), abs(x[:, 0] - 0.4)]), np.ones((37, 1)))
+    data = Data(
+        x, np.column_stack([smooth(x), abs(x[:, 0] - 0.4)]), np.ones((37, 1)), np.zeros(37, int)
+    )
 
     def process(theta):
         kernel = kc.FittedKernel(alpha, tuple(np.exp(theta[:3])), tuple(np.exp(theta[3:6] / 2)))

@@ -23,18 +23,21 @@ def is_power_of_two(n: int) -> bool:
 
 
 @lru_cache(maxsize=16)
-def _built(dim: int, n: int, embedded: bool) -> GeneratingVector:
-    # Equal gammas favour no coordinate. The α = 1 criterion serves the tent too: it is as
-    # accurate here as the smoother one, which can line the nodes up along a diagonal kink.
-    return cbc(n, [min(1, 8 / dim)] * dim, FIRST_LEVEL if embedded else None)
+def _built(dim: int, n: int, tent: bool, embedded: bool) -> GeneratingVector:
+    """Equal gammas favour no coordinate."""
+    if embedded:
+        return cbc(n, [min(0.1, 2 / dim)] * dim, FIRST_LEVEL, tent=tent)
+    # For one n the α = 1 criterion is as accurate as the tent's, and less apt to put the nodes
+    # in rows along a diagonal kink.
+    return cbc(n, [min(1, 8 / dim)] * dim)
 
 
-def default_vector(dim: int, n: int, growing: bool) -> GeneratingVector:
+def default_vector(dim: int, n: int, tent: bool, growing: bool) -> GeneratingVector:
     """A vector for an integrand of which nothing is known.
 
     If `growing`, it is embedded. That costs some accuracy at each single n.
     """
-    return _built(dim, max(n, _SHARED_N_MAX) if growing else n, growing)
+    return _built(dim, max(n, _SHARED_N_MAX) if growing else n, tent, growing)
 
 
 def as_vector(z: Any) -> GeneratingVector:
@@ -66,7 +69,7 @@ def design(
     )
     shift = np.random.default_rng(rng).random(dim).tolist()
     if checkpoint is None or stored is None:
-        vector = default_vector(dim, n, growing) if z is None else as_vector(z)
+        vector = default_vector(dim, n, tent, growing) if z is None else as_vector(z)
         lattice = vector.lattice(n, dim, shift=shift, tent=tent)
         if checkpoint:
             about = {

@@ -39,7 +39,7 @@ class LatticeEngine(qmc.QMCEngine):
             raise TypeError("give rng or seed, not both")
         d = integer(d, "d", 1)
         super().__init__(d, rng=np.random.default_rng(seed if rng is None else rng))
-        self.vector = default_vector(d, 2**20, growing=True) if z is None else as_vector(z)
+        self.vector = default_vector(d, 2**20, tent, growing=True) if z is None else as_vector(z)
         self._z = np.array([c % 2**_BITS for c in self.vector.lattice(1, d).z], dtype=np.uint64)
         self.tent, self.shift = tent, self.rng.random(d) if scramble else np.zeros(d)
         self._init_quad = {"d": d, "z": self.vector, "tent": tent, "scramble": True}

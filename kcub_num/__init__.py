@@ -6,7 +6,7 @@ After "Lattice Rules Meet Kernel Cubature" by Kaarnioja, Klebanov, Schillings an
 from typing import TYPE_CHECKING, Any
 
 from kcub_num import mp, studies
-from kcub_num._errors import FileFormatError, PrecisionError, TooLargeError
+from kcub_num._errors import ConvergenceError, FileFormatError, PrecisionError, TooLargeError
 from kcub_num._progress import report_progress
 from kcub_num.integration._integrate import IntegrationResult, integrate, integrate_samples
 from kcub_num.integration._model import FittedKernel
@@ -33,6 +33,7 @@ __version__ = "0.1.0"
 __all__ = [
     "POD",
     "SPOD",
+    "ConvergenceError",
     "CustomKernel",
     "FileFormatError",
     "FittedKernel",

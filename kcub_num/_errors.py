@@ -13,3 +13,7 @@ class TooLargeError(ValueError, MemoryError):
 
 class FileFormatError(ValueError):
     """A file is not what it should be. The message names the file and the cause."""
+
+
+class ConvergenceError(LinAlgError):
+    """An iterative solver did not reach its tolerance. No partial result is returned."""

@@ -14,13 +14,9 @@ from kcub_num._checks import Ints
 from kcub_num._progress import stage
 from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
 from kcub_num.mp._matrix import Matrix
-from kcub_num.mp._numbers import Objects, Scaled
+from kcub_num.mp._numbers import Objects, Scaled, TooFewBits
 
 _BLOCK = 32
-
-
-class TooFewBits(ArithmeticError):
-    """At this precision the matrix cannot be told from a singular one."""
 
 
 def _cholesky(block: Objects, bits: int, floor: int) -> Objects:

@@ -19,6 +19,7 @@ from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _loops
 from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
+from kcub_num.mp._line import LineMatrix
 from kcub_num.mp._numbers import Objects, Scaled, fixed, objects, within_cap
 
 HEADROOM = 3  # entries stay below 1/8, so that those of the Cholesky factor stay below 1/2
@@ -129,6 +130,18 @@ class Matrix:
         return vector.dot(Scaled(np.concatenate(parts)[:, 0], top - LIMB * (k + 1)))
 
 
+def on_a_line(kernel: SobolevKernel) -> bool:
+    """Whether only one coordinate has a gamma."""
+    return len(active_coordinates(kernel.gamma)) == 1
+
+
+def matrix_for(
+    kernel: SobolevKernel, nodes: Nodes, accuracy: int, ridge: Fraction
+) -> Matrix | LineMatrix:
+    """The form of K₀ with the cheapest products."""
+    return (LineMatrix if on_a_line(kernel) else Matrix)(kernel, nodes, accuracy, ridge)
+
+
 def squared_error(
     kernel: SobolevKernel, nodes: Nodes, weights: list[Fraction], bits: int
 ) -> Fraction:
@@ -139,8 +152,8 @@ def squared_error(
     spread = 2 * log2(len(weights) * max(map(abs, weights))) + 2
     accuracy = within_cap(bits + 2 * min(kernel.alpha, 3) * math.log2(len(weights)) + 12)
     while True:
-        matrix = Matrix(kernel, nodes, accuracy, Fraction(0))
-        form = matrix.quadratic_form(Scaled.from_fractions(weights, LIMB * matrix.count))
+        matrix = matrix_for(kernel, nodes, accuracy, Fraction(0))
+        form = matrix.quadratic_form(Scaled.from_fractions(weights, accuracy + 4))
         square = defect**2 + form * Fraction(2) ** matrix.exponent
         correct = log2(abs(square)) - (spread + matrix.exponent - accuracy)
         if correct >= bits:

@@ -24,6 +24,10 @@ MAX_BITS = 8192  # of working precision
 _GUARD_BITS = 12
 
 
+class TooFewBits(ArithmeticError):
+    """At this precision the matrix cannot be told from a singular one."""
+
+
 def bits_for(digits: int) -> int:
     """The bits of accuracy that leave `digits` correct decimal digits, with some to spare."""
     return math.ceil(integer(digits, "digits", 1, MAX_DIGITS) * math.log2(10)) + _GUARD_BITS

@@ -19,9 +19,10 @@ from kcub_num._progress import stage
 from kcub_num.kernels._recurrence import recurrence
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._factor import LimbFactor, TooFewBits
-from kcub_num.mp._matrix import HEADROOM, Matrix
-from kcub_num.mp._numbers import Scaled, objects, within_cap
+from kcub_num.mp._factor import LimbFactor
+from kcub_num.mp._line import LineFactor, LineMatrix, likely_loss
+from kcub_num.mp._matrix import HEADROOM, Matrix, matrix_for, on_a_line
+from kcub_num.mp._numbers import Scaled, TooFewBits, objects, within_cap
 from kcub_num.solvers._cholesky import Factor
 
 Solve = Callable[[Scaled], Scaled]
@@ -89,7 +90,22 @@ def _factorisations(
         accuracy = within_cap(needed, accuracy)
 
 
-def _refine(matrix: Matrix, solve: Solve, v: Scaled, goal: int) -> tuple[Scaled, Fraction]:
+def _line_factorisations(
+    kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction
+) -> Iterator[tuple[Solve, float, str]]:
+    """The same for one coordinate, where bits are cheaper than steps."""
+    accuracy = within_cap(2 * likely_loss(kernel, nodes) + max(bits, 100), 1)
+    while True:
+        with suppress(TooFewBits):
+            solve = LineFactor(LineMatrix(kernel, nodes, accuracy, ridge)).solve
+            if 2 * (lost := _lost_bits(solve, len(nodes))) + 16 < accuracy:
+                yield solve, lost, "semiseparable"
+        accuracy = within_cap(1.5 * accuracy, accuracy)
+
+
+def _refine(
+    matrix: Matrix | LineMatrix, solve: Solve, v: Scaled, goal: int
+) -> tuple[Scaled, Fraction]:
     """v with `goal` correct bits in its largest entry, and S."""
     ones, correct = Scaled(objects([1] * matrix.n), 0), -math.inf
     with stage("Refining", goal) as report:
@@ -115,14 +131,15 @@ def unit_solution(
     With `guard`, v also gets the bits that cancel in a worst-case error. `ridge` is added to the
     diagonal, relative to the scale of the matrix.
     """
-    for solve, lost, name in _factorisations(kernel, nodes, bits, ridge):
+    solvers = _line_factorisations if on_a_line(kernel) else _factorisations
+    for solve, lost, name in solvers(kernel, nodes, bits, ridge):
         with suppress(TooFewBits):
             v, reached = solve(Scaled(objects([1] * len(nodes)), 0)), 0
             total = abs(v.total())
             while reached < (goal := bits + spread(v) + guard * math.ceil(max(log2(total), 0))):
                 reached = goal + 8
                 accuracy = within_cap(reached + lost + math.log2(len(nodes)))
-                matrix = Matrix(kernel, nodes, accuracy, ridge)
+                matrix = matrix_for(kernel, nodes, accuracy, ridge)
                 v, total = _refine(matrix, solve, v, reached)
             unscaled = Scaled(v.ints, v.exponent - matrix.exponent)
             return UnitSolution(unscaled, total / Fraction(2) ** matrix.exponent, name)

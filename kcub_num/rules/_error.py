@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 from kcub_num._checks import EPS, Floats, exact_sequence, finite_array
 from kcub_num._errors import PrecisionError
 from kcub_num.kernels._custom import CustomKernel
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike
-from kcub_num.solvers import _escalation
+from kcub_num.solvers import _choose, _escalation
 from kcub_num.solvers._cholesky import check_custom
-from kcub_num.solvers._problem import Kernel, can_escalate, nodes_for
-from kcub_num.solvers._rounding import form_noise, require_digits, sum_defect
+from kcub_num.solvers._problem import Kernel, nodes_for
+from kcub_num.solvers._rounding import form_noise, sum_defect
 
 
 def _custom_square(kernel: CustomKernel, nodes: Nodes, weights: Floats) -> float:
@@ -23,16 +21,6 @@ def _custom_square(kernel: CustomKernel, nodes: Nodes, weights: Floats) -> float
     terms = weights * (gram @ weights - 2 * kernel.mean_embedding(nodes.points))
     square = norm + math.fsum(terms)
     check_custom(square, form_noise(weights, gram.diagonal()) + 4 * EPS * norm)
-    return square
-
-
-def _sobolev_square(kernel: SobolevKernel, nodes: Nodes, weights: Floats, defect: float) -> float:
-    if not active_coordinates(kernel.gamma):
-        return defect**2
-    noise = form_noise(weights, assembler(kernel).diagonal(nodes.points))
-    require_digits(1.0, noise / 1e300)  # nothing below can overflow
-    square = defect**2 + assembler(kernel).quadratic_form(nodes.points, weights)
-    require_digits(square, noise)
     return square
 
 
@@ -63,8 +51,8 @@ def worst_case_error(kernel: Kernel, nodes: NodesLike, weights: ArrayLike | None
     try:
         if isinstance(kernel, CustomKernel):
             return math.sqrt(_custom_square(kernel, given, rounded))
-        return math.sqrt(_sobolev_square(kernel, given, rounded, _defect(weights, rounded)))
+        return math.sqrt(_choose.squared_error(kernel, given, rounded, _defect(weights, rounded)))
     except PrecisionError:
-        if not can_escalate(kernel):
+        if isinstance(kernel, CustomKernel) and not kernel.multiprecision:
             raise
     return math.sqrt(_escalation.squared_error(kernel, given, weights))

@@ -41,7 +41,7 @@ def _as_returned(
         if abs(sum_defect(weights) ** 2 - defect**2) > TOLERANCE / 100 * square:
             balance(weights, defect)
             square += sum_defect(weights) ** 2 - defect**2
-    if solution.solver == "mp" and not _rounding_is_harmless(
+    if solution.solver.startswith("mp") and not _rounding_is_harmless(
         kernel, nodes, weights, solution.squared_error
     ):
         return _escalation.squared_error(kernel, nodes, weights)
@@ -69,7 +69,7 @@ def optimal_rule(
     weights, name = kept.share(solution.weights), solution.solver
     square = _as_returned(kernel, given, weights, solution, normalize)
     if square > (1 + _NOTICEABLE) * solution.squared_error:
-        if isinstance(kernel, SobolevKernel) and name == "mp":
+        if isinstance(kernel, SobolevKernel) and name.startswith("mp"):
             other, expected = _escalation.roundable_weights(kernel, kept.nodes, normalize)
             other = kept.share(other)
             balance(other, 0.0 if normalize else expected)

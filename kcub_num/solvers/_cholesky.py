@@ -15,6 +15,27 @@ from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import form_noise, require_digits
 
 _MARGIN = 100  # by which the smallest eigenvalue must clear the rounding errors
+_AT_ONCE, _PANEL = 8192, 1024
+
+
+def _factorise(matrix: Floats) -> tuple[Floats, int]:
+    """LAPACK's result. A large matrix goes panel by panel, to show progress and obey Ctrl-C."""
+    n = len(matrix)
+    with stage("Factorising", n**3 if n > _AT_ONCE else 1) as report:
+        if n <= _AT_ONCE:
+            return lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
+        for start in range(0, n, _PANEL):
+            stop = min(start + _PANEL, n)
+            panel = matrix[start:, :start] @ matrix[start:stop, :start].T
+            with np.errstate(all="ignore"):  # above the diagonal, nothing is set
+                np.subtract(matrix[start:, start:stop], panel, out=panel)
+            upper, failed = lapack.dpotrf(panel[: stop - start].T)
+            if failed:
+                return matrix.T, failed
+            below = blas.dtrsm(1.0, upper, panel[stop - start :].T, trans_a=True, overwrite_b=True)
+            matrix[start:stop, start:stop], matrix[stop:, start:stop] = upper.T, below.T
+            report(stop**2 * (3 * n - 2 * stop))
+    return matrix.T, 0
 
 
 class Factor:
@@ -22,8 +43,7 @@ class Factor:
 
     def __init__(self, matrix: Floats) -> None:
         self.diagonal = matrix.diagonal().copy()
-        with stage("Factorising"):
-            self._upper, failed = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
+        self._upper, failed = _factorise(matrix)
         if failed or not self._smallest_eigenvalue() > _MARGIN * EPS * math.sqrt(len(matrix)):
             raise PrecisionError(
                 f"the Gram matrix of these {len(matrix)} nodes is too ill-conditioned for float64: "

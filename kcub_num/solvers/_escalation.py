@@ -30,8 +30,12 @@ def _rounded(weights: Scaled) -> Floats:
 
 def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
     """The optimal weights, correctly rounded, and the error before that rounding."""
-    weights, square, _ = _rules.solve(kernel, nodes, normalize, _WEIGHT_BITS, guard=False)
-    return Solution(_rounded(weights), as_float(square), "mp")
+    weights, square, method = _rules.solve(kernel, nodes, normalize, _WEIGHT_BITS, guard=False)
+    return Solution(
+        _rounded(weights),
+        as_float(square),
+        "mp-semiseparable" if method == "semiseparable" else "mp",
+    )
 
 
 def roundable_weights(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> tuple[Floats, float]:

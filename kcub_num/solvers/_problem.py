@@ -29,8 +29,3 @@ def nodes_for(kernel: Kernel, nodes: NodesLike) -> Nodes:
     if isinstance(kernel, CustomKernel):
         return as_nodes(nodes, in_cube=False)
     raise TypeError(f"kernel must be a SobolevKernel or a CustomKernel, not {type(kernel)}")
-
-
-def can_escalate(kernel: Kernel) -> bool:
-    """Whether the kernel can be evaluated beyond float64."""
-    return isinstance(kernel, SobolevKernel) or kernel.multiprecision

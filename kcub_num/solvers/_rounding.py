@@ -21,7 +21,7 @@ def form_noise(weights: Floats, diagonal: Floats) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = weights * np.sqrt(np.abs(diagonal))
         spread = math.sqrt(len(weights)) * np.square(scaled).sum()
-        return float(4 * EPS * (np.square(scaled.sum()) + spread))
+        return float(EPS * (np.square(scaled.sum()) + 4 * spread))
 
 
 def require_digits(square: float, noise: float, what: str = "worst-case error") -> None:

@@ -1,0 +1,142 @@
+"""One coordinate, any α and any nodes, in O(n) operations on big integers.
+
+For x ≥ y, η(x, y) = Σ_i x^i g_i(y) with 2α + 1 terms. On sorted nodes the matrix is thus
+semiseparable, and so is its Cholesky factor: L_kl = u_k · f_l below the diagonal, where u_k holds
+the powers of node k. The recurrence for f cancels heavily, which here costs only more bits.
+"""
+
+import math
+from fractions import Fraction
+from functools import cache
+from operator import mul
+
+import numpy as np
+
+from kcub_num import _memory
+from kcub_num._checks import log2
+from kcub_num._progress import stage
+from kcub_num.kernels import _bernoulli
+from kcub_num.kernels._gamma import active_coordinates
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._nodes import Nodes
+from kcub_num.mp._numbers import Objects, Scaled, TooFewBits, fixed, objects
+
+_REPORT = 4096
+
+
+@cache
+def _coefficients(alpha: int) -> list[list[Fraction]]:
+    """C with η(x, y) = Σ C[i][j] (x − 1/2)^i (y − 1/2)^j for x ≥ y."""
+    size = 2 * alpha + 1
+    table = [[Fraction(0)] * size for _ in range(size)]
+    for tau in range(1, alpha + 1):
+        for i, a in enumerate(_bernoulli.centred(tau)):
+            for j, b in enumerate(_bernoulli.centred(tau)):
+                table[i][j] += a * b
+    for order in range(size):  # Taylor's formula for b_2α(x − y)
+        term = (-1) ** (alpha + 1) * _bernoulli.value(2 * alpha - order, Fraction(0))
+        for i in range(order + 1):
+            table[i][order - i] += (
+                term * (-1) ** (order - i) / math.factorial(i) / math.factorial(order - i)
+            )
+    return table
+
+
+def likely_loss(kernel: SobolevKernel, nodes: Nodes) -> float:
+    """A first guess at the bits that the conditioning costs."""
+    return (2 * kernel.alpha + 1) * math.log2(len(nodes) + 1) + 4 * kernel.alpha
+
+
+class LineMatrix:
+    """A = K₀ / 2^exponent + ridge · I, with the interface of the dense `Matrix`."""
+
+    def __init__(self, kernel: SobolevKernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> None:
+        (j,) = active_coordinates(kernel.gamma)
+        gamma, size = kernel.gamma.of([j]), 2 * kernel.alpha + 1
+        self.n, self.accuracy, self.exponent = len(nodes), accuracy, math.ceil(log2(gamma)) + 2
+        self.bits = bits = accuracy + 3 * size.bit_length() + 4
+        _memory.require(
+            self.n * (3 * size + 12) * (48 + bits / 7), f"{self.n} nodes at {bits} bits"
+        )
+        self.order, self.ridge = np.argsort(nodes.ranks(j), kind="stable"), fixed(ridge, bits)
+        top, bottom = nodes.ratios(j)
+        x = ((top << bits) // bottom)[self.order] - (1 << (bits - 1))
+        self.powers = [objects([1 << bits] * self.n)]
+        for _ in range(size - 1):
+            self.powers.append(self.powers[-1] * x >> bits)
+        scale = gamma / Fraction(2) ** self.exponent
+        self.partners = [
+            sum(
+                power * fixed(c * scale, bits)
+                for c, power in zip(row, self.powers, strict=True)
+                if c
+            )
+            >> bits
+            for row in _coefficients(kernel.alpha)
+        ]
+
+    def unsorted(self, values: Objects) -> Objects:
+        """Back in the nodes' own order."""
+        result = np.empty_like(values)
+        result[self.order] = values
+        return result
+
+    def times(self, vector: Scaled) -> Scaled:
+        """A · vector, by running sums from both ends."""
+        exponent = vector.magnitude - self.bits
+        x = vector.at(exponent)[self.order]
+        total = x * self.ridge
+        for u, g in zip(self.powers, self.partners, strict=True):
+            below, above = np.cumsum(g * x >> self.bits), np.cumsum(u * x >> self.bits)
+            total += u * below + g * (above[-1] - above)
+        return Scaled(self.unsorted(total), exponent - self.bits)
+
+    def quadratic_form(self, vector: Scaled) -> Fraction:
+        """vectorᵀ A vector."""
+        return vector.dot(self.times(vector))
+
+
+class LineFactor:
+    """A = LLᵀ. Half of the matrix's bits go to the growth of the f's."""
+
+    def __init__(self, matrix: LineMatrix) -> None:
+        self._unsorted, self._order, self._bits = matrix.unsorted, matrix.order, matrix.bits
+        bits, size, floor = (
+            matrix.bits,
+            len(matrix.powers),
+            matrix.n << (matrix.bits + matrix.bits // 2),
+        )
+        self._u = list(zip(*matrix.powers, strict=True))
+        self._f: list[list[int]] = []
+        self._pivots: list[int] = []
+        sums = [[0] * size for _ in range(size)]  # Σ f fᵀ so far
+        with stage(f"Factorising at {bits} bits", matrix.n) as report:
+            for k, (u, g) in enumerate(
+                zip(self._u, zip(*matrix.partners, strict=True), strict=True)
+            ):
+                rest = [b - (sum(map(mul, row, u)) >> bits) for b, row in zip(g, sums, strict=True)]
+                if (square := sum(map(mul, rest, u)) + (matrix.ridge << bits)) <= floor:
+                    raise TooFewBits
+                pivot = math.isqrt(square)
+                f = [(value << bits) // pivot for value in rest]
+                for i, row in enumerate(sums):
+                    for j in range(i + 1):
+                        sums[j][i] = row[j] = row[j] + (f[i] * f[j] >> bits)
+                self._f.append(f)
+                self._pivots.append(pivot)
+                if k % _REPORT == 0:
+                    report(k)
+
+    def solve(self, right: Scaled) -> Scaled:
+        """A⁻¹ right."""
+        bits, exponent = self._bits, right.magnitude - self._bits
+        x = right.at(exponent)[self._order].tolist()
+        for rows, outer, inner in (
+            (range(len(x)), self._u, self._f),
+            (range(len(x))[::-1], self._f, self._u),
+        ):
+            sums = [0] * len(self._u[0])
+            for k in rows:
+                x[k] = value = ((x[k] << bits) - sum(map(mul, outer[k], sums))) // self._pivots[k]
+                sums = [s + (g * value >> bits) for s, g in zip(sums, inner[k], strict=True)]
+        return Scaled(self._unsorted(objects(x)), exponent)

@@ -1,0 +1,86 @@
+"""Preconditioned conjugate gradients for K₀w = λ1, stopped by the error of the rule itself.
+
+SciPy's cg stops on the residual. What counts here is the gap e²(w) − e²(w*) = rᵀK₀⁻¹r.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kcub_num._checks import Floats
+from kcub_num._errors import ConvergenceError
+from kcub_num._progress import stage
+from kcub_num.solvers._problem import TOLERANCE, Solution
+from kcub_num.solvers._rounding import require_digits
+
+Operator = Callable[[Floats], Floats]
+_FEW_NODES = 2**13  # up to here, more steps cost little, and make the weights accurate too
+
+
+class System(NamedTuple):
+    """K₀ and its preconditioner M. If `bounded`, M ≤ K₀, and rᵀM⁻¹r bounds the gap."""
+
+    times: Operator
+    precondition: Operator
+    bounded: bool
+    most_steps: int
+
+
+def dot(a: Floats, b: Floats) -> float:
+    """Without BLAS, whose waiting threads would take the cores from ours."""
+    return float(np.einsum("i,i", a, b))
+
+
+def iterate(system: System, x: Floats, residual: Floats, goal: float) -> Floats:
+    """Improve x in place, until the gap is below `goal`.
+
+    Without a bound, the gap is estimated by what the last quarter of the steps gained.
+    """
+    direction = system.precondition(residual)
+    first = size = dot(residual, direction)
+    gains: list[float] = []
+    with stage("Conjugate gradients", 100) as report:
+        while len(gains) < system.most_steps and 0 <= size < math.inf:
+            window = max(8, len(gains) // 4)
+            recent = math.fsum(gains[-window:]) if len(gains) >= window else math.inf
+            if (
+                gap := size if system.bounded or size < 1e-12 * goal else max(size, recent)
+            ) <= goal:
+                return x
+            report(100 * max(math.log(first / min(gap, first)), 0) / math.log(max(first / goal, 2)))
+            image = system.times(direction)
+            if not (curvature := dot(direction, image)) > 0:
+                break
+            x += size / curvature * direction
+            residual = residual - size / curvature * image
+            gains.append(size * (size / curvature))
+            update = system.precondition(residual)
+            before, size = size, dot(residual, update)
+            direction = update + size / before * direction
+    raise ConvergenceError(
+        f"conjugate gradients did not converge in {len(gains)} steps: the Gram matrix is too "
+        "ill-conditioned for them. Use solver='auto', a lower alpha, or fewer nodes"
+    )
+
+
+def solve(
+    system: System, n: int, noise: Callable[[Floats], float], normalize: bool, name: str
+) -> Solution:
+    """Start from equal weights. The error that is returned is that of the returned weights."""
+    w, square = np.full(n, 1 / n), math.inf
+    tolerance = TOLERANCE / (4 if system.bounded else 30) * (1e-5 if n <= _FEW_NODES else 1)
+    for restart in range(6):
+        image = system.times(w)
+        before, square = square, dot(w, image)
+        require_digits(square, noise(w))
+        residual = square - image
+        bound = dot(residual, system.precondition(residual))
+        # The recurrence's residual drifts from the true one, so only a fresh one can confirm.
+        if restart and square > before / 4 and 0 <= bound <= TOLERANCE / 2 * square:
+            squared_error = square if normalize else square / (1 + square)
+            return Solution(w if normalize else w / (1 + square), squared_error, name)
+        w = iterate(system, w, residual, tolerance * square / (1 if restart else 2))
+        w /= math.fsum(w)
+    raise ConvergenceError("rounding errors keep conjugate gradients from six digits of the error")

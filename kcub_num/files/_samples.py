@@ -56,8 +56,14 @@ def read_samples(
 ) -> Samples:
     """By default the last column holds the values, and the others are coordinates."""
     table = read_table(path, sheet)
-    outputs = [table.width - 1] if values is None else _columns(table, values)
-    others = [j for j in range(_is_index(table), table.width) if j not in outputs]
+    numeric = [j for j in range(_is_index(table), table.width) if not table.is_text(j)]
+    if None in (coordinates, values):
+        for j in filter(table.is_text, range(table.width)):
+            warnings.warn(
+                f"the column {table.name(j)!r} holds only text, and is ignored", stacklevel=2
+            )
+    outputs = numeric[-1:] if values is None else _columns(table, values)
+    others = [j for j in numeric if j not in outputs]
     inputs = others if coordinates is None else _columns(table, coordinates)
     if not inputs or len({*inputs, *outputs}) < len(inputs) + len(outputs):
         raise ValueError(

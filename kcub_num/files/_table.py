@@ -61,6 +61,12 @@ class Table:
         """Where a cell is, for a message."""
         return f"{self.path}, line {self.lines[row]}, {self.name(column)}"
 
+    def is_text(self, column: int) -> bool:
+        """Whether a column holds labels or remarks: words, and nothing that starts as a number."""
+        if any(re.match(r"[-+−(.,]*\d", row[column]) for row in self.rows):
+            return False
+        return not all(_MISSING.fullmatch(row[column]) for row in self.rows)
+
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that some cell uses in a way that cannot be a thousands separator."""

@@ -34,6 +34,12 @@ def periodic(alpha: int) -> tuple[Fraction, ...]:
     )
 
 
+def periodic_in_t(alpha: int) -> tuple[Fraction, ...]:
+    """p_α(t) in powers of t, by Taylor's formula at 0."""
+    derivatives = (value(2 * alpha - order, Fraction(0)) for order in range(2 * alpha + 1))
+    return tuple((-1) ** (alpha + 1) * d / factorial(order) for order, d in enumerate(derivatives))
+
+
 def value(degree: int, x: Fraction) -> Fraction:
     """b_degree(x), exactly."""
     return sum((c * (x - Fraction(1, 2)) ** k for k, c in enumerate(centred(degree))), Fraction(0))

@@ -7,7 +7,6 @@ in each η_j, so choosing a set S of coordinates to contribute their b's leaves 
 
 import itertools
 import math
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ from kcub_num._threads import thread_map
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._recurrence import Recurrence, recurrence
 from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._criterion import Criterion, lattice_mean
 from kcub_num.lattices._lattice import Lattice
 
 MAX_TERMS = 2048
@@ -98,7 +98,7 @@ class Circulants:
         alpha, n, steps = kernel.alpha, lattice.n, plan.steps
         arrays = 1.5 * plan.terms + (alpha + 1) * len(steps.coordinates) + steps.layout.states + 30
         _memory.require(8 * n * arrays, f"the {plan.terms} circulant terms on {n} nodes")
-        self.n, self._dropped, scale = n, plan.dropped, math.ldexp(1, steps.exponent)
+        self.n, self._slack, scale = n, plan.dropped, math.ldexp(1, steps.exponent)
         coefficients, periodic = np.array(_bernoulli.periodic(alpha), dtype=float), []
         for j in steps.coordinates:
             residues = np.arange(n) * (lattice.z[j] % n) % n
@@ -114,8 +114,6 @@ class Circulants:
             )
             constant, entries = np.ndim(entries) == 0 or not np.ptp(entries), entries + np.zeros(n)
             spectrum = fft.rfft(entries).real.copy()
-            if not u:
-                spectrum[0] = math.fsum(entries)
             roughness = 2 * EPS * math.sqrt(np.square(entries).sum()) / n
             diagonals = itertools.product(*(smooth[i] for i in u))
             return [
@@ -124,17 +122,11 @@ class Circulants:
             ]
 
         self.terms = list(itertools.chain(*thread_map(terms_of, plan.sets, "Preparing FFTs")))
-        # The mean of the periodic part is of order n^-2α. The rounded constant in p would spoil
-        # it, so the single coordinates' rounded sums give way to their exact ones.
-        for j, values in zip(steps.coordinates, periodic, strict=True):
-            exact = (
-                n
-                * _bernoulli.periodic(alpha)[0]
-                * Fraction(math.gcd(lattice.z[j], n), n) ** (2 * alpha)
-            )
-            self.terms[0].spectrum[0] += scaled_float(kernel.gamma.of([j])) * (
-                float(exact) - math.fsum(values)
-            )
+        # The mean of the periodic part is of order n^-2α, and an FFT would lose it in rounding.
+        omega = Criterion(_bernoulli.periodic_in_t(alpha))
+        mean, noise = lattice_mean([c % n for c in lattice.z], n, kernel.gamma, omega)
+        self.terms[0].spectrum[0] = scaled_float(n * mean)
+        self._slack += math.sqrt(scaled_float(noise))
 
     def times(self, w: Floats) -> Floats:
         """K₀w."""
@@ -159,4 +151,4 @@ class Circulants:
     def noise(self, w: Floats) -> float:
         """The rounding error of wᵀK₀w, on the safe side."""
         sizes = (t.roughness * self.n * np.square(t.diagonal * w).sum() for t in self.terms)
-        return float(sum(sizes) + self._dropped * np.abs(w).sum() ** 2)
+        return float(sum(sizes) + self._slack * np.abs(w).sum() ** 2)

@@ -52,10 +52,8 @@ PLAIN = Criterion(_fractions("1/6 -1 1"))
 TENT = Criterion(_fractions("31/360 0 -7/3 38/9 -7/3 16/15"))
 
 
-def _interaction_sum(
-    z: list[int], n: int, gamma: Gamma, omega: Criterion
-) -> tuple[Fraction, Fraction]:
-    """n times the part of e² from subsets of two or more, and the square of its rounding error."""
+def lattice_mean(z: list[int], n: int, gamma: Gamma, omega: Criterion) -> tuple[Fraction, Fraction]:
+    """e², and the square of its rounding error. The terms of single coordinates are exact."""
     total, noise = Fraction(0), Fraction(0)
     with stage("Averaging over shifts", n // 2 + 1) as report:
         for start in range(0, n // 2 + 1, _CHUNK):
@@ -67,7 +65,8 @@ def _interaction_sum(
                 noise += Fraction(EPS**2 * np.square(q).sum()) * Fraction(4) ** power
                 state.add(values)
             report(k[-1])
-    return total, noise
+    singles = (gamma.of([j]) * omega.mean(n // math.gcd(c, n)) for j, c in enumerate(z))
+    return sum(singles, total / n), noise / n**2
 
 
 def _precisely(z: list[int], n: int, gamma: Gamma, omega: Criterion) -> Fraction:
@@ -104,10 +103,8 @@ def shift_averaged_error(z: Any, n: int, gamma: GammaLike, *, tent: bool = False
     if len(given) != gamma.dim:
         raise ValueError(f"z has {len(given)} components, but the gammas are for s = {gamma.dim}")
     residues = [component % n for component in given]
-    total, noise = _interaction_sum(residues, n, gamma, omega)
-    singles = (gamma.of([j]) * omega.mean(n // math.gcd(c, n)) for j, c in enumerate(residues))
-    square = sum(singles, total / n)
-    if square < 0 or noise * 10**12 > (n * square) ** 2:
+    square, noise = lattice_mean(residues, n, gamma, omega)
+    if square < 0 or noise * 10**12 > square**2:
         square = _precisely(residues, n, gamma, omega)
     error = float(root(square, 53))
     if square and not 0 < error < math.inf:

@@ -33,12 +33,9 @@ def _coefficients(alpha: int) -> list[list[Fraction]]:
         for i, a in enumerate(_bernoulli.centred(tau)):
             for j, b in enumerate(_bernoulli.centred(tau)):
                 table[i][j] += a * b
-    for order in range(size):  # Taylor's formula for b_2α(x − y)
-        term = (-1) ** (alpha + 1) * _bernoulli.value(2 * alpha - order, Fraction(0))
+    for order, c in enumerate(_bernoulli.periodic_in_t(alpha)):
         for i in range(order + 1):
-            table[i][order - i] += (
-                term * (-1) ** (order - i) / math.factorial(i) / math.factorial(order - i)
-            )
+            table[i][order - i] += c * math.comb(order, i) * (-1) ** (order - i)
     return table
 
 

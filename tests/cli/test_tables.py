@@ -46,6 +46,7 @@ SAVED = {
         t, "   ", ("# a", "b", "y"), lambda v: f"{v:24.16E}".replace("E", "D")
     ),
     "pandas": numbered,
+    "labels": lambda t: "".join(f"run,{line},fine\n" for line in text(t).split()),
     "joined": lambda t: text(t[:9]) + text(t[9:]),
 }
 
@@ -93,7 +94,6 @@ def test_columns_are_selectable_and_their_names_stay_text(kcub, table):
     assert Path("result.csv").read_text().split("\n")[1].startswith("'=1+1,0.0047")
     assert r"[bold]\x1b[2Jz" in kcub(f"integrate t.csv {BOUNDS} {flags}").stdout
     kcub.refuses("integrate t.csv --values q", "not one of its columns")
-    kcub.refuses("integrate t.csv --values 1", "--coordinates")
 
 
 @pytest.mark.parametrize("marker", ["", "NaN", "inf", "#DIV/0!", "*******"])

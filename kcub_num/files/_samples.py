@@ -57,12 +57,12 @@ def read_samples(
     """By default the last column holds the values, and the others are coordinates."""
     table = read_table(path, sheet)
     numeric = [j for j in range(_is_index(table), table.width) if not table.is_text(j)]
+    outputs = numeric[-1:] if values is None else _columns(table, values)
     if None in (coordinates, values):
         for j in filter(table.is_text, range(table.width)):
             warnings.warn(
                 f"the column {table.name(j)!r} holds only text, and is ignored", stacklevel=2
             )
-    outputs = numeric[-1:] if values is None else _columns(table, values)
     others = [j for j in numeric if j not in outputs]
     inputs = others if coordinates is None else _columns(table, coordinates)
     if not inputs or len({*inputs, *outputs}) < len(inputs) + len(outputs):

@@ -27,6 +27,8 @@ COMMIT;
 class Checkpoint:
     """Node k of a lattice of n has the position k/n, so nested lattices share their rows.
 
+    Probes of the boundary have negative positions.
+
     Nodes and values are JSON text, which keeps every bit and is easy to read elsewhere.
     """
 

@@ -60,11 +60,12 @@ def design(
     rng: Seed,
     checkpoint: Checkpoint | None = None,
     growing: bool = False,
+    probes: int = 0,
 ) -> Lattice:
     """The shifted lattice of n nodes. A checkpoint supplies the vector and shift left open."""
     dim, stored = domain.dim, checkpoint.design() if checkpoint else None
     _memory.require(8 * n * (5 * dim + 12), f"integrating with {n} nodes")
-    probes = domain(
+    marks = domain(
         0.05 + 0.9 * np.vstack([np.zeros(dim), np.full(dim, 0.4), np.eye(dim)[:32], np.ones(dim)])
     )
     shift = np.random.default_rng(rng).random(dim).tolist()
@@ -80,20 +81,20 @@ def design(
                 "tent": lattice.tent,
             }
             embedded = is_power_of_two(n) and (growing or z is not None)
-            checkpoint.begin(about | {"embedded": embedded, "probes": probes.tolist()})
+            checkpoint.begin(
+                about | {"embedded": embedded, "probes": probes, "marks": marks.tolist()}
+            )
         return lattice
-    tolerance = 1e-12 * np.ptp(probes, axis=0)
-    if (
-        np.shape(stored["probes"]) != probes.shape
-        or (abs(probes - stored["probes"]) > tolerance).any()
-    ):
+    tolerance = 1e-12 * np.ptp(marks, axis=0)
+    if np.shape(stored["marks"]) != marks.shape or (abs(marks - stored["marks"]) > tolerance).any():
         raise _refuse(checkpoint, "bounds or measure differ")
     if rng is not None and shift != stored["shift"]:
         raise _refuse(checkpoint, "shift came from another rng")
     if tent != stored["tent"] or (z is not None and as_vector(z).z[:dim].tolist() != stored["z"]):
         raise _refuse(checkpoint, "lattice differs")
-    if n != stored["n"] and not (stored["embedded"] and is_power_of_two(n)):
-        raise _refuse(checkpoint, f"n is {stored['n']}, and that lattice does not extend to {n}")
+    nested = stored["embedded"] and is_power_of_two(n)
+    if probes != stored["probes"] or (n != stored["n"] and not nested):
+        raise _refuse(checkpoint, f"lattice was made for n = {stored['n'] + stored['probes']}")
     return GeneratingVector(stored["z"], stored["n_max"]).lattice(
         n, shift=stored["shift"], tent=tent
     )

@@ -12,7 +12,8 @@ from kcub_num._progress import stage
 from kcub_num.integration._fit import conditioned, fit
 from kcub_num.integration._model import FittedKernel
 from kcub_num.integration._process import Data, Process
-from kcub_num.integration._spread import coset_count, lattice_bars, random_bars
+from kcub_num.integration._spread import coset_count, jackknife_bars, lattice_bars, random_bars
+from kcub_num.integration._stretch import density
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.kernels._sobolev import MAX_ALPHA, SobolevKernel
 from kcub_num.lattices._nodes import Nodes
@@ -21,10 +22,13 @@ from kcub_num.rules._optimal import optimal_rule
 METHODS = ("auto", "paper", "equal")
 MAX_DIM = 1000
 _FEWEST = 8  # nodes to which a kernel is fitted
-_MOST = 4096  # nodes in a dense solve
+MOST = 4096  # nodes in a dense solve
 _PAIRS = 2**31  # kernel values that a surrogate may cost
 _FITTED_COLUMNS = 8
 _WORTHWHILE = 4  # the factor by which a surrogate must narrow the error bar
+# The kernel was fitted to the nodes that the jackknife leaves out, which flatters it. These two
+# were set so that the bars hold on singular integrands too (docs/integrate.md).
+_MARGIN, _PER_COORDINATE = 1.25, 8
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ def _mean(values: Floats) -> Floats:
 def _process(data: Data, size: int, choices: Choices) -> Process:
     """The process on `size` rows, taken in an order that does not depend on the given one."""
     table = np.hstack([data.points, data.values[:, :_FITTED_COLUMNS]])
-    order = np.lexsort(table.T[::-1] if len(table) <= 4 * _MOST else table.T[1::-1])
+    order = np.lexsort(table.T[::-1] if len(table) <= 4 * MOST else table.T[1::-1])
     order = order[np.r_[True, np.diff(table[order], axis=0).any(1)]]  # a repeat adds nothing
     order = order[np.random.default_rng(0).permutation(len(order))][:size]
     if len(order) < 2 * data.trend.shape[1]:
@@ -100,23 +104,51 @@ def _by_surrogate(
     return Estimate(means, bars, "surrogate", process.kernel, process.nugget)
 
 
-def _best(data: Data, choices: Choices, on_lattice: bool) -> Estimate:
+def _by_kernel(process: Process, stretched: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The kernel rule, as a correction to the plain one that is trusted as far as it stands out.
+
+    What the kernel mispredicts makes the correction noisy or biased. A kernel that does not suit the
+    integrand gives little but noise, and James and Stein's factor then leaves the plain rule.
+    """
+    data, (misses, blindness) = process.data, process.left_out()
+    plain = density(data.points, stretched)
+    plain /= plain.sum()
+    change = process.weights(stretched) - plain
+    correction = np.einsum("i,ij", change, data.values)
+    bias = np.einsum("i,ij", plain, misses)
+    noise = np.maximum(np.einsum("i,ij", change**2, misses**2), bias**2)
+    trust = 1 - noise / np.maximum(np.maximum(correction**2, noise), 1e-300)
+    shares = np.maximum(abs(plain[:, None] + change[:, None] * trust), plain[:, None])
+    factor = max(blindness, 1) * (
+        _MARGIN + _PER_COORDINATE * data.points.shape[1] / process.freedom
+    )
+    means = np.einsum("i,ij", plain, data.values) + trust * correction
+    return means, jackknife_bars(shares * misses, data.cosets, factor)
+
+
+def _best(data: Data, choices: Choices, on_lattice: bool, stretched: tuple[int, ...]) -> Estimate:
     n = len(data.points)
     spread = lattice_bars if on_lattice and n >= 16 * _FEWEST else random_bars
-    plain = Estimate(_mean(data.values), spread(data.values), "equal")
-    if n < _FEWEST or not data.values.any() or (choices.method == "equal" and n > _MOST):
+    weighted = data.values * density(data.points, stretched)[:, None] if stretched else data.values
+    plain = Estimate(_mean(weighted), spread(weighted), "equal")
+    if n < _FEWEST or not data.values.any() or (choices.method == "equal" and n > MOST):
         return plain
-    size = min(n, _MOST, max(_PAIRS // n, 1024))
+    size = min(n, MOST, max(_PAIRS // n, 1024))
     while size > 256 and not _memory.fits(32 * size**2):
         size //= 2
-    if size < n:
+    if size < n and not stretched:
         return _by_surrogate(data, size, choices, plain, on_lattice)
     process = _process(data, n, choices)
-    means = np.einsum("i,ij", process.weights(), process.data.values)
-    return Estimate(means, process.error_bars(), "kernel", process.kernel, process.nugget)
+    return Estimate(*_by_kernel(process, stretched), "kernel", process.kernel, process.nugget)
 
 
-def estimate(nodes: Nodes, values: NDArray[Any], choices: Choices, controls: Floats) -> Estimate:
+def estimate(
+    nodes: Nodes,
+    values: NDArray[Any],
+    choices: Choices,
+    controls: Floats,
+    stretched: tuple[int, ...] = (),
+) -> Estimate:
     """The mean of values of shape (n, ...). `controls` are columns whose mean is known to be 0."""
     n, flat = len(nodes), values.reshape(len(values), -1).view(float)
     scale = np.ldexp(1.0, np.frexp(np.abs(flat).max(0))[1] - 1)
@@ -125,7 +157,7 @@ def estimate(nodes: Nodes, values: NDArray[Any], choices: Choices, controls: Flo
     cosets = np.arange(n) % (1 if nodes.lattice is None else coset_count(n))
     data = Data(nodes.points, flat / scale - centre, trend, cosets)
     with stage("Fitting the kernel"):
-        result = _best(data, choices, nodes.lattice is not None)
+        result = _best(data, choices, nodes.lattice is not None, stretched)
     means = result.means + centre
     bars = result.bars + 8 * EPS * data.values.any(0)
     if choices.method != "auto":  # the best estimate tells how far off this one is

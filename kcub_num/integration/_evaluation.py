@@ -14,7 +14,6 @@ from kcub_num._executors import completed
 from kcub_num._progress import stage
 from kcub_num.integration._checkpoint import Checkpoint
 from kcub_num.integration._integrands import Integrand, Job
-from kcub_num.lattices._lattice import Lattice
 
 _BATCHES = 64
 _HINT = (
@@ -34,29 +33,31 @@ def _numbers(result: Any) -> NDArray[Any]:
 
 
 class Evaluations:
-    """The values found so far, on the largest of the nested lattices that will be asked for."""
+    """The values found so far. `positions` are the checkpoint's names of all possible nodes."""
 
     def __init__(
         self,
         integrand: Integrand,
         domain: Callable[[Floats], Floats],
-        size: int,
+        positions: Floats,
         batch_size: int | None,
         executor: Executor | None,
         checkpoint: Checkpoint | None,
     ) -> None:
-        self._integrand, self._domain, self._size = integrand, domain, size
+        self._integrand, self._domain, self._positions = integrand, domain, positions
         self._batch_size, self._executor, self._checkpoint = batch_size, executor, checkpoint
-        self._known = np.zeros(size, dtype=bool)
+        self._known = np.zeros(len(positions), dtype=bool)
+        self._asked = self._known.copy()
         self._values: NDArray[Any] | None = None
         self._constant: NDArray[Any] | None = None
         for position, value in checkpoint.stored() if checkpoint else ():
-            if (k := round(position * size)) < size and k / size == position:
+            k = np.searchsorted(positions, position)
+            if k < len(positions) and positions[k] == position:
                 self._keep(np.array([k]), value[None])
 
     def _keep(self, places: Ints, values: NDArray[Any]) -> None:
         if self._values is None:
-            self._values = np.zeros((self._size, *values.shape[1:]), values.dtype)
+            self._values = np.zeros((len(self._known), *values.shape[1:]), values.dtype)
         if values.shape[1:] != self._values.shape[1:]:
             shapes = f"{self._values.shape[1:]} and then {values.shape[1:]}"
             raise ValueError(f"one value of f had the shape {shapes}. {_HINT}")
@@ -94,28 +95,28 @@ class Evaluations:
         finite = np.isfinite(values.reshape(len(values), -1)).all(1)
         self._keep(places[finite], values[finite])
         if self._checkpoint and not constant:  # a constant is not confirmed until the end
-            self._checkpoint.add(places[finite] / self._size, nodes[finite], values[finite])
+            self._checkpoint.add(self._positions[places[finite]], nodes[finite], values[finite])
         for row in np.flatnonzero(~finite):
             raise ValueError(
                 f"f is {values[row]} at the node {nodes[row].tolist()}; it must be finite"
             )
 
-    def on(self, lattice: Lattice, skip_even: bool) -> NDArray[Any]:
-        """The values at all of a lattice's points. With `skip_even`, every second one is known."""
-        step, done = self._size // lattice.n, 0
-        rows = np.arange(int(skip_even), lattice.n, 1 + skip_even)
-        lacking = (batch[~self._known[batch * step]] for batch in self._batches(rows, lattice.dim))
+    def at(self, places: Ints, points: Floats) -> NDArray[Any]:
+        """The values at `points` of the unit cube, whose positions are at `places`."""
+        rows, done = np.flatnonzero(~self._asked[places]), 0
+        self._asked[places] = True
+        lacking = (b[~self._known[places[b]]] for b in self._batches(rows, points.shape[1]))
         batches = [batch for batch in lacking if len(batch)]
-        jobs = ((i, self._domain(lattice.points[batch])) for i, batch in enumerate(batches))
+        jobs = ((i, self._domain(points[batch])) for i, batch in enumerate(batches))
         with (
             stage("Evaluating the integrand", len(batches)) as report,
             closing(self._explained(jobs)) as results,
         ):
             for (i, nodes), result in results:
-                self._accept(batches[i] * step, nodes, result)
+                self._accept(places[batches[i]], nodes, result)
                 report(done := done + 1)
         assert self._values is not None
-        return np.ascontiguousarray(self._values[::step])
+        return self._values[places]
 
     def _explained(self, jobs: Iterator[Job]) -> Any:
         """The results. If f cannot take even its first batch, the error says what it was given."""

@@ -14,10 +14,11 @@ from kcub_num.files._atomic import PathLike
 from kcub_num.integration._checkpoint import open_checkpoint
 from kcub_num.integration._design import FIRST_LEVEL, design
 from kcub_num.integration._domains import Box, domain_for, times_volume
-from kcub_num.integration._estimate import Choices, Estimate, estimate
+from kcub_num.integration._estimate import MOST, Choices, Estimate, estimate
 from kcub_num.integration._evaluation import Evaluations
 from kcub_num.integration._integrands import as_integrand
 from kcub_num.integration._model import FittedKernel
+from kcub_num.integration._stretch import probes, singular_coordinates, stretch
 from kcub_num.kernels._gamma import GammaLike
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._criterion import MAX_N
@@ -43,8 +44,9 @@ class IntegrationResult:
     kernel, nugget
         The kernel that was chosen, or None; and the noise variance that was added to its
         diagonal, relative to that diagonal.
-    lattice
-        The nodes in the unit cube, if they are a lattice.
+    lattice, stretched
+        The nodes in the unit cube, if they are a lattice; and the coordinates in which they
+        were moved to 3u² − 2u³, towards a singularity on the boundary.
     """
 
     estimate: Any
@@ -55,6 +57,7 @@ class IntegrationResult:
     kernel: FittedKernel | SobolevKernel | None
     nugget: float
     lattice: Lattice | None
+    stretched: tuple[int, ...]
 
     def __repr__(self) -> str:
         error = f"{self.error:.2g}" if np.ndim(self.error) == 0 else self.error
@@ -69,14 +72,15 @@ def _result(
     volume: Fraction,
     n: int,
     lattice: Lattice | None,
-    tolerance: tuple[float, float] | None,
+    tolerance: tuple[float, float] | None = None,
+    stretched: tuple[int, ...] = (),
 ) -> IntegrationResult:
     value, error = times_volume(found.means, volume), times_volume(found.bars, volume)
     met = tolerance is None or bool(
         np.all(error <= np.maximum(tolerance[0] * np.abs(value), tolerance[1]))
     )
     return IntegrationResult(
-        value, error, n, met, found.method, found.kernel, found.nugget, lattice
+        value, error, n, met, found.method, found.kernel, found.nugget, lattice, stretched
     )
 
 
@@ -146,16 +150,30 @@ def integrate(
     if rtol is not None or atol is not None:
         tolerance, top = (_tolerance(rtol, "rtol"), _tolerance(atol, "atol")), n.bit_length() - 1
         sizes = [2**m for m in range(top + 1) if 2**m >= min(FIRST_LEVEL, 2**top)]
+    free = method == "auto" and gamma is None and z is None and not tolerance and n <= MOST
+    scouts = probes(domain.dim, n * free)
+    sizes[-1] -= len(scouts)
     if tent is None:  # in one dimension the tent only makes the spacing uneven
         tent = method == "equal" or (method == "auto" and domain.dim > 1)
     with open_checkpoint(checkpoint) as file, executor_for(workers, executor) as pool:
-        largest = design(domain, sizes[-1], z, tent, rng, file, growing=bool(tolerance))
-        evaluations = Evaluations(integrand, domain, largest.n, batch_size, pool, file)
+        largest = design(domain, sizes[-1], z, tent, rng, file, bool(tolerance), len(scouts))
+        positions = np.arange(-len(scouts), largest.n) / largest.n
+        evaluations = Evaluations(integrand, domain, positions, batch_size, pool, file)
+        stretched: tuple[int, ...] = ()
+        if len(scouts):
+            stretched = singular_coordinates(
+                evaluations.at(np.arange(len(scouts)), scouts), domain.dim
+            )
         for size in sizes:
             lattice = Lattice(largest.z, size, largest.shift, tent)
-            values = evaluations.on(lattice, skip_even=size > sizes[0])
-            found = estimate(as_nodes(lattice), values, choices, domain.controls(lattice.points))
-            result = _result(found, domain.volume, size, lattice, tolerance)
+            points = stretch(lattice.points, stretched) if stretched else lattice.points
+            values = evaluations.at(
+                np.arange(len(scouts), len(positions), largest.n // size), points
+            )
+            found = estimate(as_nodes(lattice), values, choices, domain.controls(points), stretched)
+            result = _result(
+                found, domain.volume, size + len(scouts), lattice, tolerance, stretched
+            )
             # Values that are all equal may have missed a small feature; look once more.
             if result.converged and (size > sizes[0] or (values != values[0]).any()):
                 break
@@ -202,4 +220,4 @@ def integrate_samples(
     if not data.size:
         raise ValueError(f"values has the empty shape {data.shape}")
     found = estimate(given, data, choices, box.controls(given.points))
-    return _result(found, box.volume, len(given), given.lattice, None)
+    return _result(found, box.volume, len(given), given.lattice)

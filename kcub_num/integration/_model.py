@@ -1,13 +1,14 @@
 """The family of kernels that `integrate` chooses from."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from kcub_num._checks import Floats
 from kcub_num._simd import LANES
 from kcub_num.integration._loops import contract
-from kcub_num.kernels import _loops
+from kcub_num.kernels import _bernoulli, _loops
 from kcub_num.kernels._assembly import Assembler
 
 
@@ -27,6 +28,21 @@ class FittedKernel:
     def __repr__(self) -> str:
         gamma, frequency = (", ".join(f"{v:.3g}" for v in x) for x in (self.gamma, self.frequency))
         return f"FittedKernel(alpha={self.alpha}, gamma=({gamma}), frequency=({frequency}))"
+
+    def embedding(self, points: Floats, stretched: tuple[int, ...]) -> Floats:
+        """∫ K₀(points, v) dv under the density 1 − 12 b₂(v_j) in each stretched coordinate.
+
+        It follows from ∫ b_τ b₂ = (−1)^(τ−1) b_{τ+2}(0), and from b_m ∗ b₂ = −b_{m+2}.
+        """
+        total = np.zeros(len(points))
+        for j in stretched:
+            x, growth, alpha = points[:, j], self.frequency[j] ** 2, self.alpha
+            moment = (-1) ** alpha * growth ** (alpha - 1) * _bernoulli.values(2 * alpha + 2, x)
+            for tau in range(2, alpha + 1, 2):
+                overlap = -float(_bernoulli.value(tau + 2, Fraction(0)))
+                moment += growth ** (tau - 1) * overlap * _bernoulli.values(tau, x)
+            total -= 12 * self.gamma[j] * moment * (1 + total)
+        return total
 
 
 class Model(Assembler):

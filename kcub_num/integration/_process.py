@@ -9,17 +9,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import blas, lapack, qr
-from scipy.special import stdtrit
 
 from kcub_num._checks import EPS, Floats, Ints
 from kcub_num._errors import PrecisionError
 from kcub_num.integration._model import FittedKernel, Model
-from kcub_num.integration._spread import random_bars
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
-
-# The kernel was fitted to the nodes that the jackknife leaves out, which flatters it. These two
-# were set so that the bars hold about 95 % on singular integrands too (docs/integrate.md).
-_MARGIN, _PER_COORDINATE = 1.25, 8
 
 
 class Data(NamedTuple):
@@ -72,42 +66,28 @@ class Process:
     def _project(self, white: Floats) -> Floats:
         return blas.dgemm(-1.0, self._basis, _product(self._basis, white), 1.0, white)
 
-    def weights(self) -> Floats:
+    def weights(self, stretched: tuple[int, ...]) -> Floats:
         """The weights with the least posterior variance among those exact for the trend."""
-        return self._backward(blas.dgemm(1.0, self._basis, self._unit()))[:, 0]
+        white = blas.dgemm(1.0, self._basis, self._unit())
+        if stretched:
+            embedding = cast(FittedKernel, self.kernel).embedding(self.data.points, stretched)
+            white += self._project(self._forward(embedding[:, None]))
+        return self._backward(white)[:, 0]
 
     def _unit(self) -> Floats:
         return blas.dtrsm(1.0, self._triangle, np.eye(len(self._triangle), 1), trans_a=True)
 
-    def error_bars(self) -> Floats:
-        """Half-widths of 95 % intervals, from what leaving out each node does to the estimate.
+    def left_out(self) -> tuple[Floats, float]:
+        """What the other nodes mispredict at each node; and how blind a jackknife on that is.
 
-        The posterior standard deviation trusts the kernel everywhere, and is far too small when
-        the error sits at one singularity. The jackknife measures it where it is. If a few nodes
-        dominate, it has few degrees of freedom, and Student's t widens the interval. Where nodes
-        come in close pairs the jackknife is blind, so the posterior, rescaled to match it, is
-        a lower limit. So is leaving out whole cosets, which shows a ridge that the lattice's own
-        rows run along.
+        The blindness is the posterior standard deviation of the integral over the jackknife's
+        expected one. It is large where nodes come in close pairs.
         """
         inverse = lapack.dtrtri(self._upper)[0]
-        precision = np.einsum("ij,ij->i", inverse, inverse)
-        precision = np.maximum(
-            precision - np.square(self._backward(self._basis)).sum(1), EPS * precision
-        )
-        weights = self.weights()
-        changes = (weights / precision)[:, None] * self._backward(self._residual)
-        size = np.abs(changes).max(0)
-        squares = np.square(changes / np.where(size, size, 1))
-        freedom = np.maximum(squares.sum(0) ** 2 / np.maximum(np.square(squares).sum(0), 1), 1)
-        blindness = math.sqrt(np.square(self._unit()).sum() / (weights**2 / precision).sum())
-        overfit = _MARGIN + _PER_COORDINATE * self.data.points.shape[1] / self.freedom
-        bars = (
-            stdtrit(freedom, 0.975) * size * np.sqrt(squares.sum(0)) * max(blindness, 1) * overfit
-        )
-        if count := self.data.cosets.max():
-            sums = np.array([changes[self.data.cosets == k].sum(0) for k in range(count + 1)])
-            bars = np.maximum(bars, random_bars(sums * len(sums)))
-        return bars
+        whole = np.einsum("ij,ij->i", inverse, inverse)
+        precision = np.maximum(whole - np.square(self._backward(self._basis)).sum(1), EPS * whole)
+        blindness = np.square(self._unit()).sum() / (self.weights(()) ** 2 / precision).sum()
+        return self._backward(self._residual) / precision[:, None], math.sqrt(blindness)
 
     def surrogate(self, points: Floats, trend: Floats) -> tuple[Floats, Floats]:
         """The posterior mean at `points` less its integral, and how far rounding may bias that."""

@@ -1,4 +1,4 @@
-"""Error bars for the plain mean of many values."""
+"""Error bars for a weighted sum of values."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import stdtrit
 
-from kcub_num._checks import Floats
+from kcub_num._checks import Floats, Ints
 
 
 def random_bars(values: Floats) -> Floats:
@@ -32,4 +32,22 @@ def lattice_bars(values: Floats) -> Floats:
     if (cosets := coset_count(n)) > 1:
         by_coset = np.ascontiguousarray(values.reshape(-1, cosets, values.shape[1]).T)
         bars = np.maximum(bars, random_bars(by_coset.mean(-1).T))
+    return bars
+
+
+def jackknife_bars(changes: Floats, cosets: Ints, factor: float) -> Floats:
+    """From what leaving out each node does to a kernel rule's estimate.
+
+    The posterior standard deviation trusts the kernel everywhere, and is far too small when the
+    error sits at one singularity. The jackknife measures the error where it is. If a few nodes
+    dominate, it has few degrees of freedom, and Student's t widens the interval. Leaving out
+    whole cosets shows a ridge that the lattice's own rows run along, and is the lower limit.
+    """
+    size = np.abs(changes).max(0)
+    squares = np.square(changes / np.where(size, size, 1))
+    freedom = np.maximum(squares.sum(0) ** 2 / np.maximum(np.square(squares).sum(0), 1), 1)
+    bars = factor * stdtrit(freedom, 0.975) * size * np.sqrt(squares.sum(0))
+    if count := cosets.max():
+        sums = np.array([changes[cosets == k].sum(0) for k in range(count + 1)])
+        bars = np.maximum(bars, random_bars(sums * len(sums)))
     return bars

@@ -122,6 +122,34 @@ def test_measures(measure, f, exact):
     assert np.isfinite(counted.rows).all()
 
 
+def test_singular_faces_and_corners_draw_the_nodes(tmp_path):
+    f = Counted(lambda x: np.sqrt(1 - x[:, 2]) * np.exp(x[:, 0]) * np.sqrt(x[:, 1]))
+    result, again = (kc.integrate(f, *CUBE, rng=0, checkpoint=tmp_path / "run") for _ in range(2))
+    assert (result.stretched, result.n_evals, len(f.rows)) == ((1, 2), 1024, 1024)
+    assert holds(result, 4 / 9 * (np.e - 1), 1e-7)
+    assert again.estimate == result.estimate
+    corner = kc.integrate(lambda x: np.sqrt(x.sum(1)), 0, [1, 1], rng=0)
+    assert corner.stretched == (0, 1)
+    assert holds(corner, 16 / 15 * (2 * math.sqrt(2) - 1) / 2, 1e-5)
+    assert kc.integrate(smooth, *CUBE, rng=0).stretched == ()
+
+
+@pytest.mark.parametrize("alpha", [1, 2, 3, 6])
+def test_the_embedding_under_the_stretched_density(alpha):
+    kernel, x = kc.FittedKernel(alpha, (2.0,), (3.0,)), np.array([[0.1], [0.5], [0.85]])
+    v = (np.arange(4000) + 0.5) / 4000
+    by_quadrature = Model(kernel).cross(x, v[:, None]) @ (6 * v * (1 - v)) / len(v)
+    np.testing.assert_allclose(kernel.embedding(x, (0,)), by_quadrature, atol=1e-6)
+
+
+def test_a_kernel_that_does_not_suit_falls_back_to_equal_weights():
+    x = kc.cbc(512, [0.4] * 20).lattice(512, tent=True).shifted(rng=0).points
+    values = 1.0 * (x[:, 3] < 0.3)
+    result = kc.integrate_samples(x, values, alpha=6, gamma=[1000] * 20)
+    assert result.estimate == pytest.approx(0.3, abs=0.02)
+    assert holds(result, 0.3, 0.3)
+
+
 def test_a_tolerance_reuses_every_evaluation():
     f = Counted(smooth)
     result = kc.integrate(f, *CUBE, n=2**14, rtol=1e-6, rng=0)

@@ -107,8 +107,8 @@ def _by_surrogate(
 def _by_kernel(process: Process, stretched: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The kernel rule, as a correction to the plain one that is trusted as far as it stands out.
 
-    What the kernel mispredicts makes the correction noisy or biased. A kernel that does not suit the
-    integrand gives little but noise, and James and Stein's factor then leaves the plain rule.
+    What the kernel mispredicts makes the correction noisy or biased. A kernel that does not
+    suit the integrand gives little else, and James and Stein's factor then leaves the plain rule.
     """
     data, (misses, blindness) = process.data, process.left_out()
     plain = density(data.points, stretched)
@@ -118,7 +118,7 @@ def _by_kernel(process: Process, stretched: tuple[int, ...]) -> tuple[Floats, Fl
     bias = np.einsum("i,ij", plain, misses)
     noise = np.maximum(np.einsum("i,ij", change**2, misses**2), bias**2)
     trust = 1 - noise / np.maximum(np.maximum(correction**2, noise), 1e-300)
-    shares = np.maximum(abs(plain[:, None] + change[:, None] * trust), plain[:, None])
+    shares = plain[:, None] + change[:, None] * trust
     factor = max(blindness, 1) * (
         _MARGIN + _PER_COORDINATE * data.points.shape[1] / process.freedom
     )

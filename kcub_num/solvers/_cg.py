@@ -70,7 +70,7 @@ def solve(
 ) -> Solution:
     """Start from equal weights. The error that is returned is that of the returned weights."""
     w, square = np.full(n, 1 / n), math.inf
-    tolerance = TOLERANCE / (4 if system.bounded else 30) * (1e-5 if n <= _FEW_NODES else 1)
+    tolerance = TOLERANCE / 4 * (1e-5 if n <= _FEW_NODES else 1)
     for restart in range(6):
         image = system.times(w)
         before, square = square, dot(w, image)

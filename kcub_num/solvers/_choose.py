@@ -21,7 +21,7 @@ from kcub_num.solvers._problem import Kernel, Solution
 from kcub_num.solvers._rounding import form_noise, require_digits
 
 FFT_FROM = 2048  # nodes
-CG_FROM = 8192
+CG_FROM = 12288
 NODES_PER_TERM = 128  # an FFT product pays if there are this many nodes for each of its terms
 _LINE_FROM = 128  # for α > 1; below, float64 may still do
 

@@ -24,7 +24,7 @@ from kcub_num.solvers._rounding import form_noise
 _ROWS = 64
 _PIECE = 1024  # columns that are assembled at a time, where a strip is not kept
 _GROUPS = 32
-RATIO = [16]
+_MOST_LANDMARKS = 4096
 
 
 @compiled
@@ -136,10 +136,12 @@ def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool, *, keep: bool = 
     spare = 0.8 * _memory.available() - 8 * n * (
         3 * source.rows(nodes.points[:1]).size + 2 * _GROUPS
     )
-    count = max(1, min(max(n // RATIO[0], 256), n, int(spare / (24 * n)), 4096))
+    # The condition number that k landmarks leave grows as (n/k)^2α.
+    wanted = max(n // (16 if kernel.alpha == 1 else 4), 256)
+    count = max(1, min(wanted, n, int(spare / (24 * n)), _MOST_LANDMARKS))
     landmarks = _Landmarks(source, nodes, diagonal, count)
     matrix = _Strips(source, nodes.points, keep * (spare - 9 * n * count))
-    system = _cg.System(matrix.times, landmarks, False, 500 + 30 * n // count)
+    system = _cg.System(matrix.times, landmarks, False, 1000 + 40 * n // count)
     if kernel.alpha > 1:
         # Nodes that nearly coincide tell of a derivative, in a direction that the iteration
         # would overlook. A random right side has a share in it, and then does not converge.

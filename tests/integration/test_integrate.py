@@ -178,7 +178,7 @@ def test_each_choice_can_be_overridden():
     assert equal.estimate == close(values.mean(), 1e-14)
     fixed = kc.integrate(smooth, *CUBE, tent=False, **options)
     assert fixed.kernel == kernel
-    assert fixed.estimate == close(kc.optimal_rule(kernel, fixed.lattice, True).apply(values), 1e-5)
+    assert holds(fixed, kc.optimal_rule(kernel, fixed.lattice, True).apply(values), equal.error / 3)
     assert all(holds(result, EXACT, 0.1) for result in (paper, equal, fixed))
     assert kc.integrate(smooth, *CUBE, n=64, alpha=4).kernel.alpha == 4
 

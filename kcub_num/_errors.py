@@ -8,7 +8,7 @@ class PrecisionError(LinAlgError):
 
 
 class TooLargeError(ValueError, MemoryError):
-    """The work would not fit in memory. Raised before anything is allocated."""
+    """The work would not fit in memory, or not end in days. Raised before it starts."""
 
 
 class FileFormatError(ValueError):

@@ -49,7 +49,7 @@ class Evaluations:
         self._known = np.zeros(len(positions), dtype=bool)
         self._asked = self._known.copy()
         self._values: NDArray[Any] | None = None
-        self._constant: NDArray[Any] | None = None
+        self._collapsed = False
         for position, value in checkpoint.stored() if checkpoint else ():
             k = np.searchsorted(positions, position)
             if k < len(positions) and positions[k] == position:
@@ -79,22 +79,17 @@ class Evaluations:
 
     def _accept(self, places: Ints, nodes: Floats, result: Any) -> None:
         values = _numbers(result)
-        constant = values.ndim == 0 and len(nodes) > 1
-        if values.ndim == 0:
-            if constant and self._constant is None and self._values is None:
-                self._constant = values
+        if values.ndim == 0:  # a constant, or a function of one node that summed over the batch
+            self._collapsed |= len(nodes) > 1
             values = np.full(len(nodes), values)
-        if (constant or self._constant is not None) and not np.array_equal(
-            values, np.full(len(nodes), self._constant), equal_nan=self._constant is not None
-        ):
-            raise ValueError(
-                f"f returned one number for a whole batch, and is not constant. {_HINT}"
-            )
         if len(values) != len(nodes) or not values.size:
             raise ValueError(f"f returned shape {values.shape} for {len(nodes)} nodes. {_HINT}")
         finite = np.isfinite(values.reshape(len(values), -1)).all(1)
         self._keep(places[finite], values[finite])
-        if self._checkpoint and not constant:  # a constant is not confirmed until the end
+        if self._collapsed:  # nothing is stored, since only the last batch can confirm a constant
+            if self._values is not None and len(np.unique(self._values[self._known])) > 1:
+                raise ValueError(f"f returned one number for a batch, and is not constant. {_HINT}")
+        elif self._checkpoint:
             self._checkpoint.add(self._positions[places[finite]], nodes[finite], values[finite])
         for row in np.flatnonzero(~finite):
             raise ValueError(

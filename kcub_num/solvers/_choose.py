@@ -23,6 +23,7 @@ from kcub_num.solvers._rounding import form_noise, require_digits
 FFT_FROM = 2048  # nodes
 CG_FROM = 12288
 NODES_PER_TERM = 128  # an FFT product pays if there are this many nodes for each of its terms
+_MOST_UNSTRUCTURED = 2**17  # beyond, products of cost n² would take days
 _LINE_FROM = 128  # for α > 1; below, float64 may still do
 
 
@@ -55,6 +56,12 @@ def _candidates(kernel: SobolevKernel, nodes: Nodes) -> Iterator[str]:
         return
     if rough and _fft_pays(kernel, nodes):
         yield "fft"
+    if n > _MOST_UNSTRUCTURED:
+        raise TooLargeError(
+            f"the Gram matrix of {n} nodes would take {4 * n * n / 1e9:.0f} GB of memory, and "
+            "recomputing it in every step would take days. Use fewer nodes, or α = 1 on a lattice "
+            "without the tent where few coordinates matter; solver='tiles' runs regardless"
+        )
     dense = _memory.fits(9 * n * n)
     if (rough and n > CG_FROM) or not dense:
         yield "cg"

@@ -64,6 +64,11 @@ def test_a_rerun_repeats_no_stored_evaluation(tmp_path, expected, failure, rng):
     assert len(seen) == len(set(seen)) == 128
 
 
+def test_a_constant_can_be_rerun(tmp_path):
+    for _ in range(2):
+        assert kc.integrate(lambda x: 1.0, *BOX, n=20, checkpoint=tmp_path / "run.db").estimate == 2
+
+
 def test_a_budget_that_ended_can_be_raised(tmp_path):
     seen = []
     options = {"rtol": 1e-15, "checkpoint": tmp_path / "run.db"}

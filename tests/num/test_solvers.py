@@ -149,6 +149,11 @@ def test_auto_follows_structure_and_memory(monkeypatch):
     assert kc.optimal_rule(kernel, tent).solver == "cg"
 
 
+def test_auto_refuses_work_that_would_take_days():
+    with pytest.raises(kc.TooLargeError, match="solver='tiles'"):
+        kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2**18, tent=True))
+
+
 def test_an_unconverged_iteration_raises_or_falls_back(monkeypatch):
     kernel, lattice, iterate = kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2100), _cg.iterate
     monkeypatch.setattr(_cg, "iterate", lambda s, *rest: iterate(s._replace(most_steps=2), *rest))

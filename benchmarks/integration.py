@@ -21,7 +21,7 @@ import kcub_num as kc
 from kcub_num.studies import EllipticPDE, pde_gammas
 
 RUNS, DIMS, SIZES = 10, (2, 4, 8, 20), (1024, 4096)
-SEED = 2026  # of the integrands; the method was tuned on others
+SEED = 1220  # of the integrands; the method was tuned on others
 INTRODUCTION = f"""# Accuracy of `integrate`
 
 Written by `python benchmarks/integration.py`; [integrate.md](integrate.md) has the summary.

@@ -64,7 +64,7 @@ def design(
 ) -> Lattice:
     """The shifted lattice of n nodes. A checkpoint supplies the vector and shift left open."""
     dim, stored = domain.dim, checkpoint.design() if checkpoint else None
-    _memory.require(8 * n * (5 * dim + 12), f"integrating with {n} nodes")
+    _memory.require(8 * n * (2 * dim + 16), f"integrating with {n} nodes")
     marks = domain(
         0.05 + 0.9 * np.vstack([np.zeros(dim), np.full(dim, 0.4), np.eye(dim)[:32], np.ones(dim)])
     )

@@ -73,8 +73,11 @@ def _mean(values: Floats) -> Floats:
 
 def _process(data: Data, size: int, choices: Choices) -> Process:
     """The process on `size` rows, taken in an order that does not depend on the given one."""
+    if len(data.points) > 4 * MOST:  # thin out first, to copy little
+        rows = np.random.default_rng(0).permutation(np.lexsort(data.points.T[1::-1]))[:size]
+        data = Data._make(array[rows] for array in data)
     table = np.hstack([data.points, data.values[:, :_FITTED_COLUMNS]])
-    order = np.lexsort(table.T[::-1] if len(table) <= 4 * MOST else table.T[1::-1])
+    order = np.lexsort(table.T[::-1])
     order = order[np.r_[True, np.diff(table[order], axis=0).any(1)]]  # a repeat adds nothing
     order = order[np.random.default_rng(0).permutation(len(order))][:size]
     if len(order) < 2 * data.trend.shape[1]:

@@ -105,6 +105,7 @@ def integrate(
     gamma: GammaLike | None = None,
     z: Any = None,
     tent: bool | None = None,
+    probe: bool = True,
     vectorized: bool = True,
     batch_size: int | None = None,
     workers: int | None = None,
@@ -133,6 +134,8 @@ def integrate(
         lattice without the tent, and ``"equal"`` is the lattice rule.
     alpha, gamma, z, tent
         Fix the smoothness, the gammas, the generating vector or the tent transform.
+    probe
+        Whether a few evaluations may look for singularities, very near the boundary.
     batch_size, workers, executor
         The most nodes in one call; and local processes, or an executor or Dask client.
     checkpoint
@@ -150,7 +153,9 @@ def integrate(
     if rtol is not None or atol is not None:
         tolerance, top = (_tolerance(rtol, "rtol"), _tolerance(atol, "atol")), n.bit_length() - 1
         sizes = [2**m for m in range(top + 1) if 2**m >= min(FIRST_LEVEL, 2**top)]
-    free = method == "auto" and gamma is None and z is None and not tolerance and n <= MOST
+    free = (
+        probe and method == "auto" and gamma is None and z is None and not tolerance and n <= MOST
+    )
     scouts = probes(domain.dim, n * free)
     sizes[-1] -= len(scouts)
     if tent is None:  # in one dimension the tent only makes the spacing uneven

@@ -132,6 +132,7 @@ def test_singular_faces_and_corners_draw_the_nodes(tmp_path):
     assert corner.stretched == (0, 1)
     assert holds(corner, 16 / 15 * (2 * math.sqrt(2) - 1) / 2, 1e-5)
     assert kc.integrate(smooth, *CUBE, rng=0).stretched == ()
+    assert kc.integrate(lambda x: np.sqrt(x), 0, 1, n=128, probe=False).lattice.n == 128
 
 
 @pytest.mark.parametrize("alpha", [1, 2, 3, 6])

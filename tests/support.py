@@ -16,6 +16,7 @@ from kcub_num._checks import exact
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
+RELEASES = sorted(path.parent for path in DATA.glob("*/surface.txt"))
 KINDS = ("product", "POD", "SPOD", "subsets")
 SHIFT = (F(1, 7), F(2, 11), F(5, 13), F(3, 17))
 

@@ -1,0 +1,79 @@
+"""What users stored with a release opens whole, and unfinished work resumes."""
+
+import json
+import pickle
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from release import samples
+from support import RELEASES, close
+
+import kcub_num as kc
+from kcub_num import studies
+from kcub_num.studies import _sweep
+
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def rows_of(path):
+    with closing(sqlite3.connect(path)) as connection:
+        return set(connection.execute("SELECT position, node, real FROM evaluations"))
+
+
+@pytest.mark.parametrize("name", samples.CHECKPOINTS)
+def test_a_checkpoint_resumes_without_repeating_an_evaluation(release, name, tmp_path):
+    options, stopped_after = samples.CHECKPOINTS[name]
+    path = shutil.copy(release / f"{name}.db", tmp_path)
+    before, f = rows_of(path), samples.Integrand()
+    result = kc.integrate(f, **options, vectorized=False, checkpoint=path)
+    released = json.loads((release / "results.json").read_text())[name]
+    assert len(before) == stopped_after
+    assert len(f.nodes) + stopped_after == result.n_evals == released["n"]
+    assert not set(f.nodes) & {tuple(json.loads(node)) for _, node, _ in before}
+    assert before < rows_of(path)
+    assert result.estimate == pytest.approx(released["estimate"], abs=released["error"] / 10)
+
+
+def test_a_half_finished_study_resumes(release, tmp_path, monkeypatch):
+    path = shutil.copy(release / "half-a-study.json", tmp_path)
+    stored, fresh = studies.load_study(path), studies.wce_study(**samples.STUDY)
+    solved, errors = [], _sweep._errors
+    monkeypatch.setattr(_sweep, "_errors", lambda *job: solved.append(job) or errors(*job))
+    resumed = studies.wce_study(**samples.STUDY, checkpoint=path)
+    assert len(stored.runs) == len(solved) == samples.STUDY_STOPS_AFTER
+    assert resumed.runs[: len(stored.runs)] == stored.runs
+    assert resumed.table() == fresh.table()
+
+
+def test_the_pde_export_keeps_its_keys_and_values(release):
+    stored = json.loads((release / "pde.json").read_text())
+    fresh = studies.reproduce_pde([1], 4, shifts=2, rng=0).to_dict()
+    assert stored["settings"].items() <= fresh["settings"].items()
+    assert stored["runs"][0].keys() <= fresh["runs"][0].keys()
+    for name, errors in stored["runs"][0]["errors"].items():
+        assert fresh["runs"][0]["errors"][name] == close(errors, 1e-6)
+
+
+def test_pickles_load_and_work(release):
+    old, new = pickle.loads((release / "objects.pickle").read_bytes()), samples.objects()
+    values = samples.LATTICE.points.prod(axis=1)
+    for name, value in old.items():
+        assert type(value) is type(new[name])
+        if name.endswith(("lattice", "vector", "kernel", "exact rule")):
+            assert value == new[name]
+    for name in "rule", "mp rule":
+        assert float(old[name].apply(values)) == close(float(new[name].apply(values)), 1e-10)
+        assert float(old[name].wce) == close(float(new[name].wce), 1e-10)
+        assert old[name].nodes.shape == (8, 2)
+    assert old["claim"].holds and old["claim"].title == new["claim"].title
+    assert old["enclosure"].lower < old["mp rule"].wce < old["enclosure"].upper
+    np.testing.assert_allclose(old["interpolant"](samples.LATTICE), values, atol=1e-12)
+    assert abs(old["result"].estimate - 2) < old["result"].error
+    assert "n_evals=32" in repr(old["result"]) and old["result"].kernel.alpha
+    np.testing.assert_array_equal(old["engine"].random(4), new["engine"].random(4))
+    assert old["study"].table() == new["study"].table()
+    assert old["pde"]([0.1, 0.2]) == close(new["pde"]([0.1, 0.2]), 1e-12)
+    assert old["experiment"].runs[0].rates.keys() == new["experiment"].runs[0].rates.keys()

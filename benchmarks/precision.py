@@ -11,9 +11,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 import kcub_num as kc
 from kcub_num import mp
+from kcub_num.kernels._plain import gram_less_one
 from kcub_num.kernels._sobolev import assembler
 from kcub_num.lattices._nodes import as_nodes
-from kcub_num.mp._plain import gram_less_one
 from kcub_num.studies._figure2 import SHIFT, Z
 
 

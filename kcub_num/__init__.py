@@ -3,32 +3,41 @@
 After "Lattice Rules Meet Kernel Cubature" by Kaarnioja, Klebanov, Schillings and Suzuki.
 """
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 from kcub_num import mp, studies
-from kcub_num._errors import ConvergenceError, FileFormatError, PrecisionError, TooLargeError
-from kcub_num._progress import report_progress
+from kcub_num.construction._cbc import cbc
+from kcub_num.construction._criterion import shift_averaged_error
 from kcub_num.integration._integrate import IntegrationResult, integrate, integrate_samples
 from kcub_num.integration._model import FittedKernel
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._cbc import cbc
-from kcub_num.lattices._criterion import shift_averaged_error
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.lattices._vector_files import read_generating_vector
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._interpolant import Interpolant, interpolate
 from kcub_num.rules._optimal import optimal_rule
-from kcub_num.rules._rule import Rule
-from kcub_num.rules._storage import load_rule
+from kcub_num.rules._rule import Rule, load_rule
+from kcub_num.support import _errors
+from kcub_num.support._errors import (
+    ConvergenceError,
+    FileFormatError,
+    PrecisionError,
+    TooLargeError,
+)
+from kcub_num.support._progress import report_progress
 
 if TYPE_CHECKING:
     from kcub_num.integration._engine import LatticeEngine
 
 __version__ = "0.1.0"
+
+# A pickle names the module of each class. Where a class has moved, its old name leads to it.
+sys.modules["kcub_num._errors"] = _errors
 
 __all__ = [
     "POD",

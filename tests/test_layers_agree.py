@@ -5,12 +5,12 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from support import KINDS, SHIFT, agree, close, gamma_of
+from helpers import KINDS, SHIFT, agree, close, gamma_of
 
 import kcub_num as kc
 import kcub_sym as ks
 from kcub_num import mp
-from kcub_num._checks import exact
+from kcub_num.support._checks import exact
 
 NODES = {
     "plain": kc.Lattice([1, 5, 3], 13),

@@ -1,7 +1,7 @@
 import nbformat
 import pytest
+from helpers import ROOT
 from nbclient import NotebookClient
-from support import ROOT
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

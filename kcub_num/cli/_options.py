@@ -9,9 +9,9 @@ import mpmath
 from typer import Option
 
 import kcub_num as kc
-from kcub_num._checks import integer, parse_exact
 from kcub_num.integration._domains import Box
 from kcub_num.kernels._gamma import MAX_DIM, Gamma, Product
+from kcub_num.support._checks import integer, parse_exact
 
 _LATTICE, _SPACE = "Lattice", "Space"
 _POWER_DIGITS = 120  # of a power such as j^-1.5, which has no exact value

@@ -5,13 +5,13 @@ from typing import Annotated
 
 from typer import Option
 
-from kcub_num._checks import integer
 from kcub_num.cli import _options as opt
 from kcub_num.cli._output import print_json, print_table, working
 from kcub_num.files._atomic import check_destination
 from kcub_num.files._table import write_table
 from kcub_num.integration._design import design
 from kcub_num.integration._estimate import MAX_DIM
+from kcub_num.support._checks import integer
 
 
 def points(

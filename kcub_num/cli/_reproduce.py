@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from kcub_num import studies
-from kcub_num._checks import integer
 from kcub_num.cli import _options as opt
 from kcub_num.cli import _sweeps
 from kcub_num.cli._output import print_json, print_table, say, working
 from kcub_num.files._atomic import check_destination, write_text
 from kcub_num.studies._rates import PLOT_SUFFIXES, rate_text
+from kcub_num.support._checks import integer
 
 app = typer.Typer(no_args_is_help=True, help="The paper's two figures.")
 

@@ -9,11 +9,11 @@ import kcub_num as kc
 from kcub_num import mp
 from kcub_num.cli import _options as opt
 from kcub_num.cli._output import Number, print_json, print_table, working
+from kcub_num.construction._cbc import vector_for
 from kcub_num.files._atomic import check_destination
-from kcub_num.lattices._cbc import vector_for
-from kcub_num.mp._numbers import decimal, outward
+from kcub_num.rules._choose import SOLVERS
 from kcub_num.rules._storage import SUFFIXES
-from kcub_num.solvers._choose import SOLVERS
+from kcub_num.support._numbers import decimal, outward
 
 
 def rule(

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 from typer import Option
 
 import kcub_num as kc
-from kcub_num._checks import integer
 from kcub_num.cli import _options as opt
 from kcub_num.cli import _sweeps
 from kcub_num.studies import Study, wce_study
+from kcub_num.support._checks import integer
 
 
 def _sizes(text: str) -> list[int]:

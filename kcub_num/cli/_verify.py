@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from kcub_num._progress import stage
 from kcub_num.cli import _options as opt
 from kcub_num.cli._output import print_json, print_table, say, working
 from kcub_num.files._atomic import write_text
+from kcub_num.support._progress import stage
 
 _FIELDS = ("name", "title", "where", "formula", "latex", "scope", "covers", "holds", "error")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcub_num._checks import Floats, Ints
-from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._table import Table, read_table
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._errors import FileFormatError
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import io
 import warnings
 import zipfile
 
-from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike
+from kcub_num.support._errors import FileFormatError
 
 
 def sheet_rows(data: bytes, path: PathLike, sheet: str | None, limit: int) -> list[list[str]]:

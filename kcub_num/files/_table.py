@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from kcub_num._checks import Floats
-from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike, atomic_write
 from kcub_num.files._spreadsheet import sheet_rows
 from kcub_num.files._text import decode, read_bytes
+from kcub_num.support._checks import Floats
+from kcub_num.support._errors import FileFormatError
 
 MAX_BYTES = 2**29
 # Fortran writes the exponent with D, and drops the letter when it has three digits.

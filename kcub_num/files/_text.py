@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike
+from kcub_num.support._errors import FileFormatError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num._checks import Floats
-from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike, check_destination
+from kcub_num.support._checks import Floats
+from kcub_num.support._errors import FileFormatError
 
 APPLICATION_ID, VERSION = int.from_bytes(b"kcub"), 1
 _SCHEMA = f"""

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import Seed
+from kcub_num.construction._cbc import cbc
 from kcub_num.integration._checkpoint import Checkpoint
 from kcub_num.integration._domains import Box, Measure
-from kcub_num.lattices._cbc import cbc
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.support import _memory
+from kcub_num.support._checks import Seed
 
 FIRST_LEVEL = 128  # with fewer nodes, an error bar is too uncertain to stop on
 _SHARED_N_MAX = 2**16  # smaller budgets share one embedded vector, so that they can grow

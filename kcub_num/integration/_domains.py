@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from kcub_num._checks import EPS, Floats, finite_array, log2, scaled_float
+from kcub_num.support._checks import EPS, Floats, finite_array, log2, scaled_float
 
 
 class Box:

@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num import _memory
-from kcub_num._checks import EPS, Floats, integer
-from kcub_num._progress import stage
 from kcub_num.integration._fit import conditioned, fit
 from kcub_num.integration._model import FittedKernel
 from kcub_num.integration._process import Data, Process
@@ -18,6 +15,9 @@ from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.kernels._sobolev import MAX_ALPHA, SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.rules._optimal import optimal_rule
+from kcub_num.support import _memory
+from kcub_num.support._checks import EPS, Floats, integer
+from kcub_num.support._progress import stage
 
 METHODS = ("auto", "paper", "equal")
 MAX_DIM = 1000

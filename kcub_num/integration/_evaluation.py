@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num._checks import Floats, Ints
-from kcub_num._executors import completed
-from kcub_num._progress import stage
 from kcub_num.integration._checkpoint import Checkpoint
 from kcub_num.integration._integrands import Integrand, Job
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._executors import completed
+from kcub_num.support._progress import stage
 
 _BATCHES = 64
 _HINT = (

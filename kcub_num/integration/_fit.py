@@ -9,12 +9,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from kcub_num._checks import Floats
-from kcub_num._errors import PrecisionError
 from kcub_num.integration._model import FittedKernel
 from kcub_num.integration._process import Data, Process
 from kcub_num.kernels._gamma import Gamma
 from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.support._checks import Floats
+from kcub_num.support._errors import PrecisionError
 
 ALPHAS = (1, 2, 3, 6)
 _ROUNDS = ((256, 9, 2), (512, 3, 1), (1024, 1, 1))  # nodes, Newton steps, and α's that go on

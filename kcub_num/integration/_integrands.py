@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num._checks import Floats
+from kcub_num.support._checks import Floats
 
 Job = tuple[int, Floats]  # a number that tells jobs apart, and the nodes
 

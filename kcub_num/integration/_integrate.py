@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcub_num._checks import Seed, exact, integer, values_at_nodes
-from kcub_num._executors import executor_for
+from kcub_num.construction._criterion import MAX_N
 from kcub_num.files._atomic import PathLike
 from kcub_num.integration._checkpoint import open_checkpoint
 from kcub_num.integration._design import FIRST_LEVEL, design
@@ -21,9 +20,10 @@ from kcub_num.integration._model import FittedKernel
 from kcub_num.integration._stretch import probes, singular_coordinates, stretch
 from kcub_num.kernels._gamma import GammaLike
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._criterion import MAX_N
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import NodesLike, as_nodes
+from kcub_num.support._checks import Seed, exact, integer, values_at_nodes
+from kcub_num.support._executors import executor_for
 
 
 @dataclass(frozen=True, eq=False, repr=False)

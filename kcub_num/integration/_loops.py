@@ -1,8 +1,8 @@
 """The compiled loop behind the likelihood's gradient."""
 
-from kcub_num._checks import Floats
-from kcub_num._simd import LANES, address, advance, compiled, fma, load, splat, store
 from kcub_num.kernels._loops import weighted_eta
+from kcub_num.support._checks import Floats
+from kcub_num.support._simd import LANES, address, advance, compiled, fma, load, splat, store
 
 
 @compiled

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from kcub_num._checks import Floats
-from kcub_num._simd import LANES
 from kcub_num.integration._loops import contract
 from kcub_num.kernels import _bernoulli, _loops
 from kcub_num.kernels._assembly import Assembler
+from kcub_num.support._checks import Floats
+from kcub_num.support._simd import LANES
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy.linalg import blas, lapack, qr
 
-from kcub_num._checks import EPS, Floats, Ints
-from kcub_num._errors import PrecisionError
 from kcub_num.integration._model import FittedKernel, Model
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.support._checks import EPS, Floats, Ints
+from kcub_num.support._errors import PrecisionError
 
 
 class Data(NamedTuple):

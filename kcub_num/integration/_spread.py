@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import stdtrit
 
-from kcub_num._checks import Floats, Ints
+from kcub_num.support._checks import Floats, Ints
 
 
 def random_bars(values: Floats) -> Floats:

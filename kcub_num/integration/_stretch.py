@@ -7,7 +7,7 @@ fitted to f(ψ(u)), and integrated against the density ψ′ = 1 − 12 b₂(u).
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num._checks import EPS, Floats
+from kcub_num.support._checks import EPS, Floats
 
 _DISTANCES = 2.0 ** np.array([-10, -20, -30])
 _SHARE = 16  # probes may take one part in this many of the budget

@@ -5,16 +5,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import Floats, Ints, log2, scaled_float
-from kcub_num._errors import PrecisionError
-from kcub_num._simd import LANES
-from kcub_num._threads import thread_map
 from kcub_num.kernels import _bernoulli, _loops
 from kcub_num.kernels._gamma import POD, Gamma, Product, active_coordinates
 from kcub_num.kernels._loops import GROUP, TILE
 from kcub_num.kernels._pruning import prune
 from kcub_num.kernels._recurrence import Layout, recurrence
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats, Ints, log2, scaled_float
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._simd import LANES
+from kcub_num.support._threads import thread_map
 
 _BITS = 53  # pruned states add less than this many bits of the smallest diagonal entry
 _LOG_RANGE = 450  # the unscaled POD loop needs its states and orders within 2^±this

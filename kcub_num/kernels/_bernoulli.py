@@ -10,7 +10,7 @@ from math import comb, factorial
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from kcub_num._checks import Floats
+from kcub_num.support._checks import Floats
 
 
 @cache

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num import _memory
-from kcub_num._checks import Floats, exact, finite_array
 from kcub_num.lattices._nodes import NodesLike, as_nodes
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats, exact, finite_array
 
 _BLOCK = 2**22  # the most numbers that one call's broadcast arguments may span
 

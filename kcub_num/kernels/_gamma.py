@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from kcub_num._checks import exact, exact_sequence, integer, sequence
+from kcub_num.support._checks import exact, exact_sequence, integer, sequence
 
 MAX_DIM = 10_000
 

@@ -5,12 +5,12 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from kcub_num._checks import parse_exact
-from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._text import read_text
 from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights
 from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.support._checks import parse_exact
+from kcub_num.support._errors import FileFormatError
 
 MAX_BYTES = 64 * 2**20
 _KEYS = {

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcub_num._checks import Floats, Ints
-from kcub_num._simd import (
+from kcub_num.kernels._recurrence import Layout
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._simd import (
     LANES,
     absolute,
     address,
@@ -23,7 +24,6 @@ from kcub_num._simd import (
     splat,
     store,
 )
-from kcub_num.kernels._recurrence import Layout
 
 PRODUCT, POD, GENERAL = range(3)
 GROUP = 4  # coordinates that one sweep over the POD orders takes in

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcub_num._checks import Floats, log2
 from kcub_num.kernels._bernoulli import eta_bounds
 from kcub_num.kernels._gamma import POD, SPOD, active_coordinates
+from kcub_num.support._checks import Floats, log2
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcub_num._checks import Ints, log2
 from kcub_num.kernels._bernoulli import eta_bounds
 from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights, active_coordinates
 from kcub_num.kernels._pruning import prune
+from kcub_num.support._checks import Ints, log2
 
 Terms = list[tuple[int, Fraction]]  # (source, coefficient)
 Steps = list[tuple[int, list[tuple[int, Terms]]]]  # (coordinate, [(target, terms)])

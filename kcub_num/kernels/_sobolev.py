@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from kcub_num._checks import Floats, integer
 from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.lattices._nodes import NodesLike, as_nodes
+from kcub_num.support._checks import Floats, integer
 
 MAX_ALPHA = 64
 

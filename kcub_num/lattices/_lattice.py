@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num import _memory
-from kcub_num._checks import Floats, Seed, exact_sequence, integer, read_only, sequence
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats, Seed, exact_sequence, integer, read_only, sequence
 
 MAX_N = 2**1000
 

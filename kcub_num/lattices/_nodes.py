@@ -8,8 +8,8 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kcub_num._checks import Floats, Ints, exact, finite_array, read_only
 from kcub_num.lattices._lattice import Lattice, cell_positions
+from kcub_num.support._checks import Floats, Ints, exact, finite_array, read_only
 
 NodesLike: TypeAlias = Lattice | ArrayLike | list[Any]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num._checks import Ints, integer, read_only
 from kcub_num.files._atomic import PathLike, write_text
 from kcub_num.lattices._lattice import Lattice, components
+from kcub_num.support._checks import Ints, integer, read_only
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from kcub_num._checks import parse_exact
-from kcub_num._errors import FileFormatError
 from kcub_num.files._arrays import parse_npy
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._text import decode, read_bytes
 from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.support._checks import parse_exact
+from kcub_num.support._errors import FileFormatError
 
 MAX_BYTES = 16 * 2**20
 _KUO_NAME = re.compile(r"lattice-\d+-\d+-(?P<n_max>\d+)\.(?P<dim>\d+)(\.(txt|csv|npy))?$", re.I)

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import mpmath
 from mpmath import libmp
 
-from kcub_num._progress import stage
 from kcub_num.kernels._gamma import active_coordinates
+from kcub_num.kernels._plain import gram_less_one
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes, NodesLike
-from kcub_num.mp._numbers import bits_for, within_cap
-from kcub_num.mp._plain import gram_less_one
 from kcub_num.mp._rules import exact_weights
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import nodes_for
+from kcub_num.support._numbers import bits_for, within_cap
+from kcub_num.support._progress import stage
 
 _PRECISION_LOCK = threading.Lock()  # python-flint has one precision for all threads
 

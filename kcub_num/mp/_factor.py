@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import Ints
-from kcub_num._progress import stage
 from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
 from kcub_num.mp._matrix import Matrix
-from kcub_num.mp._numbers import Objects, Scaled, TooFewBits
+from kcub_num.support import _memory
+from kcub_num.support._checks import Ints
+from kcub_num.support._numbers import Objects, Scaled, TooFewBits
+from kcub_num.support._progress import stage
 
 _BLOCK = 32
 

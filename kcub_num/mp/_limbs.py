@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num._checks import Floats, Ints
-from kcub_num.mp._numbers import Objects
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._numbers import Objects
 
 Limbs: TypeAlias = NDArray[Any]
 

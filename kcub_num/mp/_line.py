@@ -12,14 +12,14 @@ from operator import mul
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import log2
-from kcub_num._progress import stage
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._numbers import Objects, Scaled, TooFewBits, fixed, objects
+from kcub_num.support import _memory
+from kcub_num.support._checks import log2
+from kcub_num.support._numbers import Objects, Scaled, TooFewBits, fixed, objects
+from kcub_num.support._progress import stage
 
 _REPORT = 4096
 

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcub_num._checks import Floats, Ints
-from kcub_num._simd import (
+from kcub_num.kernels._recurrence import Layout
+from kcub_num.mp._limbs import LIMB
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._simd import (
     LANES,
     address,
     advance,
@@ -21,8 +23,6 @@ from kcub_num._simd import (
     splat,
     store,
 )
-from kcub_num.kernels._recurrence import Layout
-from kcub_num.mp._limbs import LIMB
 
 _BASE = 2.0**LIMB
 _ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to an integer

@@ -6,11 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import log2
-from kcub_num._progress import stage
-from kcub_num._simd import LANES
-from kcub_num._threads import thread_map
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._gamma import active_coordinates
@@ -20,7 +15,12 @@ from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _loops
 from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
 from kcub_num.mp._line import LineMatrix
-from kcub_num.mp._numbers import Objects, Scaled, fixed, objects, within_cap
+from kcub_num.support import _memory
+from kcub_num.support._checks import log2
+from kcub_num.support._numbers import Objects, Scaled, fixed, objects, within_cap
+from kcub_num.support._progress import stage
+from kcub_num.support._simd import LANES
+from kcub_num.support._threads import thread_map
 
 HEADROOM = 3  # entries stay below 1/8, so that those of the Cholesky factor stay below 1/2
 _STRIP = 32  # rows that one thread assembles at a time

@@ -11,13 +11,13 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from kcub_num._checks import exact
 from kcub_num.kernels._custom import CustomKernel, with_shape
+from kcub_num.kernels._plain import gram_less_one
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._numbers import Objects, within_cap
-from kcub_num.mp._plain import gram_less_one
 from kcub_num.solvers._problem import Kernel
+from kcub_num.support._checks import exact
+from kcub_num.support._numbers import Objects, within_cap
 
 _UFUNCS = ("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 

@@ -13,17 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num._checks import log2
-from kcub_num._errors import PrecisionError
-from kcub_num._progress import stage
 from kcub_num.kernels._recurrence import recurrence
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._factor import LimbFactor
 from kcub_num.mp._line import LineFactor, LineMatrix, likely_loss
 from kcub_num.mp._matrix import HEADROOM, Matrix, matrix_for, on_a_line
-from kcub_num.mp._numbers import Scaled, TooFewBits, objects, within_cap
 from kcub_num.solvers._cholesky import Factor
+from kcub_num.support._checks import log2
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._numbers import Scaled, TooFewBits, objects, within_cap
+from kcub_num.support._progress import stage
 
 Solve = Callable[[Scaled], Scaled]
 _FIRST_BITS = 94  # five limbs, for a small recurrence

@@ -9,17 +9,17 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from kcub_num._checks import exact_sequence, log2, read_only
 from kcub_num.files._atomic import PathLike, check_destination
 from kcub_num.files._table import write_rule_table
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp import _matrix, _reference
-from kcub_num.mp._numbers import Objects, Scaled, bits_for, decimal, root, to_mpf
 from kcub_num.mp._refinement import spread, unit_solution, weights_from
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import Kernel, nodes_for
+from kcub_num.support._checks import exact_sequence, log2, read_only
+from kcub_num.support._numbers import Objects, Scaled, bits_for, decimal, root, to_mpf
 
 SOLVERS = ("auto", "reference")
 

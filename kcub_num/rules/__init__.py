@@ -1,1 +1,1 @@
-"""Cubature rules, their errors and their files, and the kernel interpolant."""
+"""Rules, their errors and files, interpolants, and the choice of a solver and a precision."""

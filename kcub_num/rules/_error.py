@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcub_num._checks import EPS, Floats, exact_sequence, finite_array
-from kcub_num._errors import PrecisionError
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.lattices._nodes import Nodes, NodesLike
-from kcub_num.solvers import _choose, _escalation
+from kcub_num.rules import _choose, _escalation
 from kcub_num.solvers._cholesky import check_custom
 from kcub_num.solvers._problem import Kernel, nodes_for
 from kcub_num.solvers._rounding import form_noise, sum_defect
+from kcub_num.support._checks import EPS, Floats, exact_sequence, finite_array
+from kcub_num.support._errors import PrecisionError
 
 
 def _custom_square(kernel: CustomKernel, nodes: Nodes, weights: Floats) -> float:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kcub_num._checks import Floats, read_only, values_at_nodes
-from kcub_num._errors import PrecisionError
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import NodesLike
@@ -16,6 +14,8 @@ from kcub_num.solvers._cholesky import Factor
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import Kernel, nodes_for
 from kcub_num.solvers._rounding import form_noise, require_digits
+from kcub_num.support._checks import Floats, read_only, values_at_nodes
+from kcub_num.support._errors import PrecisionError
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,16 @@ import warnings
 
 import numpy as np
 
-from kcub_num._checks import EPS, Floats, read_only
-from kcub_num._errors import PrecisionError
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike
+from kcub_num.rules import _escalation
+from kcub_num.rules._choose import solve
 from kcub_num.rules._rule import Rule
-from kcub_num.solvers import _escalation
-from kcub_num.solvers._choose import solve
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import TOLERANCE, Kernel, Solution, nodes_for
 from kcub_num.solvers._rounding import balance, sum_defect
+from kcub_num.support._checks import EPS, Floats, read_only
+from kcub_num.support._errors import PrecisionError
 
 _NOTICEABLE = 1e-2  # a loss in the squared error, by rounding the weights, that earns a warning
 

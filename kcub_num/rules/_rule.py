@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcub_num._checks import Floats, values_at_nodes
 from kcub_num.files._atomic import PathLike
 from kcub_num.lattices._lattice import Lattice
+from kcub_num.rules import _storage
 from kcub_num.solvers._problem import Kernel
+from kcub_num.support._checks import Floats, values_at_nodes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,11 +55,19 @@ class Rule:
 
     def save(self, path: PathLike) -> None:
         """Write ``.csv`` for other tools, or ``.npz`` with the kernel and the lattice."""
-        from kcub_num.rules._storage import save_rule  # which needs this class
-
-        save_rule(self, path)
+        about = self._wce, self.solver, self.kernel, self.lattice, self.normalized
+        _storage.write(_storage.Contents(self.nodes, self.weights, *about), path)
 
     def __repr__(self) -> str:
         n, s = self.nodes.shape
         wce = "unknown" if self._wce is None else f"{self._wce:.6g}"
         return f"Rule(n={n}, s={s}, wce={wce}, solver={self.solver!r})"
+
+
+def load_rule(path: PathLike) -> Rule:
+    """Read what `Rule.save` wrote, bit for bit.
+
+    CSV gives the nodes and weights. ``.npz`` gives all of the rule, but for a `CustomKernel`.
+    """
+    nodes, weights, wce, solver, kernel, lattice, normalized = _storage.read(path)
+    return Rule(nodes, weights, wce, solver, kernel=kernel, lattice=lattice, normalized=normalized)

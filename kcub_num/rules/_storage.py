@@ -5,26 +5,38 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import finite_array, read_only
-from kcub_num._errors import FileFormatError
 from kcub_num.files._arrays import parse_npy
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.files._table import read_table, write_rule_table
 from kcub_num.kernels._gamma_files import from_text, gamma_from_json, kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.rules._rule import Rule
+from kcub_num.solvers._problem import Kernel
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats, finite_array, read_only
+from kcub_num.support._errors import FileFormatError
 
 SUFFIXES = (".csv", ".npz")
 FORMAT, VERSION = "kcub-rule", 1
 
 
-def save_rule(rule: Rule, path: PathLike) -> None:
+class Contents(NamedTuple):
+    """What a file holds of a rule. CSV holds only the nodes and weights."""
+
+    nodes: Floats
+    weights: Floats
+    wce: float | None = None
+    solver: str = "file"
+    kernel: Kernel | None = None
+    lattice: Lattice | None = None
+    normalized: bool = False
+
+
+def write(rule: Contents, path: PathLike) -> None:
     """Write a rule atomically, in the format that the file's name ends in."""
     if check_destination(path, SUFFIXES).suffix.lower() == ".csv":
         pairs = zip(rule.nodes, rule.weights.tolist(), strict=True)
@@ -32,7 +44,7 @@ def save_rule(rule: Rule, path: PathLike) -> None:
         write_rule_table(path, rule.nodes.shape[1], rows)
         return
     about: dict[str, Any] = {"format": FORMAT, "version": VERSION, "kernel": None, "lattice": None}
-    about |= {"wce": rule._wce, "solver": rule.solver, "normalized": rule.normalized}
+    about |= {"wce": rule.wce, "solver": rule.solver, "normalized": rule.normalized}
     if isinstance(rule.kernel, SobolevKernel):
         about["kernel"] = kernel_to_json(rule.kernel)
     if lattice := rule.lattice:
@@ -42,7 +54,7 @@ def save_rule(rule: Rule, path: PathLike) -> None:
         np.savez(file, nodes=rule.nodes, weights=rule.weights, about=json.dumps(about))
 
 
-def _load_csv(path: PathLike) -> Rule:
+def _read_csv(path: PathLike) -> Contents:
     table = read_table(path)
     names = [name.lower() for name in table.names or []]
     dim = sum(bool(re.fullmatch(r"x\d+", name)) for name in names)
@@ -53,10 +65,10 @@ def _load_csv(path: PathLike) -> Rule:
     numbers = table.numbers(columns)
     for row, k in np.argwhere(np.isnan(numbers))[:1]:
         raise FileFormatError(f"{table.place(row, columns[k])}: no finite number")
-    return Rule(read_only(numbers[:, :-1].copy()), read_only(numbers[:, -1].copy()), None, "file")
+    return Contents(read_only(numbers[:, :-1].copy()), read_only(numbers[:, -1].copy()))
 
 
-def _load_npz(path: PathLike) -> Rule:
+def _read_npz(path: PathLike) -> Contents:
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         _memory.require(3 * size, f"reading {path}", "")
@@ -72,7 +84,7 @@ def _load_npz(path: PathLike) -> Rule:
     if nodes.ndim != 2 or weights.shape != nodes.shape[:1]:
         raise ValueError("its nodes and weights do not match")
     kernel, lattice = about["kernel"], about["lattice"]
-    return Rule(
+    return Contents(
         nodes,
         weights,
         about["wce"],
@@ -83,15 +95,12 @@ def _load_npz(path: PathLike) -> Rule:
     )
 
 
-def load_rule(path: PathLike) -> Rule:
-    """Read what `Rule.save` wrote, bit for bit.
-
-    CSV gives the nodes and weights. ``.npz`` gives all of the rule, but for a `CustomKernel`.
-    """
+def read(path: PathLike) -> Contents:
+    """The inverse of `write`."""
     if Path(path).suffix.lower() != ".npz":
-        return _load_csv(path)
+        return _read_csv(path)
     try:
-        return _load_npz(path)
+        return _read_npz(path)
     except (FileFormatError, MemoryError):
         raise
     except KeyError:

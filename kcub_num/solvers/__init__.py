@@ -1,1 +1,1 @@
-"""One method a file for the Gram system, and the choice between them."""
+"""Float64 methods for the optimal weights, one a file."""

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num._checks import Floats
-from kcub_num._errors import ConvergenceError
-from kcub_num._progress import stage
 from kcub_num.solvers._problem import TOLERANCE, Solution
 from kcub_num.solvers._rounding import require_digits
+from kcub_num.support._checks import Floats
+from kcub_num.support._errors import ConvergenceError
+from kcub_num.support._progress import stage
 
 Operator = Callable[[Floats], Floats]
 _FEW_NODES = 2**13  # up to here, more steps cost little, and make the weights accurate too

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from kcub_num._checks import EPS, Floats
-from kcub_num._errors import PrecisionError
-from kcub_num._progress import stage
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import form_noise, require_digits
+from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._progress import stage
 
 _MARGIN = 100  # by which the smallest eigenvalue must clear the rounding errors
 _AT_ONCE, _PANEL = 8192, 1024

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from kcub_num import _memory
-from kcub_num._checks import Ints
 from kcub_num.kernels._gamma import Gamma, active_coordinates
 from kcub_num.kernels._recurrence import plain_steps
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._problem import Kernel
+from kcub_num.support import _memory
+from kcub_num.support._checks import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,17 +13,17 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import blas, cho_solve, lapack
 
-from kcub_num import _memory
-from kcub_num._checks import Floats, Ints
-from kcub_num._errors import PrecisionError
-from kcub_num._progress import stage
-from kcub_num._threads import thread_map
-from kcub_num.kernels._circulant import MAX_TERMS, Circulants, Term, expansion
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers import _cg
+from kcub_num.solvers._circulant import MAX_TERMS, Circulants, Term, expansion
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import require_digits
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._progress import stage
+from kcub_num.support._threads import thread_map
 
 _CHUNK = 2048
 

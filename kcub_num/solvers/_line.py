@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from kcub_num._checks import EPS, Floats, scaled_float
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import require_digits
+from kcub_num.support._checks import EPS, Floats, scaled_float
 
 
 def _sorted(kernel: SobolevKernel, nodes: Nodes) -> tuple[np.ndarray, Floats, float]:

@@ -8,11 +8,6 @@ import math
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import EPS, Floats
-from kcub_num._errors import PrecisionError
-from kcub_num._simd import LANES, address, advance, compiled, fma, load, splat, store
-from kcub_num._threads import thread_map
 from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
@@ -20,6 +15,11 @@ from kcub_num.solvers import _cg
 from kcub_num.solvers._cholesky import Factor
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import form_noise
+from kcub_num.support import _memory
+from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._simd import LANES, address, advance, compiled, fma, load, splat, store
+from kcub_num.support._threads import thread_map
 
 _ROWS = 64
 _PIECE = 1024  # columns that are assembled at a time, where a strip is not kept

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from kcub_num._checks import Floats
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
+from kcub_num.support._checks import Floats
 
 Kernel: TypeAlias = SobolevKernel | CustomKernel
 

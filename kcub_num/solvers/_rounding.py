@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from kcub_num._checks import EPS, Floats
-from kcub_num._errors import PrecisionError
 from kcub_num.solvers._problem import TOLERANCE
+from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._errors import PrecisionError
 
 _TINY = 1e-290  # below this, products underflow and relative bounds end
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kcub_num._checks import Floats, Ints
-from kcub_num._simd import LANES, address, advance, compiled, fma, load, splat, store
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._simd import LANES, address, advance, compiled, fma, load, splat, store
 
 
 @compiled

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num._checks import Floats, Seed, integer, sequence
-from kcub_num._progress import stage
+from kcub_num.construction._cbc import cbc
 from kcub_num.files._atomic import PathLike
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._cbc import cbc
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import optimal_rule
 from kcub_num.studies._pde import EllipticPDE, pde_gammas
 from kcub_num.studies._rates import draw_errors, fitted_rate, new_figure, save_figure
+from kcub_num.support._checks import Floats, Seed, integer, sequence
+from kcub_num.support._progress import stage
 
 FORMAT, VERSION = "kcub-pde", 1
 _LARGEST_OWN_REFERENCE = 2**14

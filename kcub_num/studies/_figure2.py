@@ -3,10 +3,10 @@
 from fractions import Fraction
 from typing import Any
 
-from kcub_num._checks import integer
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.studies._study import Study
 from kcub_num.studies._sweep import wce_study
+from kcub_num.support._checks import integer
 
 Z = (1, 182667)
 SHIFT = (Fraction(3141, 10000), Fraction(2718, 10007))  # the paper does not give its own

@@ -8,12 +8,12 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcub_num import _memory
-from kcub_num._checks import Floats, exact, finite_array, integer
-from kcub_num._simd import LANES
-from kcub_num._threads import thread_map
 from kcub_num.kernels._gamma import MAX_DIM, POD
 from kcub_num.studies._banded import bilinear_forms
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats, exact, finite_array, integer
+from kcub_num.support._simd import LANES
+from kcub_num.support._threads import thread_map
 
 
 def pde_gammas(dim: int) -> POD:

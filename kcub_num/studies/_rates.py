@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num._checks import exact, log2
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
+from kcub_num.support._checks import exact, log2
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

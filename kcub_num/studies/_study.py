@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from kcub_num._checks import parse_exact
-from kcub_num._errors import FileFormatError
 from kcub_num.files._atomic import PathLike, check_destination, write_text
 from kcub_num.files._table import write_table
 from kcub_num.files._text import read_text
-from kcub_num.mp._numbers import bits_for, decimal, root
 from kcub_num.studies._rates import draw_errors, fitted_rate, new_figure, rate_text, save_figure
+from kcub_num.support._checks import parse_exact
+from kcub_num.support._errors import FileFormatError
+from kcub_num.support._numbers import bits_for, decimal, root
 
 FORMAT, VERSION = "kcub-study", 1
 SUFFIXES = (".csv", ".json", ".tex")

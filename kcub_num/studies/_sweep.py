@@ -12,20 +12,20 @@ import mpmath
 import numpy as np
 
 from kcub_num import mp
-from kcub_num._checks import Seed, integer, sequence
-from kcub_num._errors import PrecisionError
-from kcub_num._executors import completed, executor_for
-from kcub_num._progress import stage
+from kcub_num.construction._cbc import vector_for
 from kcub_num.files._atomic import PathLike, check_destination, write_text
 from kcub_num.kernels._gamma_files import kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._cbc import vector_for
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector
-from kcub_num.mp._numbers import MAX_DIGITS, bits_for, decimal
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import least_error
 from kcub_num.studies._study import Run, Study, load_study
+from kcub_num.support._checks import Seed, integer, sequence
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._executors import completed, executor_for
+from kcub_num.support._numbers import MAX_DIGITS, bits_for, decimal
+from kcub_num.support._progress import stage
 
 FAST_DIGITS = 6
 _SPARE_DIGITS = 3  # stored beyond those that are correct, so that text is not rounded twice

@@ -4,7 +4,7 @@ from fractions import Fraction as F
 from pathlib import Path
 
 import pytest
-from support import close, gamma_of
+from helpers import close, gamma_of
 
 import kcub_num as kc
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
-from support import DATA, close
+from helpers import DATA, close
 
 import kcub_num as kc
 from kcub_num import studies

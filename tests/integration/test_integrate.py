@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from helpers import Counted, close, gamma_of, holds
 from scipy import stats
 from scipy.integrate import qmc_quad
 from scipy.special import exprel
-from support import close, gamma_of
 
 import kcub_num as kc
 from kcub_num.integration._model import Model
@@ -18,19 +18,6 @@ EXACT = np.prod(exprel(A))
 
 def smooth(x):
     return np.exp(x @ A)
-
-
-class Counted:
-    def __init__(self, f):
-        self.f, self.rows = f, []
-
-    def __call__(self, x):
-        self.rows += map(tuple, np.atleast_2d(x))
-        return self.f(x)
-
-
-def holds(result, exact, bar):
-    return np.all(abs(result.estimate - exact) <= result.error) and np.all(result.error < bar)
 
 
 def test_no_options():

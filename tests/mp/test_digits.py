@@ -5,15 +5,15 @@ import flint
 import mpmath
 import numpy as np
 import pytest
+from helpers import KINDS, SHIFT, agree, exactly, gamma_of, reference, reference_gamma
 from hypothesis import given
 from hypothesis import strategies as st
-from support import KINDS, SHIFT, agree, exactly, gamma_of, reference, reference_gamma
 
 import kcub_num as kc
 import kcub_sym as ks
 from kcub_num import mp
-from kcub_num._checks import exact
 from kcub_num.mp import _limbs
+from kcub_num.support._checks import exact
 
 TENT, WEIGHTS = reference("tent_lattice_wce"), reference("coordinate_weights")
 H2, H4 = kc.SobolevKernel(2, [1, 1]), kc.SobolevKernel(4, [1, 1])

@@ -8,8 +8,8 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from helpers import RELEASES, close
 from release import samples
-from support import RELEASES, close
 
 import kcub_num as kc
 from kcub_num import studies

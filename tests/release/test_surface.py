@@ -1,8 +1,8 @@
 """A program written against a release keeps working."""
 
 import pytest
+from helpers import RELEASES
 from release import surface
-from support import RELEASES
 
 import kcub_num as kc
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skfem
+from helpers import close
 from skfem.helpers import dot, grad
-from support import close
 
 from kcub_num.studies import EllipticPDE, pde_gammas
 

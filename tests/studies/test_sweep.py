@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import DATA, agree, close, reference
+from helpers import DATA, agree, close, reference
 
 import kcub_num as kc
 from kcub_num import studies

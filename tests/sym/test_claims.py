@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 import sympy as sp
-from support import ROOT
+from helpers import ROOT
 
 import kcub_sym as ks
 from kcub_sym import _kernel

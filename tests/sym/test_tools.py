@@ -5,7 +5,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from support import KINDS, ROOT, SHIFT, close, exactly, gamma_of, reference, reference_gamma
+from helpers import KINDS, ROOT, SHIFT, close, exactly, gamma_of, reference, reference_gamma
 
 import kcub_num as kc
 import kcub_sym as ks

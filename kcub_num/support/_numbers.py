@@ -14,8 +14,8 @@ import numpy as np
 from mpmath import libmp
 from numpy.typing import NDArray
 
-from kcub_num._checks import Floats, exact, integer, read_only
-from kcub_num._errors import PrecisionError
+from kcub_num.support._checks import Floats, exact, integer, read_only
+from kcub_num.support._errors import PrecisionError
 
 Objects: TypeAlias = NDArray[np.object_]
 

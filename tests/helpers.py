@@ -12,7 +12,7 @@ import pytest
 from mpmath import bernoulli
 
 import kcub_num as kc
-from kcub_num._checks import exact
+from kcub_num.support._checks import exact
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -101,3 +101,21 @@ def agree(value, expected, digits):
     """Whether two numbers of any kind, or decimal strings, share `digits` significant digits."""
     a, b = (F(v) if isinstance(v, str) else exact(v, "value") for v in (value, expected))
     return abs(a - b) * 10**digits <= abs(b)
+
+
+def lattice_for(gamma, n, tent=False):
+    vector = kc.cbc(n, gamma)
+    return vector.lattice(n, shift=SHIFT[: vector.dim], tent=tent)
+
+
+class Counted:
+    def __init__(self, f):
+        self.f, self.rows = f, []
+
+    def __call__(self, x):
+        self.rows += map(tuple, np.atleast_2d(x))
+        return self.f(x)
+
+
+def holds(result, exact, bar):
+    return np.all(abs(result.estimate - exact) <= result.error) and np.all(result.error < bar)

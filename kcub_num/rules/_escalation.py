@@ -2,13 +2,13 @@
 
 from fractions import Fraction
 
-from kcub_num._checks import EPS, Floats, scaled_float
-from kcub_num._errors import PrecisionError
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _refinement, _rules
-from kcub_num.mp._numbers import Scaled
 from kcub_num.solvers._problem import Kernel, Solution
+from kcub_num.support._checks import EPS, Floats, scaled_float
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._numbers import Scaled
 
 _WEIGHT_BITS = 56
 _ERROR_BITS = 32

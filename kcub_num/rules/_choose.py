@@ -9,16 +9,17 @@ from functools import partial
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import Floats
-from kcub_num._errors import ConvergenceError, PrecisionError, TooLargeError
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.solvers import _cholesky, _escalation, _fft, _line, _packed
+from kcub_num.rules import _escalation
+from kcub_num.solvers import _cholesky, _fft, _line, _packed
 from kcub_num.solvers._problem import Kernel, Solution
 from kcub_num.solvers._rounding import form_noise, require_digits
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats
+from kcub_num.support._errors import ConvergenceError, PrecisionError, TooLargeError
 
 FFT_FROM = 2048  # nodes
 CG_FROM = 12288

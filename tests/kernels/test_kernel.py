@@ -7,9 +7,9 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from helpers import KINDS, close, eta, gamma_of, subset_gamma, subset_sum
 from hypothesis import given
 from hypothesis import strategies as st
-from support import KINDS, close, eta, gamma_of, subset_gamma, subset_sum
 
 import kcub_num as kc
 from kcub_num.kernels._gamma import active_coordinates, as_gamma

@@ -7,15 +7,15 @@ from functools import partial, reduce
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import EPS, Floats, integer, scaled_float
-from kcub_num._progress import stage
+from kcub_num.construction._criterion import MAX_N, PLAIN, TENT, Criterion
+from kcub_num.construction._interactions import interactions
+from kcub_num.construction._orbits import Orbit, orbits, periodic
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._criterion import MAX_N, PLAIN, TENT, Criterion
-from kcub_num.lattices._interactions import interactions
-from kcub_num.lattices._orbits import Orbit, orbits, periodic
 from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.support import _memory
+from kcub_num.support._checks import EPS, Floats, integer, scaled_float
+from kcub_num.support._progress import stage
 
 _TIE = 64  # times the typical rounding error of a score
 

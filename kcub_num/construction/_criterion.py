@@ -9,16 +9,16 @@ import mpmath
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from kcub_num._checks import EPS, Floats, Ints, exact, integer
-from kcub_num._errors import PrecisionError
-from kcub_num._progress import stage
+from kcub_num.construction._interactions import interactions
 from kcub_num.kernels._bernoulli import power_sum
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
-from kcub_num.lattices._interactions import interactions
+from kcub_num.kernels._plain import sum_over_subsets
 from kcub_num.lattices._lattice import components
 from kcub_num.lattices._vector import GeneratingVector
-from kcub_num.mp._numbers import objects, root
-from kcub_num.mp._plain import sum_over_subsets
+from kcub_num.support._checks import EPS, Floats, Ints, exact, integer
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._numbers import objects, root
+from kcub_num.support._progress import stage
 
 MAX_N = 2**31
 _CHUNK = 2**14

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import KINDS, SHIFT, close, gamma_of
+from helpers import KINDS, SHIFT, close, gamma_of
 
 import kcub_num as kc
 

@@ -4,10 +4,9 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from support import DATA, KINDS, SHIFT, close, gamma_of
+from helpers import DATA, KINDS, SHIFT, close, gamma_of
 
 import kcub_num as kc
-from kcub_num.files._atomic import atomic_write
 
 LATTICE = kc.Lattice([1, 3], 8, SHIFT[:2], tent=True)
 HUGE = kc.POD([1, 1, math.factorial(2000)], [F(1, math.factorial(2000)), 0.1])
@@ -68,29 +67,3 @@ def test_damaged_foreign_and_newer_files(tmp_path):
     for name, cause in (causes | {"other.npz": "not a kcub rule", "new.npz": "newer"}).items():
         with pytest.raises(kc.FileFormatError, match=cause):
             kc.load_rule(tmp_path / name)
-
-
-def test_an_interrupted_write_keeps_the_old_file(tmp_path):
-    path = tmp_path / "rule.csv"
-    path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), atomic_write(path) as file:
-        file.write(b"half")
-        raise KeyboardInterrupt
-    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ('{"kind": "POD", "order": [1, 1', "cut short"),
-        ('{"kind": "POD", "product": [1]}', "keys"),
-        ('{"product": [1]}', "kind"),
-        ('{"kind": "subsets", "dim": 2, "subsets": [1]}', "pairs"),
-        ("[1, NaN]", "finite"),
-        ("1,0\n0,5\n", "decimal point"),
-    ],
-)
-def test_bad_gamma_files(tmp_path, text, cause):
-    (tmp_path / "g").write_text(text)
-    with pytest.raises(kc.FileFormatError, match=cause):
-        kc.read_gamma(tmp_path / "g")

@@ -3,19 +3,14 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from support import KINDS, SHIFT, agree, close, gamma_of
+from helpers import KINDS, SHIFT, agree, close, gamma_of, lattice_for
 
 import kcub_num as kc
 import kcub_sym as ks
 from kcub_num import mp
-from kcub_num._checks import exact
-from kcub_num.kernels._circulant import Circulants, expansion
-from kcub_num.solvers import _cg, _cholesky, _choose
-
-
-def lattice_for(gamma, n, tent=False):
-    vector = kc.cbc(n, gamma)
-    return vector.lattice(n, shift=SHIFT[: vector.dim], tent=tent)
+from kcub_num.solvers import _cholesky
+from kcub_num.solvers._circulant import Circulants, expansion
+from kcub_num.support._checks import exact
 
 
 def assert_same_rule(kernel, nodes, solver, normalize=False):
@@ -133,35 +128,6 @@ def test_a_smooth_kernel_on_many_nodes_of_a_line():
     assert rule.wce == close(1 / (math.sqrt(720) * n * n), 1e-3)  # the periodic limit
 
 
-def test_auto_follows_structure_and_memory(monkeypatch):
-    kernel, n = kc.SobolevKernel(1, [1, 1]), 2500
-    plain, tent = lattice_for([1, 1], n), lattice_for([1, 1], n, tent=True)
-    assert kc.optimal_rule(kernel, plain).solver == "fft"
-    dense = kc.optimal_rule(kernel, tent)
-    assert dense.solver == "cholesky"
-    monkeypatch.setenv("KCUB_MEMORY_GB", "0.02")
-    with pytest.raises(kc.TooLargeError):
-        kc.optimal_rule(kernel, tent, solver="cholesky")
-    tight = kc.optimal_rule(kernel, tent)
-    assert (tight.solver, tight.wce) == ("tiles", close(dense.wce, 1e-6))
-    monkeypatch.delenv("KCUB_MEMORY_GB")
-    monkeypatch.setattr(_choose, "CG_FROM", 2000)
-    assert kc.optimal_rule(kernel, tent).solver == "cg"
-
-
-def test_auto_refuses_work_that_would_take_days():
-    with pytest.raises(kc.TooLargeError, match="solver='tiles'"):
-        kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2**18, tent=True))
-
-
-def test_an_unconverged_iteration_raises_or_falls_back(monkeypatch):
-    kernel, lattice, iterate = kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2100), _cg.iterate
-    monkeypatch.setattr(_cg, "iterate", lambda s, *rest: iterate(s._replace(most_steps=2), *rest))
-    with pytest.raises(kc.ConvergenceError, match="2 steps"):
-        kc.optimal_rule(kernel, lattice, solver="fft")
-    assert kc.optimal_rule(kernel, lattice).solver == "cholesky"
-
-
 def test_iterations_do_not_overlook_nodes_that_nearly_coincide():
     nodes = lattice_for([1, 1, 1], 400).points.copy()
     nodes[399] = nodes[397] + 1e-9
@@ -187,18 +153,3 @@ def test_progress_is_reported_and_an_interrupt_stops_the_solve(solver):
 
     with kc.report_progress(listener), pytest.raises(KeyboardInterrupt):
         kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 1024), solver=solver)
-
-
-@pytest.mark.parametrize(
-    ("solver", "dim", "tent", "cause"),
-    [
-        ("fft", 2, True, "no tent"),
-        ("fft", 30, False, "too many"),
-        ("semiseparable", 2, False, "s = 1"),
-    ],
-)
-def test_a_forced_method_that_does_not_apply(solver, dim, tent, cause):
-    with pytest.raises(ValueError, match=cause):
-        kc.optimal_rule(
-            kc.SobolevKernel(1, [1] * dim), kc.Lattice([1] * dim, 8, 0.1, tent), solver=solver
-        )

@@ -5,11 +5,11 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 import sympy as sp
-from support import KINDS, close, gamma_of, published, subset_gamma
+from helpers import KINDS, close, gamma_of, published, subset_gamma
 
 import kcub_num as kc
 import kcub_sym as ks
-from kcub_num.lattices._criterion import PLAIN, TENT
+from kcub_num.construction._criterion import PLAIN, TENT
 
 P2 = 2 * math.pi**2  # LatNet Builder's weight g is our γ / (2π²)
 

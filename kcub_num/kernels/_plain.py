@@ -8,12 +8,12 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._progress import stage
 from kcub_num.kernels._gamma import Gamma, Product, SubsetWeights
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._numbers import Objects, objects
+from kcub_num.support import _memory
+from kcub_num.support._numbers import Objects, objects
+from kcub_num.support._progress import stage
 
 Convert = Callable[[Fraction], Any]
 

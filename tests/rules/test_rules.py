@@ -4,9 +4,9 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from helpers import KINDS, SHIFT, close, exactly, gamma_of, reference, reference_gamma, subset_sum
 from hypothesis import given
 from hypothesis import strategies as st
-from support import KINDS, SHIFT, close, exactly, gamma_of, reference, reference_gamma, subset_sum
 
 import kcub_num as kc
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import published
+from helpers import published
 
 import kcub_num as kc
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from kcub_num._checks import Floats, Ints
+from kcub_num.support._checks import Floats, Ints
 
 _SLOW_FACTOR = 110  # with a larger prime factor in its length, an FFT is better padded
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import TypeVar
 
-from kcub_num._progress import stage
+from kcub_num.support._progress import stage
 
 T = TypeVar("T")
 R = TypeVar("R")

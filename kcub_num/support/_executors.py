@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from kcub_num._checks import integer
-from kcub_num._threads import thread_count
+from kcub_num.support._checks import integer
+from kcub_num.support._threads import thread_count
 
 T = TypeVar("T")
 _IN_FLIGHT = 256  # jobs handed to an executor at once

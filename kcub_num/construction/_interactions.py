@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num import _memory
-from kcub_num._checks import Floats, Ints, scaled_float
-from kcub_num._simd import compiled
 from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights, active_coordinates
 from kcub_num.kernels._pruning import prune
+from kcub_num.support import _memory
+from kcub_num.support._checks import Floats, Ints, scaled_float
+from kcub_num.support._simd import compiled
 
 _ZERO = -(2**40)  # the exponent of a zero
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from kcub_num._errors import TooLargeError
+from kcub_num.support._errors import TooLargeError
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _NEGLIGIBLE = 2**22  # bytes that are not worth asking the system about

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import fft
 
-from kcub_num import _memory
-from kcub_num._checks import EPS, Floats, scaled_float
-from kcub_num._threads import thread_map
+from kcub_num.construction._criterion import Criterion, lattice_mean
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._recurrence import Recurrence, recurrence
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._criterion import Criterion, lattice_mean
 from kcub_num.lattices._lattice import Lattice
+from kcub_num.support import _memory
+from kcub_num.support._checks import EPS, Floats, scaled_float
+from kcub_num.support._threads import thread_map
 
 MAX_TERMS = 2048
 _BITS = 70  # terms below this many bits of the largest entry are dropped

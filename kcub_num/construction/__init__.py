@@ -1,0 +1,1 @@
+"""Generating vectors by component-by-component search, and the criteria that it minimises."""

@@ -1,0 +1,1 @@
+"""What every layer needs: checks, errors, big numbers, threads, memory, progress, executors."""

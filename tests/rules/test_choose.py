@@ -1,0 +1,50 @@
+import pytest
+from helpers import close, lattice_for
+
+import kcub_num as kc
+from kcub_num.rules import _choose
+from kcub_num.solvers import _cg
+
+
+def test_auto_follows_structure_and_memory(monkeypatch):
+    kernel, n = kc.SobolevKernel(1, [1, 1]), 2500
+    plain, tent = lattice_for([1, 1], n), lattice_for([1, 1], n, tent=True)
+    assert kc.optimal_rule(kernel, plain).solver == "fft"
+    dense = kc.optimal_rule(kernel, tent)
+    assert dense.solver == "cholesky"
+    monkeypatch.setenv("KCUB_MEMORY_GB", "0.02")
+    with pytest.raises(kc.TooLargeError):
+        kc.optimal_rule(kernel, tent, solver="cholesky")
+    tight = kc.optimal_rule(kernel, tent)
+    assert (tight.solver, tight.wce) == ("tiles", close(dense.wce, 1e-6))
+    monkeypatch.delenv("KCUB_MEMORY_GB")
+    monkeypatch.setattr(_choose, "CG_FROM", 2000)
+    assert kc.optimal_rule(kernel, tent).solver == "cg"
+
+
+def test_auto_refuses_work_that_would_take_days():
+    with pytest.raises(kc.TooLargeError, match="solver='tiles'"):
+        kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2**18, tent=True))
+
+
+def test_an_unconverged_iteration_raises_or_falls_back(monkeypatch):
+    kernel, lattice, iterate = kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2100), _cg.iterate
+    monkeypatch.setattr(_cg, "iterate", lambda s, *rest: iterate(s._replace(most_steps=2), *rest))
+    with pytest.raises(kc.ConvergenceError, match="2 steps"):
+        kc.optimal_rule(kernel, lattice, solver="fft")
+    assert kc.optimal_rule(kernel, lattice).solver == "cholesky"
+
+
+@pytest.mark.parametrize(
+    ("solver", "dim", "tent", "cause"),
+    [
+        ("fft", 2, True, "no tent"),
+        ("fft", 30, False, "too many"),
+        ("semiseparable", 2, False, "s = 1"),
+    ],
+)
+def test_a_forced_method_that_does_not_apply(solver, dim, tent, cause):
+    with pytest.raises(ValueError, match=cause):
+        kc.optimal_rule(
+            kc.SobolevKernel(1, [1] * dim), kc.Lattice([1] * dim, 8, 0.1, tent), solver=solver
+        )

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.rules._choose import CG_FROM, FFT_FROM
+from kcub_num.rules._methods import CG_FROM, FFT_FROM
 from kcub_num.studies import pde_gammas
 
 

@@ -12,6 +12,7 @@ from kcub_num.construction._interactions import interactions
 from kcub_num.construction._orbits import Orbit, orbits, periodic
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._lattice import is_power_of_two
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats, integer, scaled_float
@@ -124,7 +125,7 @@ def cbc(
     n, gamma, omega = integer(n, "n", 1, MAX_N), as_gamma(gamma), TENT if tent else PLAIN
     if n_min is not None:
         n_min = integer(n_min, "n_min", 1, n)
-        if n & (n - 1) or n_min & (n_min - 1):
+        if not (is_power_of_two(n) and is_power_of_two(n_min)):
             raise ValueError(f"an embedded vector needs powers of two, not {n_min} and {n}")
     if n <= 2:
         return GeneratingVector([1] * gamma.dim, n)

@@ -8,18 +8,13 @@ import numpy as np
 from kcub_num.construction._cbc import cbc
 from kcub_num.integration._checkpoint import Checkpoint
 from kcub_num.integration._domains import Box, Measure
-from kcub_num.lattices._lattice import Lattice
-from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.lattices._lattice import Lattice, is_power_of_two
+from kcub_num.lattices._vector import GeneratingVector, as_vector
 from kcub_num.support import _memory
 from kcub_num.support._checks import Seed
 
 FIRST_LEVEL = 128  # with fewer nodes, an error bar is too uncertain to stop on
 _SHARED_N_MAX = 2**16  # smaller budgets share one embedded vector, so that they can grow
-
-
-def is_power_of_two(n: int) -> bool:
-    """Whether n is 1, 2, 4, …"""
-    return n & (n - 1) == 0
 
 
 @lru_cache(maxsize=16)
@@ -38,11 +33,6 @@ def default_vector(dim: int, n: int, tent: bool, growing: bool) -> GeneratingVec
     If `growing`, it is embedded. That costs some accuracy at each single n.
     """
     return _built(dim, max(n, _SHARED_N_MAX) if growing else n, tent, growing)
-
-
-def as_vector(z: Any) -> GeneratingVector:
-    """A user's vector, or a plain sequence of components."""
-    return z if isinstance(z, GeneratingVector) else GeneratingVector(z)
 
 
 def _refuse(checkpoint: Checkpoint, what: str) -> ValueError:

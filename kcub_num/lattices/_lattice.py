@@ -15,6 +15,11 @@ from kcub_num.support._checks import Floats, Seed, exact_sequence, integer, read
 MAX_N = 2**1000
 
 
+def is_power_of_two(n: int) -> bool:
+    """Whether n is 1, 2, 4, … Lattices of those sizes are nested."""
+    return n & (n - 1) == 0
+
+
 def components(z: Any) -> tuple[int, ...]:
     """The components of a generating vector as Python ints, which cannot overflow."""
     items = sequence(z if isinstance(z, Iterable) else [z], "z")

@@ -70,3 +70,8 @@ class GeneratingVector:
             *map(str, self.z),
         ]
         write_text(path, "\n".join(lines) + "\n")
+
+
+def as_vector(z: Any) -> GeneratingVector:
+    """A user's vector, or a plain sequence of components."""
+    return z if isinstance(z, GeneratingVector) else GeneratingVector(z)

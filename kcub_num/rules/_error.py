@@ -1,19 +1,24 @@
 """The worst-case error of any weights."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kcub_num.kernels._custom import CustomKernel
+from kcub_num.kernels._gamma import active_coordinates
+from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike
-from kcub_num.rules import _choose, _escalation
+from kcub_num.rules import _escalation
+from kcub_num.rules._methods import FFT_FROM, fft_product_declines
+from kcub_num.solvers import _fft, _line
 from kcub_num.solvers._cholesky import check_custom
 from kcub_num.solvers._problem import Kernel, nodes_for
-from kcub_num.solvers._rounding import form_noise, sum_defect
+from kcub_num.solvers._rounding import form_noise, require_digits, sum_defect
 from kcub_num.support._checks import EPS, Floats, exact_sequence, finite_array
-from kcub_num.support._errors import PrecisionError
+from kcub_num.support._errors import PrecisionError, TooLargeError
 
 
 def _custom_square(kernel: CustomKernel, nodes: Nodes, weights: Floats) -> float:
@@ -22,6 +27,29 @@ def _custom_square(kernel: CustomKernel, nodes: Nodes, weights: Floats) -> float
     square = norm + math.fsum(terms)
     check_custom(square, form_noise(weights, gram.diagonal()) + 4 * EPS * norm)
     return square
+
+
+def _dense_square(kernel: SobolevKernel, nodes: Nodes, weights: Floats, defect: float) -> float:
+    noise = form_noise(weights, assembler(kernel).diagonal(nodes.points))
+    require_digits(1.0, noise / 1e290)  # nothing below can overflow
+    square = defect * defect + assembler(kernel).quadratic_form(nodes.points, weights)
+    require_digits(square, noise)
+    return square
+
+
+def _sobolev_square(kernel: SobolevKernel, nodes: Nodes, weights: Any, rounded: Floats) -> float:
+    """(1 − Σw)² + wᵀK₀w by the fastest method. One in float64 may raise `PrecisionError`."""
+    active, defect = len(active_coordinates(kernel.gamma)), _defect(weights, rounded)
+    if active == 0:
+        return defect * defect
+    if active == 1 and kernel.alpha == 1:
+        return _line.squared_error(kernel, nodes, rounded, defect)
+    if not fft_product_declines(kernel, nodes):
+        with suppress(TooLargeError):  # the dense sum needs no memory
+            return _fft.squared_error(kernel, nodes, rounded, defect)
+    if active == 1 and len(nodes) > FFT_FROM:  # an O(n) sum, though in big integers
+        return _escalation.squared_error(kernel, nodes, weights)
+    return _dense_square(kernel, nodes, rounded, defect)
 
 
 def _defect(weights: Any, rounded: Floats) -> float:
@@ -51,7 +79,7 @@ def worst_case_error(kernel: Kernel, nodes: NodesLike, weights: ArrayLike | None
     try:
         if isinstance(kernel, CustomKernel):
             return math.sqrt(_custom_square(kernel, given, rounded))
-        return math.sqrt(_choose.squared_error(kernel, given, rounded, _defect(weights, rounded)))
+        return math.sqrt(_sobolev_square(kernel, given, weights, rounded))
     except PrecisionError:
         if isinstance(kernel, CustomKernel) and not kernel.multiprecision:
             raise

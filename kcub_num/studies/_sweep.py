@@ -17,7 +17,7 @@ from kcub_num.files._atomic import PathLike, check_destination, write_text
 from kcub_num.kernels._gamma_files import kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.lattices._vector import GeneratingVector, as_vector
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import least_error
 from kcub_num.studies._study import Run, Study, load_study
@@ -89,7 +89,8 @@ def _named_spaces(kernel: SobolevKernel, measure: Iterable[Any] | None) -> dict[
             raise ValueError(f"a space has s = {space.dim}, but the kernel has s = {kernel.dim}")
     for space in dict.fromkeys(spaces):
         seen[space.alpha] += 1
-        named[f"H{space.alpha}" + f"_{seen[space.alpha]}" * (seen[space.alpha] > 1)] = space
+        suffix = f"_{seen[space.alpha]}" if seen[space.alpha] > 1 else ""
+        named[f"H{space.alpha}{suffix}"] = space
     return named
 
 
@@ -145,8 +146,7 @@ def wce_study(
     spaces = _named_spaces(kernel, measure)
     sizes = sorted({integer(n, "n", 1) for n in sequence(ns, "ns")})
     if z is not None:
-        vector = z if isinstance(z, GeneratingVector) else GeneratingVector(z)
-        z = vector.lattice(sizes[-1], kernel.dim).z
+        z = as_vector(z).lattice(sizes[-1], kernel.dim).z
     vectors = {n: z or vector_for(kernel, n, tent).z for n in sizes}
     if isinstance(shifts, Integral):
         shifts = np.random.default_rng(rng).random((integer(shifts, "shifts", 1), kernel.dim))

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from helpers import close, lattice_for
 
 import kcub_num as kc
-from kcub_num.rules import _choose
+from kcub_num.rules import _methods
 from kcub_num.solvers import _cg
+from kcub_num.solvers._problem import Solution
 
 
 def test_auto_follows_structure_and_memory(monkeypatch):
@@ -18,7 +22,7 @@ def test_auto_follows_structure_and_memory(monkeypatch):
     tight = kc.optimal_rule(kernel, tent)
     assert (tight.solver, tight.wce) == ("tiles", close(dense.wce, 1e-6))
     monkeypatch.delenv("KCUB_MEMORY_GB")
-    monkeypatch.setattr(_choose, "CG_FROM", 2000)
+    monkeypatch.setattr(_methods, "CG_FROM", 2000)
     assert kc.optimal_rule(kernel, tent).solver == "cg"
 
 
@@ -48,3 +52,25 @@ def test_a_forced_method_that_does_not_apply(solver, dim, tent, cause):
         kc.optimal_rule(
             kc.SobolevKernel(1, [1] * dim), kc.Lattice([1] * dim, 8, 0.1, tent), solver=solver
         )
+
+
+def test_when_every_method_fails_the_first_cause_is_kept(monkeypatch):
+    def diverge(kernel, nodes, normalize):
+        raise kc.ConvergenceError("the iteration stalled. Use solver='auto'")
+
+    methods = [replace(m, solve=diverge) if m.name == "fft" else m for m in _methods.METHODS]
+    monkeypatch.setattr(_methods, "METHODS", methods)
+    with pytest.raises(kc.TooLargeError, match="fft failed: the iteration stalled. mp") as caught:
+        kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 182667], 2**18))
+    assert "cg, since it would take days" in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("reason", "seconds", "chosen"),
+    [(None, 0, "new"), (None, 1, "cholesky"), ("no", 0, "cholesky")],
+)
+def test_a_new_method_joins_by_its_cost_and_may_decline(monkeypatch, reason, seconds, chosen):
+    solution = Solution(np.full(8, 1 / 8), 0.01, "new")
+    new = _methods.Method("new", lambda *_: solution, lambda *_: reason, lambda *_: seconds)
+    monkeypatch.setattr(_methods, "METHODS", (*_methods.METHODS, new))
+    assert kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8)).solver == chosen

@@ -50,7 +50,8 @@ def integrate(
         samples = read_samples(table, sheet, coordinates, values, drop_failed)
         box = opt.box(lower, upper, samples.nodes.shape[1])
         unit = box.inverse(samples.nodes)
-        for row, j in np.argwhere((unit < 0) | (unit > 1))[:1]:
+        if outside := box.first_outside(samples.nodes):
+            row, j = outside
             raise ValueError(
                 f"{samples.place(row, j)}: {samples.nodes[row, j]} is outside the bounds "
                 f"{box.low[j]} to {box.high[j]}. "

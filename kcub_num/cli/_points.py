@@ -9,8 +9,8 @@ from kcub_num.cli import _options as opt
 from kcub_num.cli._output import print_json, print_table, working
 from kcub_num.files._atomic import check_destination
 from kcub_num.files._table import write_table
-from kcub_num.integration._design import design
-from kcub_num.integration._estimate import MAX_DIM
+from kcub_num.integration._design import plan_for
+from kcub_num.integration._estimate import MAX_DIM, Choices
 from kcub_num.support._checks import integer
 
 
@@ -42,7 +42,7 @@ def points(
                 "give the dimension with --dim, or the bounds with --lower and --upper"
             )
         source, rng = opt.generating_vector(z, vector), integer(seed, "--seed", 0)
-        lattice = design(box, opt.count(n, "--n"), source, tent, rng)
+        lattice = plan_for(box.dim, opt.count(n, "--n"), Choices(), source, tent, rng).new_lattice()
         nodes, names = box(lattice.points), [f"x{j + 1}" for j in range(box.dim)]
         rows = (map(repr, node.tolist()) for node in nodes)
         if out is not None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,7 +19,9 @@ class Box:
             low, high = finite_array(a, "a"), finite_array(b, "b")
         except ValueError as error:
             raise ValueError(f"{error}. For an unbounded domain, use measure=") from None
-        sizes = {x.size for x in (low, high) if x.ndim} | ({dim} if dim else set())
+        sizes = {x.size for x in (low, high) if x.ndim}
+        if dim is not None:
+            sizes.add(dim)
         if max(low.ndim, high.ndim) > 1 or len(sizes) > 1 or 0 in sizes:
             wanted = f"{dim} numbers" if dim else "numbers, as many in each"
             raise ValueError(
@@ -27,7 +29,8 @@ class Box:
             )
         self.dim = sizes.pop() if sizes else 1
         self.low, self.high = (np.broadcast_to(x, self.dim) for x in (low, high))
-        for j in np.flatnonzero(self.low > self.high):
+        if (swapped := self.low > self.high).any():
+            j = swapped.argmax()
             raise ValueError(
                 f"the bounds are swapped in coordinate {j}: the lower one, {self.low[j]}, "
                 f"is above the upper one, {self.high[j]}"
@@ -44,6 +47,12 @@ class Box:
             raise ValueError("the lower and upper bounds must differ")
         u = (x - self.low) / (self.high - self.low)
         return np.where(abs(u - 0.5) <= 0.5 + 1e-12, np.clip(u, 0, 1), u)
+
+    def first_outside(self, x: Floats) -> tuple[int, int] | None:
+        """The row and the coordinate of a point that is not in the box, if there is one."""
+        u = self.inverse(x)
+        rows, coordinates = np.nonzero((u < 0) | (u > 1))
+        return (int(rows[0]), int(coordinates[0])) if len(rows) else None
 
     def controls(self, u: Floats) -> Floats:
         """Functions with mean zero that the kernel cannot follow: on a box, none."""
@@ -112,7 +121,10 @@ class Measure:
         return np.column_stack([np.empty((len(u), 0)), *scores, *(x * x - 1 for x in scores)])
 
 
-def domain_for(a: Any, b: Any, measure: Any) -> Box | Measure:
+Domain: TypeAlias = Box | Measure
+
+
+def domain_for(a: Any, b: Any, measure: Any) -> Domain:
     """The domain that the arguments describe."""
     if measure is None and a is not None and b is not None:
         return Box(a, b)

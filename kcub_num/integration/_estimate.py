@@ -1,5 +1,6 @@
 """From values at nodes in the unit cube to an estimate of their mean, with an error bar."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,16 +17,22 @@ from kcub_num.kernels._sobolev import MAX_ALPHA, SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.rules._optimal import optimal_rule
 from kcub_num.support import _memory
-from kcub_num.support._checks import EPS, Floats, integer
+from kcub_num.support._checks import EPS, TINY, Floats, Ints, integer
 from kcub_num.support._progress import stage
 
 METHODS = ("auto", "paper", "equal")
 MAX_DIM = 1000
-_FEWEST = 8  # nodes to which a kernel is fitted
-MOST = 4096  # nodes in a dense solve
-_PAIRS = 2**31  # kernel values that a surrogate may cost
-_FITTED_COLUMNS = 8
-_WORTHWHILE = 4  # the factor by which a surrogate must narrow the error bar
+MAX_DENSE_NODES = 4096  # in one Gram matrix, whose factorisation then takes about a second
+_MIN_FITTED_NODES = 8  # fewer cannot tell one kernel from another
+_MIN_SPECTRUM_NODES = 128  # fewer leave the median Fourier coefficient too uncertain
+_MAX_SURROGATE_PAIRS = 2**31  # kernel values, which take a few seconds
+_MIN_SURROGATE_NODES = 1024  # fewer explain too little, whatever they would save
+_MIN_NODES_IN_TIGHT_MEMORY = 256
+_BYTES_PER_PAIR = 32  # a fit holds four matrices
+_MAX_FITTED_COLUMNS = 8  # of values; a sample of them suffices to choose the one kernel
+_NODES_PER_CONTROL = 16  # each control costs the fit a degree of freedom
+_WORTHWHILE = 4  # the factor by which a surrogate must narrow a lattice's error bar
+_ROUNDING = 8 * EPS  # of the weighted sum, for values that are scaled to at most 2
 # The kernel was fitted to the nodes that the jackknife leaves out, which flatters it. These two
 # were set so that the bars hold on singular integrands too (docs/integrate.md).
 _MARGIN, _PER_COORDINATE = 1.25, 8
@@ -35,9 +42,9 @@ _MARGIN, _PER_COORDINATE = 1.25, 8
 class Choices:
     """What the user has fixed."""
 
-    method: str
-    alpha: int | None
-    gamma: Gamma | None
+    method: str = "auto"
+    alpha: int | None = None
+    gamma: Gamma | None = None
 
     @classmethod
     def checked(
@@ -71,21 +78,33 @@ def _mean(values: Floats) -> Floats:
     return np.ascontiguousarray(values.T).mean(1)  # NumPy sums pairwise only along rows
 
 
-def _process(data: Data, size: int, choices: Choices) -> Process:
-    """The process on `size` rows, taken in an order that does not depend on the given one."""
-    if len(data.points) > 4 * MOST:  # thin out first, to copy little
-        rows = np.random.default_rng(0).permutation(np.lexsort(data.points.T[1::-1]))[:size]
-        data = Data._make(array[rows] for array in data)
-    table = np.hstack([data.points, data.values[:, :_FITTED_COLUMNS]])
+def _subset(data: Data, size: int) -> Data:
+    """At most `size` distinct rows, in a random order that does not depend on the given one."""
+    if len(data.points) > 4 * MAX_DENSE_NODES:  # thin out first, to copy little
+        data = data.take(
+            np.random.default_rng(0).permutation(np.lexsort(data.points.T[1::-1]))[:size]
+        )
+    table = np.hstack([data.points, data.values[:, :_MAX_FITTED_COLUMNS]])
     order = np.lexsort(table.T[::-1])
     order = order[np.r_[True, np.diff(table[order], axis=0).any(1)]]  # a repeat adds nothing
     order = order[np.random.default_rng(0).permutation(len(order))][:size]
     if len(order) < 2 * data.trend.shape[1]:
         raise ValueError("all nodes are the same, so nothing is known of the error")
-    data = Data._make(array[order] for array in data)
-    varying = np.flatnonzero(data.values.any(0))
-    columns = varying[:: -(-len(varying) // _FITTED_COLUMNS)] if len(varying) else np.arange(1)
-    best = fit(data._replace(values=data.values[:, columns]), choices.alpha, choices.gamma)
+    return data.take(order)
+
+
+def _fitted_columns(values: Floats) -> Ints:
+    """Columns that are not constant, evenly spaced among those."""
+    varying = np.flatnonzero(values.any(0))
+    if not len(varying):
+        return np.arange(1)
+    return varying[:: math.ceil(len(varying) / _MAX_FITTED_COLUMNS)]
+
+
+def _process(data: Data, choices: Choices) -> Process:
+    """The likeliest process, conditioned on all of `data`."""
+    sample = data._replace(values=data.values[:, _fitted_columns(data.values)])
+    best = fit(sample, choices.alpha, choices.gamma)
     if best.data.values.shape == data.values.shape:
         return best
     return conditioned(best.kernel, best.nugget, data)
@@ -95,11 +114,15 @@ def _by_surrogate(
     data: Data, size: int, choices: Choices, plain: Estimate, on_lattice: bool
 ) -> Estimate:
     """Equal weights on what a process, fitted to some of the nodes, leaves unexplained."""
-    process = _process(data, size, choices)
+    process = _process(_subset(data, size), choices)
     fitted, rounding = process.surrogate(data.points, data.trend)
     rest = data.values - fitted
-    bars = (lattice_bars if on_lattice else random_bars)(rest) + rounding
-    better = bars * (_WORTHWHILE if on_lattice else 1) < plain.bars
+    if on_lattice:
+        bars = lattice_bars(rest) + rounding
+        better = _WORTHWHILE * bars < plain.bars
+    else:
+        bars = random_bars(rest) + rounding
+        better = bars < plain.bars
     means = np.where(better, _mean(rest), plain.means)
     bars = np.minimum(bars + abs(means - _mean(rest)), plain.bars)
     if not better.any():
@@ -113,36 +136,63 @@ def _by_kernel(process: Process, stretched: tuple[int, ...]) -> tuple[Floats, Fl
     What the kernel mispredicts makes the correction noisy or biased. A kernel that does not
     suit the integrand gives little else, and James and Stein's factor then leaves the plain rule.
     """
-    data, (misses, blindness) = process.data, process.left_out()
+    data = process.data
+    misses, inflation = process.left_out()
     plain = density(data.points, stretched)
     plain /= plain.sum()
     change = process.weights(stretched) - plain
     correction = np.einsum("i,ij", change, data.values)
     bias = np.einsum("i,ij", plain, misses)
     noise = np.maximum(np.einsum("i,ij", change**2, misses**2), bias**2)
-    trust = 1 - noise / np.maximum(np.maximum(correction**2, noise), 1e-300)
+    trust = 1 - noise / np.maximum(np.maximum(correction**2, noise), TINY)
     shares = plain[:, None] + change[:, None] * trust
-    factor = max(blindness, 1) * (
-        _MARGIN + _PER_COORDINATE * data.points.shape[1] / process.freedom
-    )
+    margin = _MARGIN + _PER_COORDINATE * data.points.shape[1] / process.freedom
+    factor = max(inflation, 1) * margin
     means = np.einsum("i,ij", plain, data.values) + trust * correction
     return means, jackknife_bars(shares * misses, data.cosets, factor)
 
 
-def _best(data: Data, choices: Choices, on_lattice: bool, stretched: tuple[int, ...]) -> Estimate:
-    n = len(data.points)
-    spread = lattice_bars if on_lattice and n >= 16 * _FEWEST else random_bars
-    weighted = data.values * density(data.points, stretched)[:, None] if stretched else data.values
-    plain = Estimate(_mean(weighted), spread(weighted), "equal")
-    if n < _FEWEST or not data.values.any() or (choices.method == "equal" and n > MOST):
-        return plain
-    size = min(n, MOST, max(_PAIRS // n, 1024))
-    while size > 256 and not _memory.fits(32 * size**2):
+def _dense_size(n: int) -> int:
+    """How many of n nodes go into the Gram matrix."""
+    size = min(n, MAX_DENSE_NODES, max(_MAX_SURROGATE_PAIRS // n, _MIN_SURROGATE_NODES))
+    while size > _MIN_NODES_IN_TIGHT_MEMORY and not _memory.fits(_BYTES_PER_PAIR * size**2):
         size //= 2
+    return size
+
+
+def _by_equal_weights(data: Data, on_lattice: bool, stretched: tuple[int, ...]) -> Estimate:
+    values = data.values
+    if stretched:
+        values = values * density(data.points, stretched)[:, None]
+    if on_lattice and len(values) >= _MIN_SPECTRUM_NODES:
+        return Estimate(_mean(values), lattice_bars(values), "equal")
+    return Estimate(_mean(values), random_bars(values), "equal")
+
+
+def _best(data: Data, choices: Choices, on_lattice: bool, stretched: tuple[int, ...]) -> Estimate:
+    n, plain = len(data.points), _by_equal_weights(data, on_lattice, stretched)
+    if n < _MIN_FITTED_NODES or not data.values.any():
+        return plain
+    if choices.method == "equal" and n > MAX_DENSE_NODES:
+        return plain
+    size = _dense_size(n)
     if size < n and not stretched:
         return _by_surrogate(data, size, choices, plain, on_lattice)
-    process = _process(data, n, choices)
+    process = _process(_subset(data, n), choices)
     return Estimate(*_by_kernel(process, stretched), "kernel", process.kernel, process.nugget)
+
+
+def _as_asked(
+    best: Estimate, nodes: Nodes, values: Floats, centre: Floats, choices: Choices
+) -> Estimate:
+    """The estimate by a method that the user named. The best one tells how far off it is."""
+    kernel = None
+    if choices.method == "equal":
+        means = _mean(values - centre) + centre
+    else:
+        kernel = choices.paper_kernel(nodes.points.shape[1])
+        means = optimal_rule(kernel, nodes.lattice or nodes.points).apply(values)
+    return Estimate(means, best.bars + abs(means - best.means), choices.method, kernel)
 
 
 def estimate(
@@ -153,26 +203,20 @@ def estimate(
     stretched: tuple[int, ...] = (),
 ) -> Estimate:
     """The mean of values of shape (n, ...). `controls` are columns whose mean is known to be 0."""
-    n, flat = len(nodes), values.reshape(len(values), -1).view(float)
-    scale = np.ldexp(1.0, np.frexp(np.abs(flat).max(0))[1] - 1)
-    centre = np.median(flat / scale, axis=0)
-    trend = np.column_stack([np.ones(n), controls[:, : n // 16]])
-    cosets = np.arange(n) % (1 if nodes.lattice is None else coset_count(n))
-    data = Data(nodes.points, flat / scale - centre, trend, cosets)
+    n, on_lattice = len(nodes), nodes.lattice is not None
+    columns = values.reshape(n, -1).view(float)  # a complex value takes two
+    scale = np.ldexp(1.0, np.frexp(np.abs(columns).max(0))[1] - 1)  # a power of two is exact
+    centre = np.median(columns / scale, axis=0)
+    trend = np.column_stack([np.ones(n), controls[:, : n // _NODES_PER_CONTROL]])
+    cosets = np.arange(n) % coset_count(n) if on_lattice else np.zeros(n, dtype=np.int64)
+    data = Data(nodes.points, columns / scale - centre, trend, cosets)
     with stage("Fitting the kernel"):
-        result = _best(data, choices, nodes.lattice is not None, stretched)
-    means = result.means + centre
-    bars = result.bars + 8 * EPS * data.values.any(0)
-    if choices.method != "auto":  # the best estimate tells how far off this one is
-        if choices.method == "equal":
-            own, result = _mean(data.values) + centre, Estimate(means, bars, "equal")
-        else:
-            kernel = choices.paper_kernel(nodes.points.shape[1])
-            own = optimal_rule(kernel, nodes.lattice or nodes.points).apply(flat / scale)
-            result = Estimate(means, bars, "paper", kernel)
-        means, bars = own, bars + abs(own - means)
-    means, bars = (means * scale).view(values.dtype), bars * scale
-    bars = np.hypot.reduce(bars.reshape(len(means), -1), axis=1)
-    return result._replace(
-        means=means.reshape(values.shape[1:]), bars=bars.reshape(values.shape[1:])
-    )
+        result = _best(data, choices, on_lattice, stretched)
+    rounding = np.where(data.values.any(0), _ROUNDING, 0)
+    result = result._replace(means=result.means + centre, bars=result.bars + rounding)
+    if choices.method != "auto":
+        result = _as_asked(result, nodes, columns / scale, centre, choices)
+    means = (result.means * scale).view(values.dtype)
+    bars = np.hypot.reduce((result.bars * scale).reshape(len(means), -1), axis=1)
+    shape = values.shape[1:]
+    return result._replace(means=means.reshape(shape), bars=bars.reshape(shape))

@@ -1,7 +1,6 @@
 """Evaluate an integrand once at each node, in batches, and check and keep what it returns."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any
@@ -10,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration._checkpoint import Checkpoint
+from kcub_num.integration._domains import Domain
 from kcub_num.integration._integrands import Integrand, Job
 from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._executors import completed
 from kcub_num.support._progress import stage
 
-_BATCHES = 64
+_BATCHES = 64  # by default: enough for workers and a checkpoint, and few enough to cost nothing
+_MIN_BATCH = 16  # nodes; fewer would waste a vectorised f
 _HINT = (
     "f is given nodes of shape (m, s) and must return shape (m, ...). "
     "If it takes one node at a time, pass vectorized=False"
@@ -38,13 +39,13 @@ class Evaluations:
     def __init__(
         self,
         integrand: Integrand,
-        domain: Callable[[Floats], Floats],
+        domain: Domain,
         positions: Floats,
         batch_size: int | None,
         executor: Executor | None,
         checkpoint: Checkpoint | None,
     ) -> None:
-        self._integrand, self._domain, self._positions = integrand, domain, positions
+        self._integrand, self.domain, self._positions = integrand, domain, positions
         self._batch_size, self._executor, self._checkpoint = batch_size, executor, checkpoint
         self._known = np.zeros(len(positions), dtype=bool)
         self._asked = self._known.copy()
@@ -70,12 +71,18 @@ class Evaluations:
         The first batch is tiny, so that a mistake shows early. None is square, where a function
         of one node could return the right shape by chance.
         """
-        size = self._batch_size or (
-            max(16, len(rows) // _BATCHES) if self._integrand.vectorized else 1
-        )
-        starts = [0, *range(min(size, 2 + (dim == 2)), len(rows), size), len(rows)]
-        for start, stop in itertools.pairwise(starts):
-            yield from np.split(rows[start:stop], [dim // 2] if stop - start == dim > 1 else [])
+        if self._batch_size is not None:
+            size = self._batch_size
+        elif self._integrand.vectorized:
+            size = max(_MIN_BATCH, len(rows) // _BATCHES)
+        else:
+            size = 1
+        first = min(size, 3 if dim == 2 else 2)
+        for batch in np.split(rows, range(first, len(rows), size)):
+            if len(batch) == dim > 1:
+                yield from np.split(batch, [dim // 2])
+            else:
+                yield batch
 
     def _accept(self, places: Ints, nodes: Floats, result: Any) -> None:
         values = _numbers(result)
@@ -91,7 +98,8 @@ class Evaluations:
                 raise ValueError(f"f returned one number for a batch, and is not constant. {_HINT}")
         elif self._checkpoint:
             self._checkpoint.add(self._positions[places[finite]], nodes[finite], values[finite])
-        for row in np.flatnonzero(~finite):
+        if not finite.all():
+            row = finite.argmin()
             raise ValueError(
                 f"f is {values[row]} at the node {nodes[row].tolist()}; it must be finite"
             )
@@ -102,7 +110,7 @@ class Evaluations:
         self._asked[places] = True
         lacking = (b[~self._known[places[b]]] for b in self._batches(rows, points.shape[1]))
         batches = [batch for batch in lacking if len(batch)]
-        jobs = ((i, self._domain(points[batch])) for i, batch in enumerate(batches))
+        jobs = ((i, self.domain(points[batch])) for i, batch in enumerate(batches))
         with (
             stage("Evaluating the integrand", len(batches)) as report,
             closing(self._explained(jobs)) as results,

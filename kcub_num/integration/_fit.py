@@ -22,6 +22,9 @@ _NUGGET_FLOOR = 1e-13  # float64 cannot factorise with much less
 # For log γ, log frequency² and the log of the nugget:
 _LOW, _HIGH = (-25, -6, math.log(_NUGGET_FLOOR)), (7, 9, 7)
 _LONGEST_STEP = (2.5, 2.5, 5)
+_WORTHWHILE_GAIN = 0.5  # in log likelihood; a step that promises less changes no weight much
+_BACKTRACK = 0.3  # the share of a step that is tried when the whole one fails
+_NUGGETS = (_NUGGET_FLOOR, 1e-9, 1e-6, 1e-3, 1)  # to choose from, when the gammas are given
 _POOLING = (0.05, 0.3, 0)  # the precision of a weak prior that draws the coordinates together
 
 
@@ -42,10 +45,11 @@ class _Search:
 
     def __init__(self, alpha: int, dim: int) -> None:
         self._alpha, self._dim = alpha, dim
-        self._counts = dim, dim * (alpha > 1), 1
+        frequencies = dim if alpha > 1 else 0
+        self._counts = dim, frequencies, 1
         self._theta = self._each((math.log(min(1, 4 / dim)), 1, math.log(1e-6)))
         kind = self._each((0, 1, 2))
-        shared = 0.9 / dim * np.equal.outer(kind, kind)
+        shared = 0.9 / dim * np.equal.outer(kind, kind)  # below 1/s, so their mean is held too
         self._prior = self._each(_POOLING) * (np.eye(len(kind)) - shared)
 
     def _each(self, values: tuple[float, float, float]) -> Floats:
@@ -65,17 +69,21 @@ class _Search:
         gradient, hessian = gradient + (self._prior * self._theta).sum(1), hessian + self._prior
         if not np.isfinite(hessian).all():
             return None
-        free = np.where(
-            gradient > 0, self._theta > self._each(_LOW), self._theta < self._each(_HIGH)
-        )
-        hessian, limit = hessian[np.ix_(free, free)], self._each(_LONGEST_STEP)
-        step, damping = np.zeros(len(free)), 1e-3 + 1e-10 * hessian.diagonal()
-        for _ in range(30 if self._dim < 100 else 5):
-            step[free] = -np.linalg.solve(hessian + np.diag(damping), gradient[free])
-            if not (over := (abs(step) > limit)[free]).any():
+        above_low, below_high = self._theta > self._each(_LOW), self._theta < self._each(_HIGH)
+        movable = np.where(gradient > 0, above_low, below_high)
+        hessian, limit = hessian[np.ix_(movable, movable)], self._each(_LONGEST_STEP)
+        # Levenberg and Marquardt's damping, raised for each parameter whose step is too long.
+        step, damping = np.zeros(len(movable)), 1e-3 + 1e-10 * hessian.diagonal()
+        attempts = 30 if self._dim < 100 else 5  # each is a solve of order 2s
+        for _ in range(attempts):
+            step[movable] = -np.linalg.solve(hessian + np.diag(damping), gradient[movable])
+            too_long = (abs(step) > limit)[movable]
+            if not too_long.any():
                 break
-            damping[over] = 2 * damping[over] + 0.02 * hessian.diagonal()[over]
-        return np.clip(step, -limit, limit) if -(gradient * step).sum() > 0.5 else None
+            damping[too_long] = 2 * damping[too_long] + 0.02 * hessian.diagonal()[too_long]
+        if -(gradient * step).sum() > _WORTHWHILE_GAIN:
+            return np.clip(step, -limit, limit)
+        return None
 
     def _try(self, step: Floats, data: Data) -> bool:
         theta = np.clip(self._theta + step, self._each(_LOW), self._each(_HIGH))
@@ -93,7 +101,7 @@ class _Search:
         self.score = self._score(self._theta, self.process)
         for _ in range(steps):
             step = self._newton_step()
-            if step is None or not (self._try(step, data) or self._try(0.3 * step, data)):
+            if step is None or not (self._try(step, data) or self._try(_BACKTRACK * step, data)):
                 return
 
 
@@ -101,11 +109,10 @@ def fit(data: Data, alpha: int | None, gamma: Gamma | None) -> Process:
     """The likeliest process for the first rows of `data`. What is not None is kept as given."""
     alphas = ALPHAS if alpha is None else (alpha,)
     if gamma is not None:
-        kernels, head = (SobolevKernel(a, gamma) for a in alphas), data.head(_ROUNDS[1][0])
-        nuggets = (_NUGGET_FLOOR, 1e-9, 1e-6, 1e-3, 1)
-        return min(
-            (conditioned(k, v, head) for k in kernels for v in nuggets), key=lambda p: p.loss
-        )
+        head = data.head(_ROUNDS[1][0])
+        kernels = [SobolevKernel(a, gamma) for a in alphas]
+        processes = (conditioned(kernel, nugget, head) for kernel in kernels for nugget in _NUGGETS)
+        return min(processes, key=lambda process: process.loss)
     searches = [_Search(a, data.points.shape[1]) for a in alphas]
     for size, steps, keep in _ROUNDS:
         for search in searches:

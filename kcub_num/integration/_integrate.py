@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from kcub_num.construction._criterion import MAX_N
 from kcub_num.files._atomic import PathLike
 from kcub_num.integration._checkpoint import open_checkpoint
-from kcub_num.integration._design import FIRST_LEVEL, design
+from kcub_num.integration._design import Plan, plan_for
 from kcub_num.integration._domains import Box, domain_for, times_volume
-from kcub_num.integration._estimate import MOST, Choices, Estimate, estimate
+from kcub_num.integration._estimate import Choices, Estimate, estimate
 from kcub_num.integration._evaluation import Evaluations
 from kcub_num.integration._integrands import as_integrand
 from kcub_num.integration._model import FittedKernel
-from kcub_num.integration._stretch import probes, singular_coordinates, stretch
+from kcub_num.integration._stretch import singular_coordinates, stretch
 from kcub_num.kernels._gamma import GammaLike
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
@@ -67,27 +67,66 @@ class IntegrationResult:
         )
 
 
+@dataclass(frozen=True)
+class _Tolerance:
+    relative: float
+    absolute: float
+
+    @classmethod
+    def checked(cls, rtol: float | None, atol: float | None) -> "_Tolerance | None":
+        for name, value in ("rtol", rtol), ("atol", atol):
+            if value is not None and exact(value, name) < 0:
+                raise ValueError(f"{name} must not be negative")
+        if rtol is None and atol is None:
+            return None
+        return cls(float(rtol or 0), float(atol or 0))
+
+    def is_met(self, value: Any, error: Any) -> bool:
+        return bool(np.all(error <= np.maximum(self.relative * np.abs(value), self.absolute)))
+
+
 def _result(
     found: Estimate,
     volume: Fraction,
     n: int,
     lattice: Lattice | None,
-    tolerance: tuple[float, float] | None = None,
+    tolerance: _Tolerance | None = None,
     stretched: tuple[int, ...] = (),
 ) -> IntegrationResult:
     value, error = times_volume(found.means, volume), times_volume(found.bars, volume)
-    met = tolerance is None or bool(
-        np.all(error <= np.maximum(tolerance[0] * np.abs(value), tolerance[1]))
-    )
+    met = tolerance is None or tolerance.is_met(value, error)
     return IntegrationResult(
         value, error, n, met, found.method, found.kernel, found.nugget, lattice, stretched
     )
 
 
-def _tolerance(value: float | None, name: str) -> float:
-    if value is not None and exact(value, name) < 0:
-        raise ValueError(f"{name} must not be negative")
-    return float(value or 0)
+def _probe(plan: Plan, evaluations: Evaluations) -> tuple[int, ...]:
+    """The coordinates to stretch."""
+    if not len(plan.probes):
+        return ()
+    return singular_coordinates(evaluations.at(np.arange(len(plan.probes)), plan.probes), plan.dim)
+
+
+def _refine(
+    plan: Plan,
+    largest: Lattice,
+    evaluations: Evaluations,
+    choices: Choices,
+    tolerance: _Tolerance | None,
+) -> IntegrationResult:
+    """Evaluate and estimate on each lattice in turn, until the tolerance is met."""
+    domain, stretched = evaluations.domain, _probe(plan, evaluations)
+    for size in plan.sizes:
+        lattice = Lattice(largest.z, size, largest.shift, largest.tent)
+        points = stretch(lattice.points, stretched) if stretched else lattice.points
+        values = evaluations.at(plan.places(size), points)
+        found = estimate(as_nodes(lattice), values, choices, domain.controls(points), stretched)
+        spent = size + len(plan.probes)
+        result = _result(found, domain.volume, spent, lattice, tolerance, stretched)
+        # Values that are all equal may have missed a small feature; look once more.
+        if result.converged and (size > plan.sizes[0] or (values != values[0]).any()):
+            break
+    return result
 
 
 def integrate(
@@ -149,39 +188,12 @@ def integrate(
     choices = Choices.checked(method, alpha, gamma, domain.dim)
     integrand = as_integrand(f, domain.dim, vectorized, config)
     batch_size = None if batch_size is None else integer(batch_size, "batch_size", 1)
-    sizes, tolerance = [n], None
-    if rtol is not None or atol is not None:
-        tolerance, top = (_tolerance(rtol, "rtol"), _tolerance(atol, "atol")), n.bit_length() - 1
-        sizes = [2**m for m in range(top + 1) if 2**m >= min(FIRST_LEVEL, 2**top)]
-    free = (
-        probe and method == "auto" and gamma is None and z is None and not tolerance and n <= MOST
-    )
-    scouts = probes(domain.dim, n * free)
-    sizes[-1] -= len(scouts)
-    if tent is None:  # in one dimension the tent only makes the spacing uneven
-        tent = method == "equal" or (method == "auto" and domain.dim > 1)
+    tolerance = _Tolerance.checked(rtol, atol)
+    plan = plan_for(domain.dim, n, choices, z, tent, rng, growing=bool(tolerance), probe=probe)
     with open_checkpoint(checkpoint) as file, executor_for(workers, executor) as pool:
-        largest = design(domain, sizes[-1], z, tent, rng, file, bool(tolerance), len(scouts))
-        positions = np.arange(-len(scouts), largest.n) / largest.n
-        evaluations = Evaluations(integrand, domain, positions, batch_size, pool, file)
-        stretched: tuple[int, ...] = ()
-        if len(scouts):
-            stretched = singular_coordinates(
-                evaluations.at(np.arange(len(scouts)), scouts), domain.dim
-            )
-        for size in sizes:
-            lattice = Lattice(largest.z, size, largest.shift, tent)
-            points = stretch(lattice.points, stretched) if stretched else lattice.points
-            values = evaluations.at(
-                np.arange(len(scouts), len(positions), largest.n // size), points
-            )
-            found = estimate(as_nodes(lattice), values, choices, domain.controls(points), stretched)
-            result = _result(
-                found, domain.volume, size + len(scouts), lattice, tolerance, stretched
-            )
-            # Values that are all equal may have missed a small feature; look once more.
-            if result.converged and (size > sizes[0] or (values != values[0]).any()):
-                break
+        largest = file.lattice_for(plan, domain) if file else plan.new_lattice()
+        evaluations = Evaluations(integrand, domain, plan.positions, batch_size, pool, file)
+        result = _refine(plan, largest, evaluations, choices, tolerance)
     if not result.converged:
         warnings.warn(
             f"the budget ended before the tolerance was met: the error is "
@@ -213,13 +225,13 @@ def integrate_samples(
     given = as_nodes(nodes, in_cube=False)
     box = Box(a, b, given.points.shape[1])
     if given.lattice is None:
-        unit = box.inverse(given.points)
-        for row, j in np.argwhere((unit < 0) | (unit > 1))[:1]:
+        if outside := box.first_outside(given.points):
+            row, j = outside
             raise ValueError(
                 f"nodes[{row}, {j}] = {given.points[row, j]} is outside the bounds "
                 f"{box.low[j]} to {box.high[j]}; give the box as a and b"
             )
-        given = as_nodes(unit)
+        given = as_nodes(box.inverse(given.points))
     choices = Choices.checked(method, alpha, gamma, box.dim)
     data = values_at_nodes(values, integer(len(given), "the number of nodes", 2))
     if not data.size:

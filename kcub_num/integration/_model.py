@@ -63,7 +63,8 @@ class Model(Assembler):
     def contract(self, points: Floats, w: Floats, a: Floats) -> tuple[Floats, Floats]:
         """Σ w ∘ D and D a, for D the derivatives by each log γ_j, then by each log frequency²."""
         rows, n = self.rows(points), len(points)
-        columns, kinds = self.columns(rows), 1 + (self._alpha > 1)
+        columns = self.columns(rows)
+        kinds = 2 if self._alpha > 1 else 1  # α = 1 has no frequencies
         both = np.stack([rows, rows * np.r_[1, np.arange(self._alpha)]][:kinds])
         periodic = np.stack([self.plan.periodic, (self._alpha - 1) * self.plan.periodic])
         out = np.zeros((len(columns), kinds, rows.shape[1], 2, LANES))

@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack, qr
 
 from kcub_num.integration._model import FittedKernel, Model
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
-from kcub_num.support._checks import EPS, Floats, Ints
+from kcub_num.support._checks import EPS, TINY, Floats, Ints
 from kcub_num.support._errors import PrecisionError
 
 
@@ -23,6 +23,10 @@ class Data(NamedTuple):
     values: Floats
     trend: Floats
     cosets: Ints  # of a sublattice; all 0 if there is none
+
+    def take(self, rows: Ints) -> "Data":
+        """Some of the rows."""
+        return Data._make(array[rows] for array in self)
 
     def head(self, count: int) -> "Data":
         """The first `count` rows."""
@@ -51,9 +55,9 @@ class Process:
         self._basis, self._triangle = qr(
             self._forward(data.trend), mode="economic", check_finite=False
         )
-        self._white = self._forward(data.values)
-        self._residual, self.freedom = self._project(self._white), n - data.trend.shape[1]
-        self.variance = np.maximum(np.square(self._residual).sum(0) / self.freedom, 1e-300)
+        self._whitened = self._forward(data.values)
+        self._residual, self.freedom = self._project(self._whitened), n - data.trend.shape[1]
+        self.variance = np.maximum(np.square(self._residual).sum(0) / self.freedom, TINY)
         volume = np.log(self._upper.diagonal()).sum() + np.log(abs(self._triangle.diagonal())).sum()
         self.loss = float(volume + self.freedom * np.log(self.variance).mean() / 2)
 
@@ -63,35 +67,35 @@ class Process:
     def _backward(self, right: Floats) -> Floats:
         return blas.dtrsm(1.0, self._upper, right)
 
-    def _project(self, white: Floats) -> Floats:
-        return blas.dgemm(-1.0, self._basis, _product(self._basis, white), 1.0, white)
+    def _project(self, whitened: Floats) -> Floats:
+        return blas.dgemm(-1.0, self._basis, _product(self._basis, whitened), 1.0, whitened)
 
     def weights(self, stretched: tuple[int, ...]) -> Floats:
         """The weights with the least posterior variance among those exact for the trend."""
-        white = blas.dgemm(1.0, self._basis, self._unit())
+        whitened = blas.dgemm(1.0, self._basis, self._unit())
         if stretched:
             embedding = cast(FittedKernel, self.kernel).embedding(self.data.points, stretched)
-            white += self._project(self._forward(embedding[:, None]))
-        return self._backward(white)[:, 0]
+            whitened += self._project(self._forward(embedding[:, None]))
+        return self._backward(whitened)[:, 0]
 
     def _unit(self) -> Floats:
         return blas.dtrsm(1.0, self._triangle, np.eye(len(self._triangle), 1), trans_a=True)
 
     def left_out(self) -> tuple[Floats, float]:
-        """What the other nodes mispredict at each node; and how blind a jackknife on that is.
+        """What the other nodes mispredict at each node; and how far to inflate a jackknife on that.
 
-        The blindness is the posterior standard deviation of the integral over the jackknife's
-        expected one. It is large where nodes come in close pairs.
+        The inflation is the posterior standard deviation of the integral over the jackknife's
+        expected one. It is large where nodes come in close pairs, or leave a gap.
         """
         inverse = lapack.dtrtri(self._upper)[0]
         whole = np.einsum("ij,ij->i", inverse, inverse)
         precision = np.maximum(whole - np.square(self._backward(self._basis)).sum(1), EPS * whole)
-        blindness = np.square(self._unit()).sum() / (self.weights(()) ** 2 / precision).sum()
-        return self._backward(self._residual) / precision[:, None], math.sqrt(blindness)
+        ratio = np.square(self._unit()).sum() / (self.weights(()) ** 2 / precision).sum()
+        return self._backward(self._residual) / precision[:, None], math.sqrt(ratio)
 
     def surrogate(self, points: Floats, trend: Floats) -> tuple[Floats, Floats]:
         """The posterior mean at `points` less its integral, and how far rounding may bias that."""
-        beta = blas.dtrsm(1.0, self._triangle, _product(self._basis, self._white))
+        beta = blas.dtrsm(1.0, self._triangle, _product(self._basis, self._whitened))
         coefficients = self._backward(self._residual)
         values = self._model.times(points, self.data.points, coefficients)
         reach = self._model.diagonal(self.data.points).mean() * np.linalg.norm(coefficients, axis=0)
@@ -111,7 +115,7 @@ class Process:
         w.flat[:: n + 1] = (w.diagonal() + self.nugget * trace / n) / 2
         mixed = low_rank[:, -columns:].sum(1)
         gradient, images = cast(Model, self._model).contract(self.data.points, w, mixed)
-        white = self._project(self._forward(np.column_stack([images, self._noise * mixed])))
+        whitened = self._project(self._forward(np.column_stack([images, self._noise * mixed])))
         along = residual.sum(1, keepdims=True)
-        white -= along * _product(along, white) / np.square(along).sum()
-        return np.r_[gradient, self._noise * trace / 2], _product(white, white) / 2
+        whitened -= along * _product(along, whitened) / np.square(along).sum()
+        return np.r_[gradient, self._noise * trace / 2], _product(whitened, whitened) / 2

@@ -8,15 +8,20 @@ from scipy.special import stdtrit
 
 from kcub_num.support._checks import Floats, Ints
 
+_QUANTILE = 0.975  # the upper end of a two-sided 95 % interval
+# 95 % of a normal error's sizes lie below 2.9 times their median.
+_MEDIANS_PER_BAR = 3
+_COSET_COUNTS = (8, 7, 6, 5, 9, 10, 4, 3)  # more would be too coarse each, and fewer too few
+
 
 def random_bars(values: Floats) -> Floats:
     """Student's interval: right for independent nodes, and too wide for evenly spread ones."""
-    return stdtrit(len(values) - 1, 0.975) * values.std(0, ddof=1) / math.sqrt(len(values))
+    return stdtrit(len(values) - 1, _QUANTILE) * values.std(0, ddof=1) / math.sqrt(len(values))
 
 
 def coset_count(n: int) -> int:
     """Into how many shifted sublattices to split a lattice: about 8, or else 1."""
-    return next((count for count in (8, 7, 6, 5, 9, 10, 4, 3) if n % count == 0), 1)
+    return next((count for count in _COSET_COUNTS if n % count == 0), 1)
 
 
 def lattice_bars(values: Floats) -> Floats:
@@ -28,7 +33,7 @@ def lattice_bars(values: Floats) -> Floats:
     spread between the cosets of a sublattice is the lower limit.
     """
     n = len(values)
-    bars = 3 * np.median(np.abs(fft.rfft(values, axis=0)[1:]), axis=0) / n
+    bars = _MEDIANS_PER_BAR * np.median(np.abs(fft.rfft(values, axis=0)[1:]), axis=0) / n
     if (cosets := coset_count(n)) > 1:
         by_coset = np.ascontiguousarray(values.reshape(-1, cosets, values.shape[1]).T)
         bars = np.maximum(bars, random_bars(by_coset.mean(-1).T))
@@ -46,8 +51,8 @@ def jackknife_bars(changes: Floats, cosets: Ints, factor: float) -> Floats:
     size = np.abs(changes).max(0)
     squares = np.square(changes / np.where(size, size, 1))
     freedom = np.maximum(squares.sum(0) ** 2 / np.maximum(np.square(squares).sum(0), 1), 1)
-    bars = factor * stdtrit(freedom, 0.975) * size * np.sqrt(squares.sum(0))
-    if count := cosets.max():
-        sums = np.array([changes[cosets == k].sum(0) for k in range(count + 1)])
+    bars = factor * stdtrit(freedom, _QUANTILE) * size * np.sqrt(squares.sum(0))
+    if (count := cosets.max() + 1) > 1:
+        sums = np.array([changes[cosets == k].sum(0) for k in range(count)])
         bars = np.maximum(bars, random_bars(sums * len(sums)))
     return bars

@@ -7,36 +7,53 @@ fitted to f(ψ(u)), and integrated against the density ψ′ = 1 − 12 b₂(u).
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._checks import EPS, TINY, Floats
 
 _DISTANCES = 2.0 ** np.array([-10, -20, -30])
-_SHARE = 16  # probes may take one part in this many of the budget
-_MOST = 4  # stretched coordinates; each one makes the density more uneven
+_MAX_STRETCHED = 4  # coordinates; each one makes the density more uneven
+_MAX_STRETCHED_AT_POLES = 2  # where f is unbounded, that unevenness costs more
 _SINGULAR = 4 * _DISTANCES[0]  # x^p gives the ratio 2^(−10p), and a smooth function 2^−10
+_ROUNDING = 1e4 * EPS  # a smaller relative change may be the rounding inside f
+_GOLDEN = 0.6180339887  # its multiples avoid the centre, and the symmetries of f
 
 
-def probes(dim: int, budget: int) -> Floats:
-    """Three points that close in on each face and on two corners; none if that costs too much."""
-    inner = 0.3 + 0.4 * (np.arange(1, dim + 1) * 0.6180339887 % 1)
-    masks = np.vstack([np.eye(dim), np.ones((int(dim > 1), dim))]).astype(bool)
-    if 6 * len(masks) * _SHARE > budget:
-        return np.empty((0, dim))
+def _approached(dim: int) -> NDArray[np.bool_]:
+    """For each line of probes, the coordinates that go to 0 and to 1: each alone, then all."""
+    faces = np.eye(dim, dtype=bool)
+    if dim == 1:
+        return faces
+    return np.vstack([faces, np.ones(dim, dtype=bool)])
+
+
+def probe_count(dim: int) -> int:
+    """The number of `probe_points`."""
+    return 2 * len(_DISTANCES) * len(_approached(dim))
+
+
+def probe_points(dim: int) -> Floats:
+    """Three points that close in on each face, and on two corners."""
+    inner = 0.3 + 0.4 * (np.arange(1, dim + 1) * _GOLDEN % 1)
     ends = np.r_[_DISTANCES, 1 - _DISTANCES]
-    return np.where(masks[:, None], ends[:, None], inner).reshape(-1, dim)
+    return np.where(_approached(dim)[:, None], ends[:, None], inner).reshape(-1, dim)
 
 
 def singular_coordinates(values: NDArray, dim: int) -> tuple[int, ...]:
     """The coordinates to stretch, from the values at the probes."""
-    far, middle, near = values.reshape(len(values) // 3, 3, -1).view(float).swapaxes(0, 1) / 2
+    halves = values.reshape(-1, 3, values[0].size).view(float) / 2  # so that no change overflows
+    far, middle, near = halves.swapaxes(0, 1)
     first, second = far - middle, middle - near
     steep = (abs(second) > _SINGULAR * abs(first)) & (np.sign(first) == np.sign(second))
-    steep &= abs(second) > 1e4 * EPS * abs(middle)
-    scale = np.maximum(abs(middle).max(0), 1e-300)
-    strength = (steep * abs(far - near) / scale).reshape(-1, 2 * far.shape[1]).max(1)
-    poles = (steep & (abs(second) / 2 > abs(first))).any()
-    most = _MOST // 2 if poles else _MOST
-    faces = [j for j in np.argsort(-strength[:dim], kind="stable")[:most].tolist() if strength[j]]
-    return tuple(sorted(faces) or range(dim * (dim <= most and bool(strength[dim:].any()))))
+    steep &= abs(second) > _ROUNDING * abs(middle)
+    change = abs(far - near) / np.maximum(abs(middle).max(0), TINY)
+    strength = np.where(steep, change, 0).reshape(len(_approached(dim)), -1).max(1)
+    has_pole = (steep & (abs(second) / 2 > abs(first))).any()
+    limit = _MAX_STRETCHED_AT_POLES if has_pole else _MAX_STRETCHED
+    strongest = np.argsort(-strength[:dim], kind="stable")[:limit].tolist()
+    if faces := [j for j in strongest if strength[j]]:
+        return tuple(sorted(faces))
+    if strength[dim:].any() and dim <= limit:  # a corner needs every coordinate
+        return tuple(range(dim))
+    return ()
 
 
 def stretch(u: Floats, coordinates: tuple[int, ...]) -> Floats:

@@ -16,6 +16,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 EPS = float(np.finfo(np.float64).eps)
+TINY = 1e-300  # stands in for zero in a divisor or a logarithm
 MAX_EXPONENT = 100_000  # of ten: a number such as 1e999999999 would fill the memory
 
 

@@ -9,19 +9,24 @@ import typer
 from kcub_num import __version__
 from kcub_num.cli import _reproduce
 from kcub_num.cli._cbc import cbc
+from kcub_num.cli._help import Command, Group
 from kcub_num.cli._integrate import integrate
 from kcub_num.cli._points import points
 from kcub_num.cli._rule import rule
 from kcub_num.cli._study import study
 from kcub_num.cli._verify import verify
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(rule)
-app.command()(verify)
-app.command()(study)
-app.command()(cbc)
-app.command()(points)
-app.command()(integrate)
+app = typer.Typer(
+    name="kcub",
+    cls=Group,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in rule, verify, study, cbc, points, integrate:
+    app.command(cls=Command)(command)
 app.add_typer(_reproduce.app, name="reproduce")
 
 
@@ -37,7 +42,7 @@ def _kcub(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Kernel cubature on lattice points."""
+    """Kernel cubature on lattice points: the weights that get the most from each evaluation."""
 
 
 def main() -> None:

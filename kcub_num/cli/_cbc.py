@@ -43,8 +43,9 @@ def cbc(
         about = {"n": size, "n_min": smallest, "dim": vector.dim, "tent": tent}
         print_json(about | {"z": vector.z.tolist(), "shift_averaged_error": error})
         return
+    embedded = f", embedded from {smallest}" if smallest else ""
     rows = [
-        ("Nodes", f"n = {size}, s = {vector.dim}" + f", embedded from {smallest}" * bool(smallest)),
+        ("Nodes", f"n = {size}, s = {vector.dim}{embedded}"),
         ("Shift-averaged error", f"{error:.6g}"),
         ("z", ", ".join(map(str, vector.z))),
         ("Saved to", out or "nothing; add --out z.txt"),

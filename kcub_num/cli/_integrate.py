@@ -23,7 +23,7 @@ def _to_its_error(value: float, error: float) -> str:
 
 
 def integrate(
-    table: Annotated[Path, Argument(help="Text or .xlsx, with one row a node.")],
+    table: Annotated[Path, Argument(metavar="TABLE", help="Text or .xlsx, with one row a node.")],
     lower: opt.Lower = "0",
     upper: opt.Upper = "1",
     values: Annotated[

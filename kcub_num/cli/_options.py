@@ -23,24 +23,30 @@ def _option(panel: str | None, metavar: str | None, text: str, *names: str) -> A
 
 def flag(name: str, text: str, panel: str | None = None) -> Any:
     """An option that takes no value."""
-    return _option(panel, " ", text, name)
+    return _option(panel, None, text, name)
 
 
 N = Annotated[str, _option(_LATTICE, "N", "Number of nodes, such as 4096 or 2^12.", "--n")]
 Dim = Annotated[int | None, _option(_LATTICE, "S", "Dimension, if --z or the gammas do not say.")]
 Z = Annotated[
-    str | None, _option(_LATTICE, "1,182667", "Generating vector. Default: built by CBC.", "--z")
+    str | None, _option(_LATTICE, "1,182667", "Generating vector. Default: one is built.", "--z")
 ]
 Vector = Annotated[Path | None, _option(_LATTICE, "FILE", "File with a generating vector.")]
-Tent = Annotated[bool, flag("--tent", "Apply the tent transform.", _LATTICE)]
+Tent = Annotated[bool, flag("--tent", "Fold each coordinate to 1 − |2x − 1|.", _LATTICE)]
 Seed = Annotated[int | None, _option(_LATTICE, "K", "Seed of a random shift. Default: no shift.")]
 Shift = Annotated[str | None, _option(_LATTICE, "1/7,0.25", "An exact shift, in place of --seed.")]
 Alpha = Annotated[int, _option(_SPACE, "A", "Smoothness of the Sobolev space.")]
-Gammas = Annotated[str | None, _option(_SPACE, "1,0.5", "Product gammas. Default: all 1.")]
-Decay = Annotated[str | None, _option(_SPACE, "P", "Product gammas j^-P.")]
+Gammas = Annotated[
+    str | None, _option(_SPACE, "1,0.5", "How much each coordinate matters. Default: all 1.")
+]
+Decay = Annotated[str | None, _option(_SPACE, "P", "Coordinate j has the gamma j^-P.")]
 Order = Annotated[
     str | None,
-    _option(_SPACE, "1,1,2", "Make the gammas POD: the orders Γ_0..Γ_s, or factorial[^P]."),
+    _option(
+        _SPACE,
+        "1,1,2",
+        "Weigh sets of coordinates by size too (POD): Γ_0..Γ_s, or factorial[^P].",
+    ),
 ]
 GammaFile = Annotated[
     Path | None, _option(_SPACE, "FILE", "Product, POD, SPOD or per-subset gammas, as JSON.")

@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,8 +14,6 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 from rich.table import Table
 
 from kcub_num import report_progress
-
-_QUIET_SECONDS = 10  # between progress lines, where standard error is not a terminal
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -61,17 +58,21 @@ def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]
     out = console()
     if not out.is_terminal:
         out.width = max(out.width, 200)
-    out.print(table)
+    with out.capture() as captured:
+        out.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 @contextmanager
 def _progress() -> Iterator[None]:
+    """Bars on a terminal. A pipe or a log gets none."""
     errors = console(stderr=True)
+    if not errors.is_terminal:
+        yield
+        return
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     bars = Progress(*columns, console=errors, transient=True, redirect_stdout=False)
     tasks: dict[str, TaskID] = {}
-    shares: dict[str, float] = {}
-    last_line = time.monotonic()
 
     def show_bar(label: str, done: float, total: float) -> None:
         if label not in tasks:
@@ -80,21 +81,8 @@ def _progress() -> Iterator[None]:
         if done >= total:
             bars.remove_task(tasks.pop(label))
 
-    def show_line(label: str, done: float, total: float) -> None:
-        nonlocal last_line
-        shares[label] = done / total if total else 1
-        if done >= total:
-            del shares[label]
-        elif time.monotonic() - last_line > _QUIET_SECONDS:
-            say(", ".join(f"{name} {share:.0%}" for name, share in shares.items()), stderr=True)
-            last_line = time.monotonic()
-
-    if errors.is_terminal:
-        with bars, report_progress(show_bar):
-            yield
-    else:
-        with report_progress(show_line):
-            yield
+    with bars, report_progress(show_bar):
+        yield
 
 
 @contextmanager

@@ -25,7 +25,8 @@ def points(
     z: opt.Z = None,
     vector: opt.Vector = None,
     tent: Annotated[
-        bool, Option("--tent/--no-tent", metavar=" ", help="The tent transform.")
+        bool,
+        Option("--tent/--no-tent", help="Fold each coordinate to 1 − |2x − 1|. On by default."),
     ] = True,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Save as CSV. Default: print it.")

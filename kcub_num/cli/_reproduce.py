@@ -9,17 +9,18 @@ import typer
 from kcub_num import studies
 from kcub_num.cli import _options as opt
 from kcub_num.cli import _sweeps
+from kcub_num.cli._help import Command, Group
 from kcub_num.cli._output import print_json, print_table, say, working
 from kcub_num.files._atomic import check_destination, write_text
 from kcub_num.studies._rates import PLOT_SUFFIXES, rate_text
 from kcub_num.support._checks import integer
 
-app = typer.Typer(no_args_is_help=True, help="The paper's two figures.")
+app = typer.Typer(cls=Group, no_args_is_help=True, help="The paper's two figures.")
 
 NMax = Annotated[str | None, typer.Option(metavar="N", help="The largest n. Default: 2^10.")]
 
 
-@app.command()
+@app.command(cls=Command)
 def wce(
     n_max: NMax = None,
     seed: Annotated[
@@ -86,7 +87,7 @@ def _print_experiment(experiment: studies.PDEExperiment) -> None:
     say("\nOptimal weights sum to 1 − e², so they are low by about e² E[G(u)]: that is the bias.")
 
 
-@app.command()
+@app.command(cls=Command)
 def pde(
     dims: Annotated[
         str | None, typer.Option(metavar="LIST", help="The dimensions s. Default: 1,5,20,100.")

@@ -6,15 +6,28 @@ from typing import Annotated
 import typer
 
 from kcub_num.cli import _options as opt
-from kcub_num.cli._output import print_json, print_table, say, working
+from kcub_num.cli._output import print_json, say, working
 from kcub_num.files._atomic import write_text
 from kcub_num.support._progress import stage
 
-_FIELDS = ("name", "title", "where", "formula", "latex", "scope", "covers", "holds", "error")
+_FIELDS = (
+    "name",
+    "title",
+    "statement",
+    "where",
+    "formula",
+    "latex",
+    "scope",
+    "covers",
+    "holds",
+    "error",
+)
 
 
 def verify(
-    names: Annotated[list[str] | None, typer.Argument(help="Check only these claims.")] = None,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="CLAIMS", help="Check only these claims.")
+    ] = None,
     latex: Annotated[bool, opt.flag("--latex", "Print a LaTeX document.")] = False,
     markdown: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Also write out the derivations.")
@@ -31,7 +44,8 @@ def verify(
         with stage("Proving", len(wanted)) as report:
             for name in wanted:
                 claims += kcub_sym.verify([name])
-                failed += [] if claims[-1].holds else claims[-1:]
+                if not claims[-1].holds:
+                    failed.append(claims[-1])
                 report(len(claims))
         if markdown is not None:
             markdown.mkdir(parents=True, exist_ok=True)
@@ -43,11 +57,7 @@ def verify(
     elif latex:
         print(_documents.latex_document(claims))
     else:
-        print_table(
-            ["Claim", "Where", "Formula", "Result"],
-            [(c.name, c.where, c.formula, f"{_documents.verdict(c)}: {c.covers}") for c in claims],
-        )
-        say(f"\n{len(claims) - len(failed)} of {len(claims)} claims hold.")
+        say(_documents.report(claims))
     for claim in failed:
         wrong = (f"{s.formula}, but derived {s.derived}" for s in claim.steps if not s.holds)
         say(f"{claim.name} fails: {claim.error or next(wrong, 'no steps')}", stderr=True)

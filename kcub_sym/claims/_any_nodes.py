@@ -19,6 +19,8 @@ RESULT = Result(
     "with a rectangle at each end. Then v is the best rule that sums to one, with squared error "
     "E = γ (x_1³/3 + Σ (x_{k+1} − x_k)³/12 + (1 − x_n)³/3). The optimal weights are v/(1 + E), "
     "with squared error E/(1 + E).",
+    symbols="Here s = α = 1. v_k is the length of the part of [0, 1] that is nearest to t_k, "
+    "E is the e² of the weights v, and 0 ≤ θ < 1.",
 )
 WHERE = "Beyond the paper"
 a, b, theta = sp.symbols("a b theta", real=True)
@@ -43,7 +45,14 @@ def _lattice_error(offset: Any) -> sp.Expr:
     return first.subs(a, offset / n) + inner + last.subs(b, (n - 1 + offset) / n)
 
 
-@RESULT.claim("voronoi-weights", WHERE, "Voronoi cells are optimal", general="any n, nodes and γ")
+@RESULT.claim(
+    "voronoi-weights",
+    WHERE,
+    "Voronoi cells are optimal",
+    "The best weights that sum to one are v. The optimal weights are v/(1 + E), with e² = "
+    "E/(1 + E).",
+    general="any n, nodes and γ",
+)
 def _voronoi() -> Iterator[Step]:
     first, left, right, last = _cell_errors()
     note = (
@@ -72,6 +81,7 @@ def _voronoi() -> Iterator[Step]:
     "voronoi-instances",
     WHERE,
     "The closed form equals the exact solve",
+    "Those weights and errors equal the solution of the Gram system.",
     instances="three sets of nodes, free γ",
 )
 def _instances() -> Iterator[Step]:
@@ -85,7 +95,13 @@ def _instances() -> Iterator[Step]:
             yield Step("e²", solved.wce_squared, closed.wce_squared, quiet=quiet)
 
 
-@RESULT.claim("shifted-lattice", WHERE, "The shifted lattice", general="every n, shift and γ")
+@RESULT.claim(
+    "shifted-lattice",
+    WHERE,
+    "The shifted lattice",
+    "The nodes (k + θ)/n have E = γ (n + 3(2θ − 1)²)/(12n³).",
+    general="every n, shift and γ",
+)
 def _shifted() -> Iterator[Step]:
     note = (
         "For the nodes (k + θ)/n with 0 ≤ θ < 1 and n ≥ 2, the first cell has length (1/2 + θ)/n, "
@@ -95,7 +111,13 @@ def _shifted() -> Iterator[Step]:
     yield Step("E", _lattice_error(theta), printed, note)
 
 
-@RESULT.claim("midpoint-rule", WHERE, "The midpoint rule", general="every n and γ")
+@RESULT.claim(
+    "midpoint-rule",
+    WHERE,
+    "The midpoint rule",
+    "On the midpoints the optimal weights are equal, with e² = γ/(12n² + γ).",
+    general="every n and γ",
+)
 def _midpoint() -> Iterator[Step]:
     error = _lattice_error(R(1, 2))
     note = "θ = 1/2 is the best shift, and there all weights are equal."

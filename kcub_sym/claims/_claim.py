@@ -64,14 +64,16 @@ class Claim:
     Attributes
     ----------
     name, where, title
-        Its identifier, its place in the paper, and what it says.
+        Its identifier, its place in the paper, and its heading.
     scope, covers
         ``"general"`` if it is proved with symbols, or ``"instances"`` if it is checked on
         examples; and for exactly which cases.
     steps
-        The derivation. The last step that is not quiet is the conclusion.
+        The derivation. `formula` and `latex` give the last step that is not quiet.
     error
         Why the derivation stopped, if it did.
+    statement
+        The result that the steps establish, as a sentence.
     """
 
     name: str
@@ -81,6 +83,7 @@ class Claim:
     covers: str
     steps: tuple[Step, ...]
     error: str | None = None
+    statement: str = ""
 
     @property
     def holds(self) -> bool:
@@ -89,12 +92,12 @@ class Claim:
 
     @property
     def formula(self) -> str:
-        """The conclusion as plain text."""
+        """The last step as plain text."""
         return next((step.formula for step in reversed(self.steps) if not step.quiet), "")
 
     @property
     def latex(self) -> str:
-        """The conclusion as LaTeX."""
+        """The last step as LaTeX."""
         return next((step.latex for step in reversed(self.steps) if not step.quiet), "")
 
     def __repr__(self) -> str:
@@ -105,14 +108,25 @@ Derivation = Callable[[], Iterable[Step]]
 
 
 class Result:
-    """Claims that are read together, as one page of ``proofs/``."""
+    """Claims that are read together, as one page of ``proofs/``.
 
-    def __init__(self, page: str, title: str, introduction: str) -> None:
+    `symbols` defines those in the claims' statements that are not common to all results.
+    """
+
+    def __init__(self, page: str, title: str, introduction: str, *, symbols: str) -> None:
         self.page, self.title, self.introduction = page, title, introduction
+        self.symbols = symbols
         self.claims: dict[str, Callable[[], Claim]] = {}
 
     def claim(
-        self, name: str, where: str, title: str, *, general: str = "", instances: str = ""
+        self,
+        name: str,
+        where: str,
+        title: str,
+        statement: str,
+        *,
+        general: str = "",
+        instances: str = "",
     ) -> Callable[[Derivation], Derivation]:
         """Register a derivation, with the cases that it proves in general or checks."""
         about = name, where, title, "general" if general else "instances", general or instances
@@ -120,9 +134,9 @@ class Result:
         def register(derive: Derivation) -> Derivation:
             def check() -> Claim:
                 try:
-                    return Claim(*about, tuple(derive()))
+                    return Claim(*about, tuple(derive()), statement=statement)
                 except Exception as error:  # one broken derivation must not hide the others
-                    return Claim(*about, (), f"{type(error).__name__}: {error}")
+                    return Claim(*about, (), f"{type(error).__name__}: {error}", statement)
 
             self.claims[name] = check
             return derive

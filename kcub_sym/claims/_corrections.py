@@ -19,6 +19,8 @@ RESULT = Result(
     "corrections",
     "Where the printed text needs care",
     "Three statements need a change or a condition. None affects the paper's conclusions.",
+    symbols="τ is the order of a derivative in the inner product. A tent lattice has the "
+    "generating vector z, and each coordinate x folded to 1 − |2x − 1|.",
 )
 
 
@@ -26,6 +28,8 @@ RESULT = Result(
     "definition-2-range",
     "Definition 2",
     "τ must start at 1, not at 0",
+    "The inner product must sum over τ = 1 to α. From τ = 0, as printed, the kernel does not "
+    "reproduce.",
     general="every f, s = 1, α = 1 to 4",
 )
 def _range_of_tau() -> Iterator[Step]:
@@ -44,7 +48,13 @@ def _range_of_tau() -> Iterator[Step]:
         yield Step("⟨f, K(·,y)⟩_{τ≥1}", corrected, general_function(y), note, quiet=quiet)
 
 
-@RESULT.claim("weights-need-two-nodes", "Section 3.1", "The weights need n ≥ 2", general="every n")
+@RESULT.claim(
+    "weights-need-two-nodes",
+    "Section 3.1",
+    "The weights need n ≥ 2",
+    "The closed-form weights need n ≥ 2. For n = 1 the weight is 3/4.",
+    general="every n",
+)
 def _one_node() -> Iterator[Step]:
     (weight,) = optimal_rule(1, [0]).weights
     printed = 6 * n**2 / DENOMINATOR
@@ -60,6 +70,8 @@ def _one_node() -> Iterator[Step]:
     "lemma-1-distinct-nodes",
     "Lemma 1",
     "Unique weights need distinct nodes",
+    "The optimal weights are unique only on distinct nodes. An unshifted tent lattice repeats"
+    " its nodes.",
     instances="the unshifted tent lattice z = (1, 3), n = 8, α = 1 and 2",
 )
 def _repeated_nodes() -> Iterator[Step]:

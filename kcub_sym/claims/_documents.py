@@ -1,15 +1,23 @@
-"""The claims as Markdown pages and as a LaTeX document."""
+"""The claims as a report for a terminal, as Markdown pages and as a LaTeX document."""
 
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
 from kcub_sym._notation import escape_latex
+from kcub_sym.claims import _corrections
 from kcub_sym.claims._claim import Claim, Result
 from kcub_sym.claims._verify import RESULTS
 
 PAPER = '"Lattice Rules Meet Kernel Cubature" by Kaarnioja, Klebanov, Schillings and Suzuki'
 _GENERATED = "<!-- Written by `kcub verify --markdown proofs` from kcub_sym/claims. -->"
+
+_WIDTH = 79
+_COMMON_SYMBOLS = (
+    "K is the kernel on the cube [0, 1]^s, with smoothness α and coordinate weights (gammas) γ, "
+    "and ⟨·,·⟩ the inner product of its space. If is the integral of f. Qf = Σ_k w_k f(t_k) is a "
+    "rule with n nodes t_k and weights w_k, and e is its worst-case error."
+)
 
 
 def verdict(claim: Claim) -> str:
@@ -17,6 +25,42 @@ def verdict(claim: Claim) -> str:
     if not claim.holds:
         return "FAILS"
     return "proved in general" if claim.scope == "general" else "checked on instances"
+
+
+def _wrapped(text: str, first: str = "", others: str = "") -> str:
+    """Lines for a terminal. An operator stays with the term after it."""
+    tied = re.sub(r"(?<= )([=≤≥+−·]) ", "\\1\N{NO-BREAK SPACE}", text)
+    lines = textwrap.fill(
+        tied, _WIDTH, initial_indent=first, subsequent_indent=others, break_on_hyphens=False
+    )
+    return lines.replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _by_result(claims: Sequence[Claim]) -> Iterator[tuple[Result, list[Claim]]]:
+    for result in RESULTS:
+        if own := [claim for claim in claims if claim.name in result.claims]:
+            yield result, own
+
+
+def report(claims: Sequence[Claim]) -> str:
+    """Each claim's statement and verdict, then the count and the corrections to the paper."""
+    lines = [_wrapped(f"Checking {PAPER}."), "", _wrapped(_COMMON_SYMBOLS)]
+    for result, own in _by_result(claims):
+        lines += ["", result.title, "-" * len(result.title), _wrapped(result.symbols)]
+        for claim in own:
+            lines += [
+                "",
+                f"  {claim.name} ({claim.where})",
+                _wrapped(claim.statement, "    ", "    "),
+                _wrapped(f"[{verdict(claim)}: {claim.covers}]", "    ", "     "),
+            ]
+    lines += ["", f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold."]
+    corrections = [c for c in claims if c.holds and c.name in _corrections.RESULT.claims]
+    if corrections:
+        lines += ["", "Corrections to the paper:"]
+    for number, claim in enumerate(corrections, 1):
+        lines.append(_wrapped(f"{claim.where}: {claim.title}.", f"  {number}. ", "     "))
+    return "\n".join(lines)
 
 
 def _paragraph(text: str) -> str:
@@ -30,18 +74,18 @@ def _page(result: Result, claims: Sequence[Claim]) -> Iterator[str]:
         yield f"`{claim.name}` · {claim.where} · {verdict(claim)}: {claim.covers}."
         for step in claim.steps:
             if not step.quiet:
-                yield from [_paragraph(step.note)] * bool(step.note)
+                if step.note:
+                    yield _paragraph(step.note)
                 yield f"```math\n{step.latex}\n```"
 
 
 def markdown_pages(claims: Sequence[Claim]) -> dict[str, str]:
     """The files of ``proofs/`` by name: one page a result, and the index."""
     pages, rows = {}, ["| Derivation | In the paper | Claims |", "|---|---|---|"]
-    for result in RESULTS:
-        if own := [claim for claim in claims if claim.name in result.claims]:
-            pages[f"{result.page}.md"] = "\n\n".join(_page(result, own)) + "\n"
-            places = "; ".join(dict.fromkeys(claim.where for claim in own))
-            rows.append(f"| [{result.title}]({result.page}.md) | {places} | {len(own)} |")
+    for result, own in _by_result(claims):
+        pages[f"{result.page}.md"] = "\n\n".join(_page(result, own)) + "\n"
+        places = "; ".join(dict.fromkeys(claim.where for claim in own))
+        rows.append(f"| [{result.title}]({result.page}.md) | {places} | {len(own)} |")
     introduction = _paragraph(
         f"Derivations of the formulas in {PAPER}, and of a few beyond it. In each displayed "
         "formula, sympy derives the left side from the definitions and proves the relation to the "

@@ -19,6 +19,8 @@ RESULT = Result(
     "The worst-case error of weights w is the norm of 1 − Σ w_k K(·,t_k). Write u for the vector "
     "of n ones, and K = uuᵀ + A. The paper's formulas subtract numbers near 1; those in terms of "
     "A do not, and the numeric layers use them. Matrices have the symbolic size n.",
+    symbols="Here K is the Gram matrix K(t_k,t_ℓ), u the vector of n ones, A = K − uuᵀ, and "
+    "h(y) = ∫ K(x,y) dx.",
 )
 K, A = sp.MatrixSymbol("K", n, n), sp.MatrixSymbol("A", n, n)
 u, w, d = (sp.MatrixSymbol(name, n, 1) for name in "uwd")
@@ -32,6 +34,7 @@ def _square(weights: Any, matrix: Any) -> sp.Expr:
     "wce-definition",
     "Section 2.3",
     "The general formula is the norm of the error's representer",
+    "e² = 1 − 2uᵀw + wᵀKw is the squared norm of 1 − Σ_k w_k K(·,t_k).",
     instances="three nodes, free weights and γ, α = 1 and 2",
 )
 def _definition() -> Iterator[Step]:
@@ -48,6 +51,8 @@ def _definition() -> Iterator[Step]:
     "wce-formulas",
     "Sections 2.2, 2.3",
     "The three formulas agree",
+    "Equal weights have e² = uᵀKu/n² − 1. The optimal ones, w = K⁻¹u, have e² = 1 − wᵀKw = 1 "
+    "− uᵀw.",
     general="any kernel with h = 1, any n",
 )
 def _three_formulas() -> Iterator[Step]:
@@ -64,6 +69,7 @@ def _three_formulas() -> Iterator[Step]:
     "wce-formulas-instances",
     "Sections 2.3, 4.3",
     "The formulas agree on a tent lattice",
+    "Those formulas for e² agree on a shifted tent lattice.",
     instances="n = 8, s = 2, free γ, α = 1 and 2",
 )
 def _on_a_lattice() -> Iterator[Step]:
@@ -81,6 +87,8 @@ def _on_a_lattice() -> Iterator[Step]:
     "cancellation-free",
     "Beyond the paper",
     "Weights and errors from A = K − uuᵀ",
+    "With v = A⁻¹u and S = uᵀv, the optimal weights are v/(1 + S), with e² = 1/(1 + S). The "
+    "best that sum to one are v/S, with e² = 1/S.",
     general="any n, A regular",
 )
 def _stable_forms() -> Iterator[Step]:

@@ -15,6 +15,7 @@ RESULT = Result(
     "Here s = 1, α = 1, γ = 1 and t_k = k/n. The kernel is a polynomial on each side of the "
     "diagonal, so every sum splits into two sums of polynomials, which are evaluated with n "
     "left symbolic.",
+    symbols="Here s = α = γ = 1, t_k = k/n, and D = 12n³ + n + 3.",
 )
 DENOMINATOR = 12 * n**3 + n + 3
 Weights = tuple[sp.Expr, sp.Expr, sp.Expr]  # the first, each inner one, and the last
@@ -51,7 +52,13 @@ def derived_weights() -> Weights:
     return sp.factor(first), sp.factor(inner), sp.factor(last)
 
 
-@RESULT.claim("gram-sum", "Section 3.1", "The sum of the Gram matrix", general="every n")
+@RESULT.claim(
+    "gram-sum",
+    "Section 3.1",
+    "The sum of the Gram matrix",
+    "The entries of the Gram matrix sum to (3n² + 1)/3, so equal weights have e² = 1/(3n²).",
+    general="every n",
+)
 def _gram_sum() -> Iterator[Step]:
     row = total(ordered(ell / n, k / n), k, 0, ell) + total(
         ordered(k / n, ell / n), k, ell + 1, n - 1
@@ -63,7 +70,13 @@ def _gram_sum() -> Iterator[Step]:
     yield Step("Σ_{k,ℓ} K(t_k,t_ℓ)", whole, printed, "This is the paper's identity,")
 
 
-@RESULT.claim("optimal-weights", "Section 3.1", "The optimal weights", general="every n ≥ 2")
+@RESULT.claim(
+    "optimal-weights",
+    "Section 3.1",
+    "The optimal weights",
+    "The optimal weights are w_0 · (1, 2, ..., 2, 3), with w_0 = 6n²/D.",
+    general="every n ≥ 2",
+)
 def _weights() -> Iterator[Step]:
     first, inner, last = derived_weights()
     printed = 1 / (2 * n) * 12 * n**3 / DENOMINATOR
@@ -79,13 +92,25 @@ def _weights() -> Iterator[Step]:
     yield Step("w_0", first, printed)
 
 
-@RESULT.claim("weight-sum", "Lemma 2, proof", "The sum of the weights", general="every n ≥ 2")
+@RESULT.claim(
+    "weight-sum",
+    "Lemma 2, proof",
+    "The sum of the weights",
+    "The optimal weights sum to 12n³/D.",
+    general="every n ≥ 2",
+)
 def _weight_sum() -> Iterator[Step]:
     printed = 24 * n**2 / DENOMINATOR + 12 * n**2 * (n - 2) / DENOMINATOR
     yield Step("Σ_k w_k", weighted_sum(lambda _: sp.S.One), printed)
 
 
-@RESULT.claim("optimal-wce", "Beyond the paper", "Their worst-case error", general="every n ≥ 2")
+@RESULT.claim(
+    "optimal-wce",
+    "Beyond the paper",
+    "Their worst-case error",
+    "The optimal weights have e² = (n + 3)/D.",
+    general="every n ≥ 2",
+)
 def _error() -> Iterator[Step]:
     note = "So the error is still of first order, but half that of equal weights."
     square = 1 - weighted_sum(lambda _: sp.S.One)

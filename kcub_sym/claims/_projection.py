@@ -22,12 +22,20 @@ RESULT = Result(
     "with coefficients a. The reproducing property gives ⟨f, v_a⟩ = aᵀf and ⟨v_a, v_b⟩ = aᵀKb, "
     "so each statement becomes matrix algebra of symbolic size. Pf is v_c with c = K⁻¹f, and the "
     "optimal weights are w = K⁻¹h.",
+    symbols="V is the span of the functions K(·,t_k), dist(f,V) the distance from it in the "
+    "norm of the space, and Pf the element of V that equals f at the nodes.",
 )
 K = sp.MatrixSymbol("K", n, n)
 a, f, h = (sp.MatrixSymbol(name, n, 1) for name in "afh")
 
 
-@RESULT.claim("lemma-1", "Lemma 1", "Interpolation is projection", general="any kernel, any n")
+@RESULT.claim(
+    "lemma-1",
+    "Lemma 1",
+    "Interpolation is projection",
+    "The interpolant Pf is the orthogonal projection of f onto V.",
+    general="any kernel, any n",
+)
 def _lemma() -> Iterator[Step]:
     c, norm = K.I * f, sp.Symbol("N")
     note = "Pf takes the values Kc at the nodes. For every a:"
@@ -48,6 +56,7 @@ def _lemma() -> Iterator[Step]:
     "proposition-1",
     "Proposition 1",
     "The error is at most e · dist(f, V)",
+    "With the optimal weights, |If − Qf| ≤ e · dist(f,V).",
     general="any kernel, any n",
 )
 def _proposition() -> Iterator[Step]:
@@ -97,7 +106,13 @@ def _instances() -> list[tuple[_Instance, sp.Expr]]:
 _COVERS = "three polynomials, α = 1 and 2, s = 1 and 2, by integration"
 
 
-@RESULT.claim("lemma-1-instances", "Lemma 1", "The residual is orthogonal to V", instances=_COVERS)
+@RESULT.claim(
+    "lemma-1-instances",
+    "Lemma 1",
+    "The residual is orthogonal to V",
+    "⟨f − Pf, K(·,t_k)⟩ = 0 at every node.",
+    instances=_COVERS,
+)
 def _lemma_instances() -> Iterator[Step]:
     for index, (case, residual) in enumerate(_instances()):
         for k, node in enumerate(case.nodes):
@@ -106,7 +121,13 @@ def _lemma_instances() -> Iterator[Step]:
             yield Step("⟨f − Pf, K(·,t_k)⟩", derived, 0, note, quiet=bool(index or k))
 
 
-@RESULT.claim("proposition-1-instances", "Proposition 1", "The bound holds", instances=_COVERS)
+@RESULT.claim(
+    "proposition-1-instances",
+    "Proposition 1",
+    "The bound holds",
+    "With the optimal weights, |If − Qf| ≤ e · dist(f,V).",
+    instances=_COVERS,
+)
 def _proposition_instances() -> Iterator[Step]:
     for case, residual in _instances():
         rule = optimal_rule(case.alpha, case.nodes, case.gamma)

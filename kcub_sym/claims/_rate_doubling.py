@@ -18,6 +18,9 @@ RESULT = Result(
     "Take [the optimal weights on the nodes k/n](one-dimensional-weights.md), and let "
     "r = 1 − Σ w_k K(·,t_k). The error on f is ⟨f, r⟩. One integration by parts moves a "
     "derivative from r to f, and r is of second order in the L² norm and at both ends.",
+    symbols="Q has the optimal weights on t_k = k/n, for s = α = γ = 1. The residual is r = 1"
+    " − Σ_k w_k K(·,t_k), D = 12n³ + n + 3, and H² holds the functions with two "
+    "square-integrable derivatives.",
 )
 WHERE, EVERY_N = "Lemma 2, proof", "every n ≥ 2"
 a, b = sp.symbols("t_k t_ell", real=True)
@@ -56,7 +59,13 @@ def _squared_norm() -> sp.Expr:
     return sp.factor(1 - 2 * weighted_sum(lambda i: mean.subs(y, i / n)) + _double_sum())
 
 
-@RESULT.claim("integration-by-parts", WHERE, "Integration by parts", general="every f, any nodes")
+@RESULT.claim(
+    "integration-by-parts",
+    WHERE,
+    "Integration by parts",
+    "∫ f'r' = f'(1) r(1) − f'(0) r(0) − ∫ f''r, with no terms at the nodes.",
+    general="every f, any nodes",
+)
 def _by_parts() -> Iterator[Step]:
     f, below, above = general_function(x), ordered(y, x), ordered(x, y)
     note = (
@@ -71,12 +80,14 @@ def _by_parts() -> Iterator[Step]:
     yield Step("∫ f'g' + ∫ f''g", derived, ends[0] - ends[1], note)
 
 
-@RESULT.claim("residual-at-0", WHERE, "The residual vanishes at 0", general=EVERY_N)
+@RESULT.claim("residual-at-0", WHERE, "The residual vanishes at 0", "r(0) = 0.", general=EVERY_N)
 def _at_zero() -> Iterator[Step]:
     yield Step("r(0)", 1 - weighted_sum(lambda i: ordered(i / n, 0)), 0)
 
 
-@RESULT.claim("residual-at-1", WHERE, "The residual at 1, line by line", general=EVERY_N)
+@RESULT.claim(
+    "residual-at-1", WHERE, "The residual at 1, line by line", "r(1) = 6n/D.", general=EVERY_N
+)
 def _at_one() -> Iterator[Step]:
     def at(i: sp.Expr) -> sp.Expr:
         return ordered(1, i / n)
@@ -97,7 +108,13 @@ def _at_one() -> Iterator[Step]:
     yield Step("r(1)", derived, 6 * n / DENOMINATOR)
 
 
-@RESULT.claim("kernel-l2-product", WHERE, "The L² product of two kernels", general="any two nodes")
+@RESULT.claim(
+    "kernel-l2-product",
+    WHERE,
+    "The L² product of two kernels",
+    "∫ K(x,t_k) K(x,t_ℓ) dx is the printed polynomial in t_k, t_ℓ and |t_k − t_ℓ|.",
+    general="any two nodes",
+)
 def _product() -> Iterator[Step]:
     below = _kernel_product()
     above = below.subs({a: b, b: a}, simultaneous=True)
@@ -106,13 +123,25 @@ def _product() -> Iterator[Step]:
     yield Step("∫ K(x,t_k) K(x,t_ℓ) dx", joined, PRINTED_PRODUCT, note)
 
 
-@RESULT.claim("double-sum", WHERE, "The weighted double sum", general=EVERY_N)
+@RESULT.claim(
+    "double-sum",
+    WHERE,
+    "The weighted double sum",
+    "∫ (1 − r)² = (720n⁶ + n² + 60n − 45)/(5D²).",
+    general=EVERY_N,
+)
 def _sum() -> Iterator[Step]:
     printed = (720 * n**6 + n**2 + 60 * n - 45) / DENOMINATOR**2 / 5
     yield Step("Σ_{k,ℓ} w_k w_ℓ ∫ K(x,t_k) K(x,t_ℓ) dx", _double_sum(), printed)
 
 
-@RESULT.claim("residual-l2-norm", WHERE, "The L² norm of the residual", general=EVERY_N)
+@RESULT.claim(
+    "residual-l2-norm",
+    WHERE,
+    "The L² norm of the residual",
+    "∫ r² = 6n(n + 15)/(5D²).",
+    general=EVERY_N,
+)
 def _norm() -> Iterator[Step]:
     printed = 6 * n * (n + 15) / DENOMINATOR**2 / 5
     inside = definite(
@@ -124,7 +153,14 @@ def _norm() -> Iterator[Step]:
     yield Step("∫ r²", _squared_norm(), printed, "and so does the paper's expansion of the square:")
 
 
-@RESULT.claim("lemma-2", "Lemma 2", "The error is O(1/n²)", general="every f in H², every n ≥ 2")
+@RESULT.claim(
+    "lemma-2",
+    "Lemma 2",
+    "The error is O(1/n²)",
+    "The error on f falls as 1/n², twice the rate of e: |If − Qf| ≤ (|f'(1)|/2 + (‖f‖ + "
+    "‖f''‖)/√15)/n², in L² norms.",
+    general="every f in H², every n ≥ 2",
+)
 def _rate() -> Iterator[Step]:
     from_two = {n: sp.Symbol("m", nonnegative=True) + 2}
     at_one = n**2 * last_residual(sp.S.One)

@@ -19,6 +19,7 @@ RESULT = Result(
     "integrals, with τ in {1..α} (see [the corrections](corrections.md)). Here f is an "
     "unspecified function and F its antiderivative. Each integral is split at x = y, where the "
     "kernel changes its formula, and integrated by parts until the polynomial factor is gone.",
+    symbols="B_2 is the Bernoulli polynomial of degree 2, and h(y) = ∫ K(x,y) dx.",
 )
 X, Y = sp.symbols("x1:3", real=True), sp.symbols("y1:3", real=True)
 PER_SUBSET = SubsetWeights(
@@ -26,7 +27,9 @@ PER_SUBSET = SubsetWeights(
 )
 
 
-@RESULT.claim("symmetry", "Definition 2", "The kernel is symmetric", general="α = 1 to 4")
+@RESULT.claim(
+    "symmetry", "Definition 2", "The kernel is symmetric", "K(x,y) = K(y,x).", general="α = 1 to 4"
+)
 def _symmetry() -> Iterator[Step]:
     for alpha in SMOOTHNESS:
         note = (
@@ -40,7 +43,13 @@ def _symmetry() -> Iterator[Step]:
         yield Step("K(x,y) − K(y,x)", swapped, 0, "Hence, for each α:", quiet=alpha > 1)
 
 
-@RESULT.claim("kernel-alpha-1", "Section 3.1", "The kernel for α = 1", general="all x and y")
+@RESULT.claim(
+    "kernel-alpha-1",
+    "Section 3.1",
+    "The kernel for α = 1",
+    "K(x,y) = 1 + B_2(|x − y|)/2 + (x − 1/2)(y − 1/2), for γ = 1.",
+    general="all x and y",
+)
 def _first_kernel() -> Iterator[Step]:
     short = (x**2 + y**2) / 2 - sp.Max(x, y) + R(1, 3)
     note = "Compiled assembly uses this form of η = K − 1; both orders of x and y are checked."
@@ -56,6 +65,7 @@ def _first_kernel() -> Iterator[Step]:
     "reproducing-1d",
     "Definition 2",
     "The reproducing property in one dimension",
+    "⟨f, K(·,y)⟩ = f(y), for s = 1.",
     general="every f and γ, α = 1 to 4",
 )
 def _one_dimension() -> Iterator[Step]:
@@ -77,6 +87,7 @@ def _one_dimension() -> Iterator[Step]:
     "reproducing-2d",
     "Definition 2",
     "The reproducing property in two dimensions",
+    "⟨f, K(·,y)⟩ = f(y), for s = 2.",
     general="every f, a free gamma for each subset, α = 1 and 2",
 )
 def _two_dimensions() -> Iterator[Step]:
@@ -90,6 +101,7 @@ def _two_dimensions() -> Iterator[Step]:
     "mean-embedding",
     "Section 2.3",
     "The mean embedding is the constant 1",
+    "h(y) = 1 for every y.",
     general="α = 1 to 4 and any s, since the integral of each product of η's factorises",
 )
 def _mean_embedding() -> Iterator[Step]:

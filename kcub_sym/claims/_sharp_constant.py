@@ -17,6 +17,8 @@ RESULT = Result(
     "[Lemma 2](rate-doubling.md) gives If − Qf = If · ∫r + f'(1) r(1) − ∫f''r. Each term has a "
     "limit when multiplied by n². F is an antiderivative of f, so If = F(1) − F(0). The limit is "
     "not zero in general, and so the rate n⁻² cannot be improved.",
+    symbols="Q has the optimal weights on t_k = k/n, for s = α = γ = 1, and H² holds the "
+    "functions with two square-integrable derivatives.",
 )
 
 
@@ -29,7 +31,13 @@ def _constant(f: sp.Expr) -> sp.Expr:
     return (integrate(f, x) + 5 * slope.subs(x, 1) + slope.subs(x, 0)) / 12
 
 
-@RESULT.claim("sharp-constant", "Beyond the paper", "The limit of n²(If − Qf)", general="f in H²")
+@RESULT.claim(
+    "sharp-constant",
+    "Beyond the paper",
+    "The limit of n²(If − Qf)",
+    "n² (If − Qf) tends to (If + 5f'(1) + f'(0))/12.",
+    general="f in H²",
+)
 def _general() -> Iterator[Step]:
     theta, f = sp.Symbol("theta"), general_function(x)
     inside = sp.factor(1 - embedding_at((ell + theta) / n))
@@ -53,6 +61,7 @@ def _general() -> Iterator[Step]:
     "sharp-constant-polynomials",
     "Beyond the paper",
     "The same limit, from the sum itself",
+    "The rule's own sum gives that limit too.",
     instances="every polynomial of degree 8 or less",
 )
 def _polynomials() -> Iterator[Step]:

@@ -15,11 +15,19 @@ RESULT = Result(
     "difference. The mean of η over Δ is a function m(t). The coordinates of Δ are independent, "
     "so the averaged kernel is Σ_u γ_u Π_{j∈u} m(t_j). Its mean over a lattice, less 1, is the "
     "mean squared worst-case error of equal weights.",
+    symbols="m(t) is the mean of K − 1, for s = γ = 1, over a random shift of two points that"
+    " are t apart. B_2 is the Bernoulli polynomial of degree 2.",
 )
 WHERE = "Beyond the paper"
 
 
-@RESULT.claim("shift-average", WHERE, "The shift average", general="α = 1 to 4")
+@RESULT.claim(
+    "shift-average",
+    WHERE,
+    "The shift average",
+    "For α = 1, m(t) = B_2(t). Every higher α keeps a term in B_2(t).",
+    general="α = 1 to 4",
+)
 def _plain() -> Iterator[Step]:
     for alpha in reversed(SMOOTHNESS[1:]):
         degrees = [*range(1, alpha + 1), alpha]
@@ -33,7 +41,11 @@ def _plain() -> Iterator[Step]:
 
 
 @RESULT.claim(
-    "tent-shift-average", WHERE, "The same with the tent transform", general="α = 1 and 2"
+    "tent-shift-average",
+    WHERE,
+    "The same with the tent transform",
+    "With the tent, m(t) = B_2(t) for α = 1. For α = 2 it has no term that is linear in t.",
+    general="α = 1 and 2",
 )
 def _tent() -> Iterator[Step]:
     first, second = (shift_average(a, t, tent=True).subs(sp.Min(t, 1 - t), t) for a in (1, 2))

@@ -14,6 +14,9 @@ RESULT = Result(
     "coordinates either leaves out coordinate k, or is a smaller subset with k added; that is "
     "the step of each recurrence. Both sides are polynomials in free symbols for the gammas and "
     "for η_j = η(x_j, y_j), so each dimension that is checked holds for every α and all points.",
+    symbols="u is a set of coordinates with the gamma γ_u, and η_j is the kernel's factor for"
+    " coordinate j. POD means product and order dependent, and SPOD smoothness-driven"
+    " POD, with σ terms for each coordinate.",
 )
 
 
@@ -33,17 +36,35 @@ def _products(dim: int) -> tuple[sp.Symbol, ...]:
     return sp.symbols(f"gamma1:{dim + 1}")
 
 
-@RESULT.claim("product-form", "Section 4.1", "Product gammas factorise", instances="s = 1 to 7")
+@RESULT.claim(
+    "product-form",
+    "Section 4.1",
+    "Product gammas factorise",
+    "For product gammas, K = Π_j (1 + γ_j η_j).",
+    instances="s = 1 to 7",
+)
 def _product() -> Iterator[Step]:
     return _steps(lambda dim: Product(_products(dim)), range(1, 8), 3)
 
 
-@RESULT.claim("pod-recurrence", "Section 4.1", "The POD recurrence", instances="s = 1 to 7")
+@RESULT.claim(
+    "pod-recurrence",
+    "Section 4.1",
+    "The POD recurrence",
+    "For POD gammas, the paper's recurrence gives K = Σ_u γ_u Π_{j∈u} η_j.",
+    instances="s = 1 to 7",
+)
 def _pod() -> Iterator[Step]:
     return _steps(lambda dim: POD(_orders(dim), _products(dim)), range(1, 8), 2)
 
 
-@RESULT.claim("spod-recurrence", "Section 4.1", "The SPOD recurrence", instances="s ≤ 4, σ ≤ 3")
+@RESULT.claim(
+    "spod-recurrence",
+    "Section 4.1",
+    "The SPOD recurrence",
+    "For SPOD gammas, the paper's recurrence gives K = Σ_u γ_u Π_{j∈u} η_j.",
+    instances="s ≤ 4, σ ≤ 3",
+)
 def _spod() -> Iterator[Step]:
     for sigma in 1, 2, 3:
 

@@ -63,3 +63,13 @@ def test_the_command(kcub, monkeypatch):
     broken = replace(claim, steps=tuple(map(perturbed, claim.steps)))
     monkeypatch.setitem(_verify.CHECKS, "gram-sum", lambda: broken)
     assert "FAILS" in kcub("verify gram-sum", status=1).stdout
+
+
+def test_the_report_states_each_result_and_closes_with_the_corrections(claims):
+    report = _documents.report(list(claims.values()))
+    lines, words = report.splitlines(), " ".join(report.split())
+    assert max(map(len, lines)) <= 80
+    assert all(claim.statement and claim.statement in words for claim in claims.values())
+    assert "|If − Qf| ≤" in claims["lemma-2"].statement
+    places = [line.split(":")[0] for line in lines[-3:]]
+    assert places == ["  1. Definition 2", "  2. Section 3.1", "  3. Lemma 1"]

@@ -1,0 +1,33 @@
+import re
+
+import numpy as np
+import pytest
+
+from kcub_num.cli import _output
+from kcub_num.support._progress import stage
+
+COMMANDS = ["", "rule", "verify", "study", "cbc", "points", "integrate", "reproduce"]
+
+
+@pytest.mark.parametrize("command", [*COMMANDS, "reproduce wce", "reproduce pde"])
+def test_help_is_plain_and_ends_with_an_example_that_runs(kcub, command):
+    text = kcub(f"{command} -h").stdout
+    assert text == kcub(f"{command} --help").stdout
+    assert not re.search(r"<\w+>|[{}]|None", text)
+    assert max(map(len, text.splitlines())) <= 80
+    *_, heading, example = text.splitlines()
+    assert heading == "Example:" and example.startswith(f"  kcub {command}")
+    if command == "integrate":
+        x = np.random.default_rng(0).uniform([0, 10], [1, 20], (40, 2))
+        np.savetxt("runs.csv", np.c_[x, x.prod(1)], delimiter=",")
+    if command != "reproduce pde":  # tests/studies runs that one
+        assert kcub(example.removeprefix("  kcub")).stdout
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_only_a_terminal_gets_progress(capsys, monkeypatch, terminal):
+    monkeypatch.setattr("rich.console.Console.is_terminal", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with _output.working(), stage("Sweeping", 10) as report:
+        report(5)
+    assert ("Sweeping" in capsys.readouterr().err) == terminal

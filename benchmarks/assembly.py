@@ -49,7 +49,7 @@ def main() -> None:
     points = np.random.default_rng(0).random((4096, 100))
     gamma = pde_gammas(100)
     kernel = kc.SobolevKernel(1, gamma)
-    heading("Case", "kcub", "Peer", "Result", "Target")
+    heading("Case", "kcub", "Peer", "Result")
 
     small = points[:1024]
     difference = np.abs(kernel.gram(small) - numpy_pod(gamma, small)).max()
@@ -59,12 +59,12 @@ def main() -> None:
     )
     result = f"{peer / ours:.0f}× faster, equal to {difference:.0e}"
     times = f"{ours:.3f} s", f"NumPy recurrence, {peer:.1f} s"
-    report("POD, s = 100, n = 1024", *times, result, "150×, 1e-13")
+    report("POD, s = 100, n = 1024", *times, result)
 
     gram = kernel.gram(points)
     assembly, peer = seconds(lambda: kernel.gram(points)), seconds(lambda: cho_factor(gram))
     times = f"{assembly:.3f} s", f"`cho_factor`, {peer:.2f} s"
-    report("POD, s = 100, n = 4096", *times, f"{assembly / peer:.2f} of its time", "1")
+    report("POD, s = 100, n = 4096", *times, f"{assembly / peer:.2f} of its time")
 
     gammas, x = [j**-2.0 for j in range(1, 21)], points[:, :20]
     for alpha in 1, 2:
@@ -75,12 +75,10 @@ def main() -> None:
         ours = seconds(partial(product.gram, x))
         peer = seconds(partial(numpy_product, alpha, gammas, x), 2)
         times = f"{ours:.3f} s", f"NumPy broadcasting, {peer:.1f} s"
-        report(
-            f"Product, α = {alpha}, s = 20, n = 4096", *times, f"{peer / ours:.0f}× faster", "30×"
-        )
+        report(f"Product, α = {alpha}, s = 20, n = 4096", *times, f"{peer / ours:.0f}× faster")
 
     share = in_new_process(memory_in_gram_matrices, 8192)
-    report("Peak memory, s = 100, n = 8192", "", "one Gram matrix", f"{share:.2f}", "1.3")
+    report("Peak memory, s = 100, n = 8192", "", "one Gram matrix", f"{share:.2f}")
 
     other = gram.copy()
     machine = 2 * 4096**3 / seconds(lambda: gram @ other, 2)

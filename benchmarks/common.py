@@ -45,9 +45,14 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
+def row(*cells: object) -> str:
+    """One row of a Markdown table."""
+    return f"| {' | '.join(map(str, cells))} |"
+
+
 def report(*cells: object) -> None:
-    """Print one row of a Markdown table."""
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    """Print one row."""
+    print(row(*cells), flush=True)
 
 
 def heading(*cells: str) -> None:

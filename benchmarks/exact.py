@@ -15,15 +15,15 @@ def nodes(n: int) -> tuple:
 
 
 def main() -> None:
-    heading("Case", "kcub, with assembly", "`LUsolve` alone", "Result", "Target")
+    heading("Case", "kcub, with assembly", "`LUsolve` alone", "Result")
     for n in 32, 64:
         gram = ks.gram(2, nodes(n))
         ours = seconds(partial(ks.optimal_rule, 2, nodes(n)), 3)
         peer = seconds(partial(gram.LUsolve, sp.ones(n, 1)), 1)
-        report(f"n = {n}", f"{ours:.3f} s", f"{peer:.1f} s", f"{peer / ours:.0f}× faster", "20×")
+        report(f"n = {n}", f"{ours:.3f} s", f"{peer:.1f} s", f"{peer / ours:.0f}× faster")
     for n, gamma in (256, 1), (16, sp.Symbol("γ")), (64, sp.Symbol("γ")):
         ours = seconds(partial(ks.optimal_rule, 2, nodes(n), gamma), 1)
-        report(f"n = {n}, gamma = {gamma}", f"{ours:.1f} s", "", "", "")
+        report(f"n = {n}, gamma = {gamma}", f"{ours:.1f} s", "", "")
 
 
 if __name__ == "__main__":

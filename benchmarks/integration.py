@@ -1,10 +1,11 @@
 """`integrate` against SciPy and QMCPy, at equal numbers of evaluations. Takes ten minutes.
 
-Needs the extra ``bench``. Writes the whole table to docs/accuracy.md.
+Needs the extra ``bench``. Writes docs/accuracy.md. With ``--speed`` it prints times instead.
 """
 
 import itertools
 import math
+import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial, reduce
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import qmcpy
-from common import cholesky_seconds, heading, in_new_process, peak_bytes, report, seconds
+from common import cholesky_seconds, heading, in_new_process, peak_bytes, report, row, seconds
 from integrands import FAMILIES, ROUGH, SMOOTH, Integrand, integrand
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
@@ -24,14 +25,29 @@ RUNS, DIMS, SIZES = 10, (2, 4, 8, 20), (1024, 4096)
 SEED = 1220  # of the integrands; the method was tuned on others
 INTRODUCTION = f"""# Accuracy of `integrate`
 
-Written by `python benchmarks/integration.py`; [integrate.md](integrate.md) has the summary.
-Each entry is the root-mean-square error of {RUNS} runs with n evaluations. The integrands are in
-`benchmarks/integrands.py`: coordinate j has the importance j^-1.5, in a random order.
+Is `integrate` more accurate than quasi-Monte Carlo (QMC) on my kind of function? Usually by far if
+the function is smooth and has few coordinates that matter. With a kink, a jump or a singular corner
+it can lose. The peers here are all QMC rules: adaptive cubature and sparse grids are not compared,
+and can be far better on smooth functions.
 
-The peers are SciPy's scrambled Sobol', and QMCPy {qmcpy.__version__}'s tent-transformed lattice,
-order-2 digital net and Bayesian lattice cubature. The last loses the sign of a negative integral,
-which is given back to it. Gain is the best peer's error over ours, so below 1 is a loss. Held
-counts the runs whose error bar held the truth, and width is the mean bar over our error.
+`python benchmarks/integration.py` writes this page. Each error is the root mean square of {RUNS}
+runs with n evaluations. The integrands are in `benchmarks/integrands.py`: coordinate j has the
+importance j^-1.5, in a random order. The peers are SciPy's scrambled Sobol' points, and from
+QMCPy {qmcpy.__version__} a [tent-folded](lattices.md) lattice, an order-2 digital net and Bayesian
+lattice cubature. The last loses the sign of a negative integral, which is given back to it.
+
+- **Gain** is the best peer's error over ours, so below 1 is a loss.
+- **Held** counts the runs whose error bar held the truth.
+- **Width** is the mean bar over our error.
+
+## Summary
+
+At n = 1024 and s = 2, 4 and 8: geometric means, with the range of the cases.
+
+| Integrand | Gain | Held | Width |
+|---|---|---|---|"""
+EVERY_CASE = """
+## Every case
 
 | Integrand | s | n | kcub | Sobol' | Tent lattice | Order-2 net | Bayesian | Gain | Held | Width |
 |---|---|---|---|---|---|---|---|---|---|---|"""
@@ -91,20 +107,10 @@ def large_budget(family: str, dim: int) -> tuple[float, float, float, float]:
     return abs(results[0].estimate - exact), abs(equal - exact), time, peak_bytes()
 
 
-def main() -> None:
+def accuracy() -> None:
     cases = list(itertools.product((*FAMILIES, "PDE"), DIMS, SIZES))
     with ProcessPoolExecutor() as pool:
         cells = dict(zip(cases, pool.map(cell, cases, chunksize=2), strict=True))
-    lines = [INTRODUCTION]
-    for case, c in cells.items():
-        figures = [
-            *(f"{e:.1e}" for e in c["rms"]),
-            f"{c['gain']:.3g}",
-            c["held"],
-            f"{c['width']:.1f}",
-        ]
-        lines.append("| " + " | ".join(map(str, [*case, *figures])) + " |")
-    (Path(__file__).parents[1] / "docs" / "accuracy.md").write_text("\n".join(lines) + "\n")
 
     def column(key: str, families: tuple[str, ...]) -> np.ndarray:
         return np.array(
@@ -113,23 +119,28 @@ def main() -> None:
 
     def geometric(key: str, families: tuple[str, ...]) -> str:
         values = column(key, families)
-        return (
-            f"{np.exp(np.log(values).mean()):.3g} (from {values.min():.2g} to {values.max():.2g})"
-        )
+        figures = np.exp(np.log(values).mean()), values.min(), values.max()
+        return "{:,g} ({:,g} to {:,g})".format(*(float(f"{x:.2g}") for x in figures))
 
-    everything = (*FAMILIES, "PDE")
-    heading("At n = 1024 and s ≤ 8", "Result", "Target")
-    report("Gain on Genz's smooth families", geometric("gain", SMOOTH), "30")
-    report("Gain with a kink or a root", geometric("gain", ROUGH), "1")
-    report("Gain with a jump", geometric("gain", ("discontinuous",)), "")
-    report("Gain on the PDE", geometric("gain", ("PDE",)), "")
-    report("The error bar holds", f"{column('held', everything).mean() / RUNS:.0%} of runs", "90%")
-    report("Its width, over the RMS error", geometric("width", everything), "20")
+    summary = [
+        ("Genz's four smooth families", SMOOTH),
+        *((family, (family,)) for family in (*ROUGH, "discontinuous", "PDE")),
+    ]
+    lines = [INTRODUCTION]
+    for name, families in summary:
+        held = f"{column('held', families).mean() / RUNS:.0%}"
+        lines.append(row(name, geometric("gain", families), held, geometric("width", families)))
+    lines.append(EVERY_CASE)
+    for case, c in cells.items():
+        errors = (f"{e:.1e}" for e in c["rms"])
+        lines.append(row(*case, *errors, f"{c['gain']:.3g}", c["held"], f"{c['width']:.1f}"))
+    (Path(__file__).parents[1] / "docs" / "accuracy.md").write_text("\n".join(lines) + "\n")
+
+
+def speed() -> None:
     runs = [partial(kc.integrate, integrand(f, 8, SEED).f, 0, [1] * 8, rng=0) for f in FAMILIES]
     slowest, unit = max(seconds(run, 3) for run in runs), cholesky_seconds(1024, 20)
-    report(
-        "Time at s = 8, in `cho_factor`s", f"at most {slowest / unit:.0f} ({slowest:.2f} s)", "60"
-    )
+    print(f"At s = 8 and n = 1024, at most {slowest:.2f} s, or {slowest / unit:.0f} cho_factors.")
     heading("At n = 2^20, one run", "Error", "Equal weights", "Time", "Memory")
     for family, dim in ("oscillatory", 2), ("Gaussian", 8), ("continuous", 8), ("corner peak", 20):
         error, equal, time, peak = in_new_process(large_budget, family, dim)
@@ -143,4 +154,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    {(): accuracy, ("--speed",): speed}[tuple(sys.argv[1:])]()

@@ -23,7 +23,7 @@ def plain(modes: np.ndarray, y: np.ndarray) -> float:
 
 
 def main() -> None:
-    heading("Case", "kcub, in a batch of 1024", "scikit-fem", "Result", "Target")
+    heading("Case", "kcub, in a batch of 1024", "scikit-fem", "Result")
     for dim in 1, 100:
         pde, y = EllipticPDE(dim), np.random.default_rng(0).random((1024, dim)) - 0.5
         j = np.arange(1, dim + 1)
@@ -32,9 +32,9 @@ def main() -> None:
         ours, peer = seconds(partial(pde, y)) / len(y), seconds(partial(plain, modes, y[0]), 30)
         alone = seconds(partial(pde, y[0]), 30)
         times = f"{ours * 1e3:.3f} ms (alone, {alone * 1e3:.2f} ms)", f"{peer * 1e3:.1f} ms"
-        report(f"One evaluation, s = {dim}", *times, f"{peer / ours:.0f}× faster", "15×")
+        report(f"One evaluation, s = {dim}", *times, f"{peer / ours:.0f}× faster")
     whole = seconds(partial(reproduce_pde, rng=0), 1)
-    report("All of Figure 1", f"{whole:.0f} s", "", "", "2 minutes")
+    report("All of Figure 1", f"{whole:.0f} s", "", "")
 
 
 if __name__ == "__main__":

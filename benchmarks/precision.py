@@ -47,8 +47,8 @@ def arb_seconds(n: int) -> float:
     return seconds(lambda: matrix.solve(ones), 1)
 
 
-def cost_of_the_check(n: int) -> float:
-    """optimal_rule, over the same assembly and LAPACK calls with no check at all."""
+def cost_of_the_check(n: int) -> tuple[float, float]:
+    """Seconds for optimal_rule, and for the same assembly and LAPACK calls with no check at all."""
     kernel, points = kc.SobolevKernel(1, [1, 0.5, 0.25]), np.random.default_rng(0).random((n, 3))
 
     def bare() -> None:
@@ -57,31 +57,30 @@ def cost_of_the_check(n: int) -> float:
         cho_solve(factor, np.ones(n), check_finite=False)
 
     checked = partial(kc.optimal_rule, kernel, points, solver="cholesky")
-    return float(np.median([seconds(checked, 3) / seconds(bare, 3) for _ in range(9)]))
+    return tuple(np.median([(seconds(checked, 3), seconds(bare, 3)) for _ in range(9)], axis=0))
 
 
 def main() -> None:
-    heading("Case", "kcub, with assembly", "Peer's solve alone", "Result", "Target")
+    heading("Case", "kcub, with assembly", "Peer's solve alone", "Result")
     time, peer = ours(512)[0], mpmath_seconds(512)
     name = f"`mpmath.cholesky_solve` ({mpmath.libmp.BACKEND}), {peer:.0f} s"
-    report("n = 512", f"{time:.2f} s", name, f"{peer / time:.0f}× faster", "50×")
+    report("n = 512", f"{time:.2f} s", name, f"{peer / time:.0f}× faster")
     time, arb = ours(1024)[0], arb_seconds(1024)
     report(
         "n = 1024",
         f"{time:.2f} s",
         f"`arb_mat.solve`, {arb:.0f} s",
         f"{arb / time:.0f}× faster",
-        "5×",
     )
     time, peak = in_new_process(ours, 4096)
     result = f"{time / arb:.2f} of its time, {peak / 1e9:.1f} GB"
-    report("n = 4096", f"{time:.1f} s", "the same, at n = 1024", result, "3, 4 GB")
-    report("α = 4, n = 1024", f"{ours(1024, alpha=4)[0]:.2f} s", "", "", "")
-    report("100 digits, n = 512", f"{ours(512, digits=100)[0]:.2f} s", "", "", "")
+    report("n = 4096", f"{time:.1f} s", "the same, at n = 1024", result)
+    report("α = 4, n = 1024", f"{ours(1024, alpha=4)[0]:.2f} s", "", "")
+    report("100 digits, n = 512", f"{ours(512, digits=100)[0]:.2f} s", "", "")
     for n in 1024, 4096:
-        report(
-            f"Float64's check, n = {n}", "", "no check", f"{cost_of_the_check(n) - 1:+.0%}", "20%"
-        )
+        checked, bare = cost_of_the_check(n)
+        times = f"{checked:.3f} s", f"no check, {bare:.3f} s"
+        report(f"Float64's check, n = {n}", *times, f"{checked / bare - 1:+.0%}")
 
 
 if __name__ == "__main__":

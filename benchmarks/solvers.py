@@ -1,4 +1,4 @@
-"""The structured solvers against their targets, and time and memory against n.
+"""The structured solvers against one dense factorisation, and time and memory against n.
 
 With ``--plot`` it draws docs/figures/solvers.png, and with ``--smooth`` it measures α = 2.
 Each solve runs in a process of its own, after a small one that loads the compiled code.
@@ -41,22 +41,20 @@ def measure(
     return names[-1], time, peak_bytes() / 1e9
 
 
-def targets() -> None:
+def structured() -> None:
     unit = cholesky_seconds(8192)
     print(f"One unit, cho_factor of order 8192, is {unit:.2f} s.")
-    heading("Case", "Solver", "Time in units", "Target", "Memory", "Target")
-    for name, case, most_time, most_memory in [
-        ("s = 1, n = 10^6", (1, 1, 10**6, "auto"), 0.3, 0.5),
-        ("s = 1, α = 3, n = 10^5, 30 digits", (3, 1, 10**5, "30 digits"), 20, 2),
-        ("s = 2, γ = 1, n = 2^16", (1, 2, 2**16, "auto"), 0.5, 0.5),
-        ("s = 2, γ = 1, n = 2^20", (1, 2, 2**20, "auto"), 40, 1),
-        ("s = 5, POD, n = 2^16", (1, 5, 2**16, "auto"), 5, 1),
-        ("s = 100, POD, n = 2^15", (1, 100, 2**15, "auto"), 32, 6),
+    heading("Case", "Solver", "Time", "In units", "Memory")
+    for name, case in [
+        ("s = 1, n = 10^6", (1, 1, 10**6, "auto")),
+        ("s = 1, α = 3, n = 10^5, 30 digits", (3, 1, 10**5, "30 digits")),
+        ("s = 2, γ = 1, n = 2^16", (1, 2, 2**16, "auto")),
+        ("s = 2, γ = 1, n = 2^20", (1, 2, 2**20, "auto")),
+        ("s = 5, POD, n = 2^16", (1, 5, 2**16, "auto")),
+        ("s = 100, POD, n = 2^15", (1, 100, 2**15, "auto")),
     ]:
         solver, time, memory = in_new_process(measure, *case)
-        report(
-            name, solver, f"{time / unit:.2g}", most_time, f"{memory:.2f} GB", f"{most_memory} GB"
-        )
+        report(name, solver, f"{time:.3g} s", f"{time / unit:.2g}", f"{memory:.2f} GB")
 
 
 def smooth() -> None:
@@ -106,4 +104,4 @@ def plot() -> None:
 
 
 if __name__ == "__main__":
-    {(): targets, ("--plot",): plot, ("--smooth",): smooth}[tuple(sys.argv[1:])]()
+    {(): structured, ("--plot",): plot, ("--smooth",): smooth}[tuple(sys.argv[1:])]()

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 from kcub_num import mp, studies
 from kcub_num.construction._cbc import cbc
 from kcub_num.construction._criterion import shift_averaged_error
-from kcub_num.integration._integrate import IntegrationResult, integrate, integrate_samples
+from kcub_num.integration._integrate import integrate
 from kcub_num.integration._model import FittedKernel
+from kcub_num.integration._result import IntegrationResult
+from kcub_num.integration._samples import integrate_samples
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
@@ -36,7 +38,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-# A pickle names the module of each class. Where a class has moved, its old name leads to it.
+# A pickle names the module of each class. Where a class has moved, that name must still lead to it:
+# by an import in the old module, as of IntegrationResult in _integrate, or else from here.
 sys.modules["kcub_num._errors"] = _errors
 
 __all__ = [

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpmath import bernoulli
+from scipy.special import exprel
 
 import kcub_num as kc
 from kcub_num.support._checks import exact
@@ -18,6 +19,7 @@ DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted(path.parent for path in DATA.glob("*/surface.txt"))
 KINDS = ("product", "POD", "SPOD", "subsets")
+slow = pytest.mark.slow
 SHIFT = (F(1, 7), F(2, 11), F(5, 13), F(3, 17))
 
 
@@ -119,3 +121,16 @@ class Counted:
 
 def holds(result, exact, bar):
     return np.all(abs(result.estimate - exact) <= result.error) and np.all(result.error < bar)
+
+
+A = np.array([0.3, 2.0, -1.0])
+
+
+CUBE = np.zeros(3), np.ones(3)
+
+
+EXACT = np.prod(exprel(A))
+
+
+def smooth(x):
+    return np.exp(x @ A)

@@ -13,7 +13,7 @@ from kcub_num.cli._output import print_json, print_table, say, working
 from kcub_num.files._atomic import check_destination
 from kcub_num.files._samples import read_samples
 from kcub_num.files._table import write_table
-from kcub_num.integration._estimate import METHODS
+from kcub_num.integration._choices import METHODS
 
 
 def _to_its_error(value: float, error: float) -> str:

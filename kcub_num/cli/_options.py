@@ -9,7 +9,7 @@ import mpmath
 from typer import Option
 
 import kcub_num as kc
-from kcub_num.integration._domains import Box
+from kcub_num.integration.domains._box import Box
 from kcub_num.kernels._gamma import MAX_DIM, Gamma, Product
 from kcub_num.support._checks import integer, parse_exact
 

@@ -4,6 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -96,7 +97,7 @@ def working(interrupted: str = "") -> Iterator[None]:
     except KeyboardInterrupt:
         say(f"Interrupted. {interrupted}".strip(), stderr=True)
         raise typer.Exit(130) from None
-    except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
+    except (ValueError, TypeError, OSError, MemoryError, ImportError, BrokenExecutor) as error:
         text = str(error)
         if isinstance(error, OSError) and error.filename:
             text = f"{error.filename}: {error.strerror}"

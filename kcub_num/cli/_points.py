@@ -9,8 +9,8 @@ from kcub_num.cli import _options as opt
 from kcub_num.cli._output import print_json, print_table, working
 from kcub_num.files._atomic import check_destination
 from kcub_num.files._table import write_table
+from kcub_num.integration._choices import MAX_DIM, Choices
 from kcub_num.integration._design import plan_for
-from kcub_num.integration._estimate import MAX_DIM, Choices
 from kcub_num.support._checks import integer
 
 

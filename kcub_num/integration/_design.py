@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from kcub_num.construction._cbc import cbc
-from kcub_num.integration._estimate import MAX_DENSE_NODES, Choices
+from kcub_num.integration._choices import Choices
+from kcub_num.integration._estimators import MAX_DENSE_NODES
 from kcub_num.integration._stretch import probe_count, probe_points
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector, as_vector

@@ -19,7 +19,8 @@ class LatticeEngine(qmc.QMCEngine):
     """An embedded lattice sequence: the first 2^m points are a shifted tent lattice.
 
     `z` defaults to a vector built for up to 2^20 points. ``scramble=False`` leaves out the
-    shift, and then the tent repeats points. `seed` is SciPy's older name for `rng`.
+    shift, and then the tent repeats points. `seed` is SciPy's older name for `rng`, and
+    `optimization` is as for its own engines: any but None moves the points off the lattice.
 
     >>> from scipy.integrate import qmc_quad
     >>> engine = LatticeEngine(2, rng=0)
@@ -34,17 +35,33 @@ class LatticeEngine(qmc.QMCEngine):
         z: Any = None,
         tent: bool = True,
         scramble: bool = True,
-        rng: Seed = None,
-        seed: Seed = None,
+        optimization: Any = None,
+        rng: Seed | np.random.RandomState = None,
+        seed: Seed | np.random.RandomState = None,
     ) -> None:
         if rng is not None and seed is not None:
             raise TypeError("give rng or seed, not both")
-        d = integer(d, "d", 1)
-        super().__init__(d, rng=np.random.default_rng(seed if rng is None else rng))
-        self.vector = default_vector(d, 2**20, tent, growing=True) if z is None else as_vector(z)
-        self._z = np.array([c % 2**_BITS for c in self.vector.lattice(1, d).z], dtype=np.uint64)
+        d, source = integer(d, "d", 0), seed if rng is None else rng
+        if isinstance(source, np.random.RandomState):  # SciPy spawns generators, which this cannot
+            source = np.random.SeedSequence(source.randint(2**31, size=4))
+        super().__init__(d, optimization=optimization, rng=np.random.default_rng(source))
+        dim = max(d, 1)  # SciPy allows points with no coordinates
+        self.vector = default_vector(dim, 2**20, tent, growing=True) if z is None else as_vector(z)
+        components = self.vector.lattice(1, dim).z[:d]
+        self._z = np.array([c % 2**_BITS for c in components], dtype=np.uint64)
         self.tent, self.shift = tent, self.rng.random(d) if scramble else np.zeros(d)
-        self._init_quad = {"d": d, "z": self.vector, "tent": tent, "scramble": True}
+        self._init_quad = {
+            "d": d,
+            "z": self.vector,
+            "tent": tent,
+            "scramble": True,
+            "optimization": optimization,
+        }
+
+    @property
+    def scramble(self) -> bool:
+        """Whether the points are shifted at random."""
+        return bool(self.shift.any())
 
     def _random(self, n: Any = 1, *, workers: Any = 1) -> Floats:
         start, limit = self.num_generated, self.vector.n_max or 2**_BITS
@@ -58,7 +75,9 @@ class LatticeEngine(qmc.QMCEngine):
         for bit in range(int(max(stop - 1, 0)).bit_length()):
             mirrored |= (index >> bit & 1) << (_BITS - 1 - bit)
         points = (np.outer(mirrored, self._z) % 2**_BITS / 2**_BITS + self.shift) % 1
-        return 2 * np.minimum(points, 1 - points) if self.tent else points
+        if self.tent:  # which takes 1/2 to 1, where SciPy's engines promise less
+            return np.minimum(2 * np.minimum(points, 1 - points), np.nextafter(1, 0))
+        return points
 
     def fast_forward(self, n: Any) -> "LatticeEngine":
         """Skip n points, without making them."""

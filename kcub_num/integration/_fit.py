@@ -115,7 +115,11 @@ def fit(data: Data, alpha: int | None, gamma: Gamma | None) -> Process:
         return min(processes, key=lambda process: process.loss)
     searches = [_Search(a, data.points.shape[1]) for a in alphas]
     for size, steps, keep in _ROUNDS:
+        head = data.head(size)
+        if not head.values.any():  # a rare feature is not among these nodes; α = 1 assumes least
+            searches[0].improve(head, 0)
+            continue
         for search in searches:
-            search.improve(data.head(size), steps)
+            search.improve(head, steps)
         searches = sorted(searches, key=lambda search: search.score)[:keep]
     return searches[0].process

@@ -1,8 +1,8 @@
-"""Integrate a function, or values that the user already has."""
+"""Integrate a function."""
 
+import math
 import warnings
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,61 +10,23 @@ from numpy.typing import ArrayLike
 
 from kcub_num.construction._criterion import MAX_N
 from kcub_num.files._atomic import PathLike
-from kcub_num.integration._checkpoint import open_checkpoint
+from kcub_num.integration._choices import Choices
 from kcub_num.integration._design import Plan, plan_for
-from kcub_num.integration._domains import Box, domain_for, times_volume
-from kcub_num.integration._estimate import Choices, Estimate, estimate
-from kcub_num.integration._evaluation import Evaluations
-from kcub_num.integration._integrands import as_integrand
-from kcub_num.integration._model import FittedKernel
+from kcub_num.integration._doubts import Doubts
+from kcub_num.integration._estimate import cells_for
+from kcub_num.integration._result import IntegrationResult, output_names, result_from
 from kcub_num.integration._stretch import singular_coordinates, stretch
+from kcub_num.integration.domains._domain import domain_for
+from kcub_num.integration.evaluation._checkpoint import open_checkpoint
+from kcub_num.integration.evaluation._integrands import as_integrand
+from kcub_num.integration.evaluation._values import Evaluations
 from kcub_num.kernels._gamma import GammaLike
-from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.lattices._nodes import NodesLike, as_nodes
-from kcub_num.support._checks import Seed, exact, integer, values_at_nodes
-from kcub_num.support._executors import executor_for
+from kcub_num.lattices._nodes import as_nodes
+from kcub_num.support._checks import Seed, exact, integer
+from kcub_num.support._executors import workers_for
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class IntegrationResult:
-    """An integral. `estimate` and `error` have the shape of one value of the integrand.
-
-    Attributes
-    ----------
-    estimate, error
-        The estimate, and the half-width of a 95 % interval around it.
-    n_evals
-        The evaluations behind it, those from a checkpoint included.
-    converged
-        False if the budget ended before `rtol` or `atol` was met.
-    method
-        ``"kernel"``, ``"surrogate"`` (equal weights on what a kernel fit leaves), ``"equal"``
-        or ``"paper"``.
-    kernel, nugget
-        The kernel that was chosen, or None; and the noise variance that was added to its
-        diagonal, relative to that diagonal.
-    lattice, stretched
-        The nodes in the unit cube, if they are a lattice; and the coordinates in which they
-        were moved to 3u² − 2u³, towards a singularity on the boundary.
-    """
-
-    estimate: Any
-    error: Any
-    n_evals: int
-    converged: bool
-    method: str
-    kernel: FittedKernel | SobolevKernel | None
-    nugget: float
-    lattice: Lattice | None
-    stretched: tuple[int, ...]
-
-    def __repr__(self) -> str:
-        error = f"{self.error:.2g}" if np.ndim(self.error) == 0 else self.error
-        return (
-            f"IntegrationResult(estimate={self.estimate}, error={error}, n_evals={self.n_evals}, "
-            f"method={self.method!r}{'' if self.converged else ', converged=False'})"
-        )
+_NODES_PER_COPY = 16  # a worker that drew fewer random numbers may have given all its nodes one
 
 
 @dataclass(frozen=True)
@@ -85,26 +47,26 @@ class _Tolerance:
         return bool(np.all(error <= np.maximum(self.relative * np.abs(value), self.absolute)))
 
 
-def _result(
-    found: Estimate,
-    volume: Fraction,
-    n: int,
-    lattice: Lattice | None,
-    tolerance: _Tolerance | None = None,
-    stretched: tuple[int, ...] = (),
-) -> IntegrationResult:
-    value, error = times_volume(found.means, volume), times_volume(found.bars, volume)
-    met = tolerance is None or tolerance.is_met(value, error)
-    return IntegrationResult(
-        value, error, n, met, found.method, found.kernel, found.nugget, lattice, stretched
-    )
-
-
 def _probe(plan: Plan, evaluations: Evaluations) -> tuple[int, ...]:
     """The coordinates to stretch."""
+    checkpoint = evaluations.checkpoint
     if not len(plan.probes):
         return ()
-    return singular_coordinates(evaluations.at(np.arange(len(plan.probes)), plan.probes), plan.dim)
+    if checkpoint and checkpoint.stretched is not None:
+        return checkpoint.stretched
+    stretched = singular_coordinates(evaluations.at_probes(), plan.dim)
+    if checkpoint:
+        checkpoint.stretched = stretched
+    return stretched
+
+
+def _allow_for_copies(result: IntegrationResult, copies: int) -> IntegrationResult:
+    """Noise that several workers repeat averages out that much more slowly, if at all."""
+    if copies == 1:
+        return result
+    if copies * _NODES_PER_COPY > result.n_evals:
+        return replace(result, error=result.error + math.inf, converged=False)
+    return replace(result, error=result.error * math.sqrt(copies))
 
 
 def _refine(
@@ -113,20 +75,41 @@ def _refine(
     evaluations: Evaluations,
     choices: Choices,
     tolerance: _Tolerance | None,
-) -> IntegrationResult:
+) -> tuple[IntegrationResult, Doubts | None]:
     """Evaluate and estimate on each lattice in turn, until the tolerance is met."""
-    domain, stretched = evaluations.domain, _probe(plan, evaluations)
+    stretched = _probe(plan, evaluations)
     for size in plan.sizes:
-        lattice = Lattice(largest.z, size, largest.shift, largest.tent)
-        points = stretch(lattice.points, stretched) if stretched else lattice.points
-        values = evaluations.at(plan.places(size), points)
-        found = estimate(as_nodes(lattice), values, choices, domain.controls(points), stretched)
-        spent = size + len(plan.probes)
-        result = _result(found, domain.volume, spent, lattice, tolerance, stretched)
-        # Values that are all equal may have missed a small feature; look once more.
-        if result.converged and (size > plan.sizes[0] or (values != values[0]).any()):
+        nodes = as_nodes(Lattice(largest.z, size, largest.shift, largest.tent))
+        values = evaluations.at(plan.places(size), stretch(nodes.points, stretched))
+        cells = None if plan.vector is None else cells_for(nodes)
+        result, doubts = result_from(nodes, values, evaluations.domain, choices, cells, stretched)
+        result = _allow_for_copies(result, evaluations.workers.generator_copies)
+        if tolerance and not tolerance.is_met(result.estimate, result.error):
+            result = replace(result, converged=False)
+        if result.converged:
             break
-    return result
+    return replace(result, n_evals=size + len(plan.probes)), doubts
+
+
+def _warn(
+    result: IntegrationResult, doubts: Doubts | None, tolerance: _Tolerance | None, copies: int
+) -> None:
+    texts = []
+    if copies > 1:
+        texts.append(
+            f"{copies} workers started from copies of one random generator in f, and repeated each "
+            "other's draws, so the error bar was widened. Give each worker a generator of its own, "
+            "or make the randomness a coordinate of the integral"
+        )
+    if doubts:
+        texts += doubts.warnings(result.n_evals, output_names(np.shape(result.estimate)))
+    if tolerance and not tolerance.is_met(result.estimate, result.error):
+        texts.append(
+            f"the budget ended before the tolerance was met: the error is "
+            f"{np.max(result.error):.2g} after {result.n_evals} evaluations. Raise n"
+        )
+    for text in texts:
+        warnings.warn(text, stacklevel=3)
 
 
 def integrate(
@@ -190,51 +173,9 @@ def integrate(
     batch_size = None if batch_size is None else integer(batch_size, "batch_size", 1)
     tolerance = _Tolerance.checked(rtol, atol)
     plan = plan_for(domain.dim, n, choices, z, tent, rng, growing=bool(tolerance), probe=probe)
-    with open_checkpoint(checkpoint) as file, executor_for(workers, executor) as pool:
-        largest = file.lattice_for(plan, domain) if file else plan.new_lattice()
-        evaluations = Evaluations(integrand, domain, plan.positions, batch_size, pool, file)
-        result = _refine(plan, largest, evaluations, choices, tolerance)
-    if not result.converged:
-        warnings.warn(
-            f"the budget ended before the tolerance was met: the error is "
-            f"{np.max(result.error):.2g} after {result.n_evals} evaluations. Raise n",
-            stacklevel=2,
-        )
+    with workers_for(integrand, workers, executor) as team, open_checkpoint(checkpoint) as file:
+        largest = file.lattice_for(plan, domain, integrand.model) if file else plan.new_lattice()
+        evaluations = Evaluations(team, integrand.vectorized, batch_size, plan, domain, file)
+        result, doubts = _refine(plan, largest, evaluations, choices, tolerance)
+    _warn(result, doubts, tolerance, team.generator_copies)
     return result
-
-
-def integrate_samples(
-    nodes: NodesLike,
-    values: ArrayLike,
-    a: ArrayLike = 0.0,
-    b: ArrayLike = 1.0,
-    *,
-    method: str = "auto",
-    alpha: int | None = None,
-    gamma: GammaLike | None = None,
-) -> IntegrationResult:
-    """The integral over the unit cube, or the box from `a` to `b`, from values at given nodes.
-
-    `nodes` has shape (n, s) and `values` (n, ...); their order does not matter. A `Lattice`
-    stands for its points mapped to the box. The options are those of `integrate`.
-
-    >>> x = np.random.default_rng(0).random((200, 2))
-    >>> round(integrate_samples(x, np.sin(x[:, 0]) * x[:, 1]).estimate, 8)
-    0.22984885
-    """
-    given = as_nodes(nodes, in_cube=False)
-    box = Box(a, b, given.points.shape[1])
-    if given.lattice is None:
-        if outside := box.first_outside(given.points):
-            row, j = outside
-            raise ValueError(
-                f"nodes[{row}, {j}] = {given.points[row, j]} is outside the bounds "
-                f"{box.low[j]} to {box.high[j]}; give the box as a and b"
-            )
-        given = as_nodes(box.inverse(given.points))
-    choices = Choices.checked(method, alpha, gamma, box.dim)
-    data = values_at_nodes(values, integer(len(given), "the number of nodes", 2))
-    if not data.size:
-        raise ValueError(f"values has the empty shape {data.shape}")
-    found = estimate(given, data, choices, box.controls(given.points))
-    return _result(found, box.volume, len(given), given.lattice)

@@ -5,6 +5,7 @@ variance of its own, which is profiled out of the restricted likelihood.
 """
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -56,8 +57,8 @@ class Process:
             self._forward(data.trend), mode="economic", check_finite=False
         )
         self._whitened = self._forward(data.values)
-        self._residual, self.freedom = self._project(self._whitened), n - data.trend.shape[1]
-        self.variance = np.maximum(np.square(self._residual).sum(0) / self.freedom, TINY)
+        self.residual, self.freedom = self._project(self._whitened), n - data.trend.shape[1]
+        self.variance = np.maximum(np.square(self.residual).sum(0) / self.freedom, TINY)
         volume = np.log(self._upper.diagonal()).sum() + np.log(abs(self._triangle.diagonal())).sum()
         self.loss = float(volume + self.freedom * np.log(self.variance).mean() / 2)
 
@@ -70,12 +71,16 @@ class Process:
     def _project(self, whitened: Floats) -> Floats:
         return blas.dgemm(-1.0, self._basis, _product(self._basis, whitened), 1.0, whitened)
 
+    def unexplained(self, values: Floats) -> Floats:
+        """Other values in the form of `residual`: whitened, and less their trend."""
+        return self._project(self._forward(values))
+
     def weights(self, stretched: tuple[int, ...]) -> Floats:
         """The weights with the least posterior variance among those exact for the trend."""
         whitened = blas.dgemm(1.0, self._basis, self._unit())
         if stretched:
             embedding = cast(FittedKernel, self.kernel).embedding(self.data.points, stretched)
-            whitened += self._project(self._forward(embedding[:, None]))
+            whitened += self.unexplained(embedding[:, None])
         return self._backward(whitened)[:, 0]
 
     def _unit(self) -> Floats:
@@ -91,23 +96,27 @@ class Process:
         whole = np.einsum("ij,ij->i", inverse, inverse)
         precision = np.maximum(whole - np.square(self._backward(self._basis)).sum(1), EPS * whole)
         ratio = np.square(self._unit()).sum() / (self.weights(()) ** 2 / precision).sum()
-        return self._backward(self._residual) / precision[:, None], math.sqrt(ratio)
+        return self._backward(self.residual) / precision[:, None], math.sqrt(ratio)
+
+    @cached_property
+    def trend_coefficients(self) -> Floats:
+        """One row for each column of the trend."""
+        return blas.dtrsm(1.0, self._triangle, _product(self._basis, self._whitened))
 
     def surrogate(self, points: Floats, trend: Floats) -> tuple[Floats, Floats]:
         """The posterior mean at `points` less its integral, and how far rounding may bias that."""
-        beta = blas.dtrsm(1.0, self._triangle, _product(self._basis, self._whitened))
-        coefficients = self._backward(self._residual)
+        coefficients = self._backward(self.residual)
         values = self._model.times(points, self.data.points, coefficients)
         reach = self._model.diagonal(self.data.points).mean() * np.linalg.norm(coefficients, axis=0)
-        return values + trend[:, 1:] @ beta[1:], EPS * reach
+        return values + trend[:, 1:] @ self.trend_coefficients[1:], EPS * reach
 
     def slopes(self) -> tuple[Floats, Floats]:
         """The gradient of `loss`, and its average information matrix, which stands for the Hessian.
 
         The parameters are each log γ_j, each log frequency² if α > 1, and the log of the nugget.
         """
-        n, columns = self._residual.shape
-        residual = self._residual / np.sqrt(self.variance * columns)
+        n, columns = self.residual.shape
+        residual = self.residual / np.sqrt(self.variance * columns)
         low_rank = self._backward(np.hstack([self._basis, residual]))
         w = lapack.dpotri(self._upper)[0]
         w = blas.dsyrk(-1.0, low_rank, beta=1.0, c=w, overwrite_c=True).T  # its lower triangle
@@ -115,7 +124,7 @@ class Process:
         w.flat[:: n + 1] = (w.diagonal() + self.nugget * trace / n) / 2
         mixed = low_rank[:, -columns:].sum(1)
         gradient, images = cast(Model, self._model).contract(self.data.points, w, mixed)
-        whitened = self._project(self._forward(np.column_stack([images, self._noise * mixed])))
+        whitened = self.unexplained(np.column_stack([images, self._noise * mixed]))
         along = residual.sum(1, keepdims=True)
-        whitened -= along * _product(along, whitened) / np.square(along).sum()
+        whitened -= along * _product(along, whitened) / max(np.square(along).sum(), TINY)
         return np.r_[gradient, self._noise * trace / 2], _product(whitened, whitened) / 2

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from scipy import fft
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from kcub_num.support._checks import Floats, Ints
 
@@ -17,6 +17,11 @@ _COSET_COUNTS = (8, 7, 6, 5, 9, 10, 4, 3)  # more would be too coarse each, and 
 def random_bars(values: Floats) -> Floats:
     """Student's interval: right for independent nodes, and too wide for evenly spread ones."""
     return stdtrit(len(values) - 1, _QUANTILE) * values.std(0, ddof=1) / math.sqrt(len(values))
+
+
+def weighted_bars(weights: Floats, values: Floats) -> Floats:
+    """For a weighted sum of many independent values whose mean is near zero."""
+    return ndtri(_QUANTILE) * np.linalg.norm(weights[:, None] * values, axis=0)
 
 
 def coset_count(n: int) -> int:

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from kcub_num.support._checks import EPS, TINY, Floats
 
 _DISTANCES = 2.0 ** np.array([-10, -20, -30])
+PROBES_PER_END = len(_DISTANCES)
 _MAX_STRETCHED = 4  # coordinates; each one makes the density more uneven
 _MAX_STRETCHED_AT_POLES = 2  # where f is unbounded, that unevenness costs more
 _SINGULAR = 4 * _DISTANCES[0]  # x^p gives the ratio 2^(−10p), and a smooth function 2^−10
+_STEEPEST = 1 / _DISTANCES[0]  # past 1/x, which has no integral, it is cancellation inside f
 _ROUNDING = 1e4 * EPS  # a smaller relative change may be the rounding inside f
 _GOLDEN = 0.6180339887  # its multiples avoid the centre, and the symmetries of f
 
@@ -27,7 +29,7 @@ def _approached(dim: int) -> NDArray[np.bool_]:
 
 def probe_count(dim: int) -> int:
     """The number of `probe_points`."""
-    return 2 * len(_DISTANCES) * len(_approached(dim))
+    return 2 * PROBES_PER_END * len(_approached(dim))
 
 
 def probe_points(dim: int) -> Floats:
@@ -37,13 +39,24 @@ def probe_points(dim: int) -> Floats:
     return np.where(_approached(dim)[:, None], ends[:, None], inner).reshape(-1, dim)
 
 
-def singular_coordinates(values: NDArray, dim: int) -> tuple[int, ...]:
-    """The coordinates to stretch, from the values at the probes."""
-    halves = values.reshape(-1, 3, values[0].size).view(float) / 2  # so that no change overflows
-    far, middle, near = halves.swapaxes(0, 1)
+def singular_coordinates(values: NDArray, dim: int, steepest: float = _STEEPEST) -> tuple[int, ...]:
+    """The coordinates to stretch, from the values at the probes.
+
+    Those are NaN where f failed. No nodes are moved towards such a place.
+    """
+    lines = values.reshape(len(_approached(dim)), -1)
+    failed = np.isnan(lines).any(1)
+    if failed[dim:].any() and not failed[:dim].any():
+        return ()  # in a corner only, which any stretched coordinate may bring closer
+    halves = np.where(failed[:, None], 0, lines) / 2  # so that no change overflows
+    far, middle, near = (
+        halves.reshape(-1, PROBES_PER_END, values[0].size).view(float).swapaxes(0, 1)
+    )
     first, second = far - middle, middle - near
     steep = (abs(second) > _SINGULAR * abs(first)) & (np.sign(first) == np.sign(second))
     steep &= abs(second) > _ROUNDING * abs(middle)
+    garbled = (steep & (abs(second) / steepest > abs(first))).reshape(len(lines), -1).any(1)
+    steep &= ~np.repeat(garbled, 2)[:, None]
     change = abs(far - near) / np.maximum(abs(middle).max(0), TINY)
     strength = np.where(steep, change, 0).reshape(len(_approached(dim)), -1).max(1)
     has_pole = (steep & (abs(second) / 2 > abs(first))).any()
@@ -51,13 +64,17 @@ def singular_coordinates(values: NDArray, dim: int) -> tuple[int, ...]:
     strongest = np.argsort(-strength[:dim], kind="stable")[:limit].tolist()
     if faces := [j for j in strongest if strength[j]]:
         return tuple(sorted(faces))
-    if strength[dim:].any() and dim <= limit:  # a corner needs every coordinate
+    if (
+        strength[dim:].any() and dim <= limit and not (failed | garbled).any()
+    ):  # a corner needs every coordinate
         return tuple(range(dim))
     return ()
 
 
 def stretch(u: Floats, coordinates: tuple[int, ...]) -> Floats:
     """ψ(u) in the given coordinates, kept off the singular faces."""
+    if not coordinates:
+        return u
     x, part = u.copy(), u[:, coordinates]
     x[:, coordinates] = np.clip(part * part * (3 - 2 * part), EPS**2, 1 - EPS)
     return x

@@ -4,6 +4,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 from kcub_num import mp
 from kcub_num.construction._cbc import vector_for
 from kcub_num.files._atomic import PathLike, check_destination, write_text
+from kcub_num.files._lock import sole_writer
 from kcub_num.kernels._gamma_files import kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
@@ -23,7 +25,7 @@ from kcub_num.rules._optimal import least_error
 from kcub_num.studies._study import Run, Study, load_study
 from kcub_num.support._checks import Seed, integer, sequence
 from kcub_num.support._errors import PrecisionError
-from kcub_num.support._executors import completed, executor_for
+from kcub_num.support._executors import Workers, workers_for
 from kcub_num.support._numbers import MAX_DIGITS, bits_for, decimal
 from kcub_num.support._progress import stage
 
@@ -106,6 +108,30 @@ def _stored_runs(checkpoint: PathLike | None, settings: dict[str, Any]) -> list[
     return list(stored.runs)
 
 
+def _complete(
+    settings: dict[str, Any], lattices: list[Lattice], team: Workers, checkpoint: PathLike | None
+) -> Study:
+    """Do the runs that the checkpoint lacks, and store each as it finishes."""
+    runs, done = _stored_runs(checkpoint, settings), 0
+
+    def run_for(lattice: Lattice) -> Run | None:
+        key = lattice.n, list(lattice.z), to_text(lattice.shift)
+        return next((run for run in runs if run[:3] == key), None)
+
+    def accept(lattice: Lattice, errors: dict[str, str]) -> None:
+        nonlocal done
+        runs.append(Run(lattice.n, list(lattice.z), to_text(lattice.shift), errors))
+        if checkpoint is not None:
+            write_text(checkpoint, json.dumps(Study(settings, tuple(runs)).to_dict(), indent=1))
+        done += lattice.n**2
+        report(done)
+
+    missing = [lattice for lattice in dict.fromkeys(lattices) if run_for(lattice) is None]
+    with stage("Sweeping", sum(lattice.n**2 for lattice in missing)) as report:
+        team.run(missing, accept)
+    return Study(settings, tuple(filter(None, map(run_for, lattices))))
+
+
 def wce_study(
     kernel: SobolevKernel,
     ns: Iterable[int],
@@ -163,21 +189,8 @@ def wce_study(
         "normalize": bool(normalize),
         "digits": int(digits),
     }
-    runs = _stored_runs(checkpoint, settings)
-
-    def run_for(lattice: Lattice) -> Run | None:
-        key = lattice.n, list(lattice.z), to_text(lattice.shift)
-        return next((run for run in runs if run[:3] == key), None)
-
-    missing = [lattice for lattice in dict.fromkeys(lattices) if run_for(lattice) is None]
-    work, done = partial(_errors, kernel, spaces, normalize, digits), 0
     with (
-        executor_for(workers, executor) as pool,
-        stage("Sweeping", sum(x.n**2 for x in missing)) as report,
+        workers_for(partial(_errors, kernel, spaces, normalize, digits), workers, executor) as team,
+        nullcontext() if checkpoint is None else sole_writer(checkpoint),
     ):
-        for lattice, errors in completed(work, missing, pool):
-            runs.append(Run(lattice.n, list(lattice.z), to_text(lattice.shift), errors))
-            if checkpoint is not None:
-                write_text(checkpoint, json.dumps(Study(settings, tuple(runs)).to_dict(), indent=1))
-            report(done := done + lattice.n**2)
-    return Study(settings, tuple(filter(None, map(run_for, lattices))))
+        return _complete(settings, lattices, team, checkpoint)

@@ -3,38 +3,34 @@
 import itertools
 import multiprocessing
 import os
-import pickle
 import threading
+import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    as_completed,
+    wait,
+)
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, closing, contextmanager, suppress
 from multiprocessing.connection import wait as wait_for_handles
-from typing import Any, TypeVar
+from typing import Any
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from kcub_num.support._checks import integer
+from kcub_num.support._shipping import Function, Shipment, run_job
 from kcub_num.support._threads import thread_count
 
-T = TypeVar("T")
-_IN_FLIGHT = 256  # jobs handed to an executor at once
-
-
-class _Shipped:
-    """A function that crosses to a worker by value, so that lambdas and closures work."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        try:
-            self._bytes = cloudpickle.dumps(function)
-        except (TypeError, AttributeError, pickle.PicklingError) as error:
-            raise TypeError(
-                f"the function cannot be sent to worker processes ({error}); "
-                "pass executor=ThreadPoolExecutor(), or leave out workers="
-            ) from None
-
-    def __call__(self, job: Any) -> Any:
-        return pickle.loads(self._bytes)(job)
+_JOBS_PER_WORKER = 2  # handed out at once: one that runs, and one that waits
+_UNKNOWN_WORKERS = 128  # assumed of an executor that does not tell
+_RECOUNT_SECONDS = 2  # a cluster may grow while every job is still running
+_NO_MAIN_GUARD = 86  # the exit status of a worker that ran into the caller's own script
 
 
 def _start_worker(threads: int) -> None:
@@ -52,68 +48,168 @@ def _start_worker(threads: int) -> None:
 
 
 @contextmanager
-def executor_for(workers: int | None, executor: Any) -> Iterator[Executor | None]:
-    """The executor that the options name, or None to work in this process.
+def _local_pool(count: int) -> Iterator[ProcessPoolExecutor]:
+    threads = max(1, thread_count() // count)
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(threads,))
+    try:
+        yield pool
+    except BaseException:
+        for process in _processes_of(pool):  # do not wait for long jobs
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _processes_of(executor: Any) -> list[Any]:
+    return list((getattr(executor, "_processes", None) or {}).values())
+
+
+def _dask_client(executor: Any) -> Any:
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
+
+
+def _why_it_broke(processes: list[Any]) -> BrokenProcessPool:
+    for process in processes:
+        process.join(timeout=1)
+    if any(process.exitcode == _NO_MAIN_GUARD for process in processes):
+        return BrokenProcessPool(
+            "each worker process runs your script again as it starts. Put the code that calls "
+            'kcub under a main guard: if __name__ == "__main__":'
+        )
+    return BrokenProcessPool(
+        "a worker process died: it was killed, ran out of memory, crashed in compiled code, or "
+        "could not start. Try fewer workers, or none to see the cause. With a checkpoint, a rerun "
+        "keeps what was finished"
+    )
+
+
+class Workers:
+    """Calls one function on many jobs: in this process if `executor` is None."""
+
+    def __init__(self, function: Function, executor: Any = None, *, by_name: bool = False) -> None:
+        self._function, self._executor = function, executor
+        self._shipment = Shipment(function, by_name=by_name)
+        self._generators = Counter[bytes]()
+        self._count, self._counted_at = 0, 0.0
+        self._processes: list[Any] = []
+
+    def close(self) -> None:
+        """End the run. The executor is left as it is."""
+        self._shipment.close()
+
+    @property
+    def generator_copies(self) -> int:
+        """The most workers that have drawn the same random numbers; 1 if none have."""
+        return max(self._generators.values(), default=1)
+
+    def _worker_count(self) -> int:
+        client = _dask_client(self._executor)
+        if client is None:
+            return getattr(self._executor, "_max_workers", None) or _UNKNOWN_WORKERS
+        if not self._count or time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
+            self._count, self._counted_at = sum(client.nthreads().values()), time.monotonic()
+        return max(self._count, 1)
+
+    def _submit(self, job: Any, parcel: list[bytes] | None = None) -> Future[Any]:
+        future = self._executor.submit(run_job, self._shipment.token, parcel, job)
+        self._processes = _processes_of(self._executor) or self._processes
+        return future
+
+    def run(self, jobs: Iterable[Any], accept: Callable[[Any, Any], None]) -> None:
+        """Call ``accept(job, result)`` as each job finishes.
+
+        When a job or `accept` fails, no more are handed out. Those under way are still accepted
+        before the error is raised, so that their results can be stored.
+        """
+        if self._executor is None:
+            for job in jobs:
+                accept(job, self._function(job))
+            return
+        running: dict[Future[Any], Any] = {}
+        try:
+            self._share_out(iter(jobs), accept, running)
+        except Exception as error:
+            self._finish(running, accept)
+            if isinstance(error, BrokenExecutor) and self._processes:
+                raise _why_it_broke(self._processes) from None
+            raise
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _share_out(
+        self,
+        jobs: Iterator[Any],
+        accept: Callable[[Any, Any], None],
+        running: dict[Future[Any], Any],
+    ) -> None:
+        while True:
+            room = _JOBS_PER_WORKER * self._worker_count() - len(running)
+            for job in itertools.islice(jobs, max(room, 0)):
+                running[self._submit(job)] = job
+            if not running:
+                return
+            for future in wait(running, _RECOUNT_SECONDS, FIRST_COMPLETED).done:
+                job, reply = running.pop(future), future.result()
+                if reply is None:
+                    running[self._submit(job, self._shipment.parcel)] = job
+                else:
+                    self._generators.update(reply.generators)
+                    accept(job, reply.result)
+
+    def _finish(self, running: dict[Future[Any], Any], accept: Callable[[Any, Any], None]) -> None:
+        """After a failure, accept what is under way. Further failures would only hide the first."""
+        # Other executors, Dask's among them, cancel even a job that is running.
+        if isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor):
+            for future in [future for future in running if future.cancel()]:
+                del running[future]
+        for future in as_completed(running):
+            with suppress(Exception):
+                if reply := future.result():
+                    accept(running[future], reply.result)
+
+
+def _worker_processes(workers: int | None) -> int:
+    if workers is None:
+        return 1
+    return thread_count() if workers == -1 else integer(workers, "workers", 1)
+
+
+def _checked(executor: Any) -> Any:
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise TypeError("executor must be a concurrent.futures.Executor or a Dask client")
+    return executor
+
+
+def _may_have_initializer(executor: Any) -> bool:
+    if _dask_client(executor):
+        return False
+    return getattr(executor, "_initializer", "unknown") is not None
+
+
+@contextmanager
+def workers_for(function: Function, workers: int | None, executor: Any) -> Iterator[Workers]:
+    """The workers that the options name.
 
     `workers` is a number of local processes, or −1 for one a core. `executor` is a
     ``concurrent.futures.Executor`` or a Dask client, and is left running.
     """
     if workers is not None and executor is not None:
         raise ValueError("give workers or executor, not both")
-    if hasattr(executor, "get_executor"):
-        yield executor.get_executor(pure=False)
-    elif executor is not None:
-        if not hasattr(executor, "submit"):
-            raise TypeError("executor must be a concurrent.futures.Executor or a Dask client")
-        yield executor
-    elif (
-        workers is None
-        or (count := thread_count() if workers == -1 else integer(workers, "workers", 1)) == 1
-    ):
-        yield None
-    else:
-        threads = max(1, thread_count() // count)
-        pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(threads,))
-        try:
-            yield pool
-        except BaseException:
-            for process in list((pool._processes or {}).values()):  # do not wait for long jobs
-                process.terminate()
-            raise
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-def completed(
-    function: Callable[[T], Any], jobs: Iterable[T], executor: Executor | None
-) -> Iterator[tuple[T, Any]]:
-    """Each job with its result, as it finishes.
-
-    When one fails, no more are started, and those under way are still yielded before the error
-    is raised, so that their results can be stored.
-    """
-    if executor is None:
-        yield from ((job, function(job)) for job in jobs)
-        return
-    work = _Shipped(function) if isinstance(executor, ProcessPoolExecutor) else function
-    waiting, failure = iter(jobs), None
-    running: dict[Future[Any], T] = {}
-    try:
-        while True:
-            for job in itertools.islice(waiting, 0 if failure else _IN_FLIGHT - len(running)):
-                running[executor.submit(work, job)] = job
-            if not running:
-                break
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job = running.pop(future)
-                if future.exception() is None:
-                    yield job, future.result()
-                else:
-                    failure = failure or future.exception()
-            if failure:
-                running = {future: job for future, job in running.items() if not future.cancel()}
-    finally:
-        for future in running:
-            future.cancel()
-    if failure:
-        raise failure
+    count = _worker_processes(workers)
+    starts_processes = count > 1 or isinstance(executor, ProcessPoolExecutor)
+    if starts_processes and getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(_NO_MAIN_GUARD)  # in silence, so that the parent gives the one message
+    with ExitStack() as stack:
+        if executor is not None:
+            executor = _checked(executor)
+            team = Workers(function, executor, by_name=_may_have_initializer(executor))
+        elif count > 1:
+            team = Workers(function, stack.enter_context(_local_pool(count)))
+        else:
+            team = Workers(function)
+        yield stack.enter_context(closing(team))

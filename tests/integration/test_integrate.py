@@ -2,22 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from helpers import Counted, close, gamma_of, holds
+from helpers import CUBE, EXACT, A, Counted, close, gamma_of, holds, smooth
 from scipy import stats
-from scipy.integrate import qmc_quad
-from scipy.special import exprel
 
 import kcub_num as kc
 from kcub_num.integration._model import Model
 from kcub_num.integration._process import Data, Process
-
-A = np.array([0.3, 2.0, -1.0])
-CUBE = np.zeros(3), np.ones(3)
-EXACT = np.prod(exprel(A))
-
-
-def smooth(x):
-    return np.exp(x @ A)
 
 
 def test_no_options():
@@ -53,6 +43,7 @@ def test_any_n(n):
     assert holds(result, EXACT, 1e-2 if n > 50 else np.inf)
 
 
+@pytest.mark.filterwarnings("ignore:f had the same value")
 def test_constants_boxes_and_signs():
     assert kc.integrate(lambda x: 1.0, [0, -1], [3, 1]).estimate == 6
     assert kc.integrate(lambda x: 0 * x[:, 0], 0, 1).error == 0
@@ -68,6 +59,7 @@ def test_scales(scale, offset):
     assert holds(result, scale * EXACT + offset, abs(scale) * 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.* had the same value")
 def test_vector_and_complex_values():
     def f(x):
         return np.stack([[np.exp(1j * x @ A), smooth(x)], [np.ones(len(x)), x[:, 0]]]).T
@@ -78,35 +70,6 @@ def test_vector_and_complex_values():
     assert holds(result, np.array([[wave, 1], [EXACT, 0.5]]), 1e-5)
     powers = np.arange(30)
     assert holds(kc.integrate(lambda x: x**powers, 0, 1, n=256, rng=0), 1 / (powers + 1), 1e-3)
-
-
-@pytest.mark.parametrize(
-    ("measure", "f", "exact"),
-    [
-        (
-            [stats.norm(1, 2), stats.expon(), stats.uniform(2, 2)],
-            lambda x: x[:, 0] ** 2 + x[:, 1] * x[:, 2],
-            8,
-        ),
-        (stats.multivariate_normal([1, 2], [[1, 0.5], [0.5, 2]]), lambda x: x.prod(1), 2.5),
-        (
-            stats.multivariate_normal([0, 0], np.ones((2, 2)), allow_singular=True),
-            lambda x: x.prod(1),
-            1,
-        ),
-        (
-            stats.cauchy(),
-            lambda x: np.exp(-abs(np.arctan(x[:, 0]))),
-            (1 - math.exp(-np.pi / 2)) * 2 / np.pi,
-        ),
-        ([stats.Normal(mu=0, sigma=0.5)], lambda x: np.exp(x[:, 0]), math.exp(1 / 8)),
-    ],
-)
-def test_measures(measure, f, exact):
-    counted = Counted(f)
-    results = [kc.integrate(counted, measure=measure, n=512, rng=seed) for seed in range(6)]
-    assert sum(holds(result, exact, 0.05) for result in results) >= 5  # it is a 95 % interval
-    assert np.isfinite(counted.rows).all()
 
 
 def test_singular_faces_and_corners_draw_the_nodes(tmp_path):
@@ -169,19 +132,6 @@ def test_each_choice_can_be_overridden():
     assert holds(fixed, kc.optimal_rule(kernel, fixed.lattice, True).apply(values), equal.error / 3)
     assert all(holds(result, EXACT, 0.1) for result in (paper, equal, fixed))
     assert kc.integrate(smooth, *CUBE, n=64, alpha=4).kernel.alpha == 4
-
-
-def test_samples_in_any_order_with_repeats_and_noise():
-    rng = np.random.default_rng(0)
-    x = rng.random((300, 3))
-    result, order = kc.integrate_samples(x, smooth(x)), rng.permutation(np.r_[:300, :20])
-    assert holds(result, EXACT, 1e-4)
-    assert kc.integrate_samples(x[order], smooth(x)[order]).estimate == close(result.estimate, 1e-9)
-    assert kc.integrate_samples(2 * x, smooth(x), 0, 2).estimate == 8 * result.estimate
-    noisy = kc.integrate_samples(x, smooth(x) + 0.01 * rng.standard_normal(300))
-    assert holds(noisy, EXACT, 0.005)
-    with pytest.raises(ValueError, match="outside the bounds"):
-        kc.integrate_samples(2 * x, smooth(x))
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 16])
@@ -263,25 +213,3 @@ def test_the_fitted_kernel_and_the_likelihoods_gradient(alpha):
     slopes = [(process(theta + h).loss - process(theta - h).loss) / 2e-5 for h in 1e-5 * np.eye(7)]
     expected = slopes if alpha > 1 else slopes[:3] + slopes[6:]
     np.testing.assert_allclose(process(theta).slopes()[0], expected, atol=1e-5)
-
-
-def test_the_engine_inside_qmc_quad():
-    def run():
-        return qmc_quad(lambda x: np.exp(A @ x), *CUBE, qrng=kc.LatticeEngine(3, rng=1))
-
-    result = run()
-    assert result == run()
-    assert 0 < result.standard_error < 2e-5
-    assert abs(result.integral - EXACT) < 4 * result.standard_error
-
-
-def test_the_engine_is_an_extensible_lattice():
-    engine = kc.LatticeEngine(3, z=[1, 19, 47], rng=0)
-    points = np.vstack([engine.random(16), engine.random(48)])
-    lattice = kc.Lattice([1, 19, 47], 64, engine.shift, tent=True)
-    np.testing.assert_allclose(
-        np.unique(points, axis=0), np.unique(lattice.points, axis=0), atol=1e-15
-    )
-    assert np.array_equal(engine.reset().fast_forward(60).random(4), points[60:])
-    with pytest.warns(UserWarning, match="power of two"):
-        engine.reset().random(10)

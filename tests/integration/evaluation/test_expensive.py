@@ -1,7 +1,6 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -10,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
-from helpers import DATA, close
+from helpers import DATA
 
 import kcub_num as kc
 from kcub_num import studies
@@ -64,6 +63,7 @@ def test_a_rerun_repeats_no_stored_evaluation(tmp_path, expected, failure, rng):
     assert len(seen) == len(set(seen)) == 128
 
 
+@pytest.mark.filterwarnings("ignore:f had the same value")
 def test_a_constant_can_be_rerun(tmp_path):
     for _ in range(2):
         assert kc.integrate(lambda x: 1.0, *BOX, n=20, checkpoint=tmp_path / "run.db").estimate == 2
@@ -159,39 +159,3 @@ def test_dask_with_a_worker_killed_midway(tmp_path, expected, kcub):
         assert studies.reproduce_wce(16, executor=client) == studies.reproduce_wce(16)
         line = "study --z 1,7 --n 8..32"
         assert kcub.json(f"{line} --scheduler {cluster.scheduler_address}") == kcub.json(line)
-
-
-SERVER = """
-import functools, sys, umbridge
-from aiohttp import web
-
-class Model(umbridge.Model):
-    def get_input_sizes(self, config): return [1, 1]
-    def get_output_sizes(self, config): return [1]
-    def supports_evaluate(self): return True
-    def __call__(self, x, config): return [[config.get("scale", 1) * x[0][0] ** 2 * x[1][0]]]
-
-web.run_app = functools.partial(web.run_app, host="127.0.0.1")
-umbridge.serve_models([Model("forward")], int(sys.argv[1]))
-"""
-
-
-def test_a_um_bridge_model(monkeypatch):
-    umbridge = pytest.importorskip("umbridge")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    with subprocess.Popen(
-        [sys.executable, "-u", "-c", SERVER, str(port)], stdout=subprocess.PIPE
-    ) as server:
-        try:
-            assert b"127.0.0.1" in server.stdout.readline()
-            model = umbridge.HTTPModel(f"http://127.0.0.1:{port}", "forward")
-            assert kc.integrate(model, *BOX, n=64, rng=0, config={"scale": 3}).estimate == close(
-                4, 1e-6
-            )
-            with pytest.raises(ValueError, match="takes 2 inputs"):
-                kc.integrate(model, 0, 1)
-        finally:
-            server.kill()

@@ -1,0 +1,36 @@
+"""The options of `integrate` that fix a method or a kernel."""
+
+from dataclasses import dataclass
+
+from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
+from kcub_num.kernels._sobolev import MAX_ALPHA, SobolevKernel
+from kcub_num.support._checks import integer
+
+METHODS = ("auto", "paper", "equal")
+MAX_DIM = 1000
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has fixed."""
+
+    method: str = "auto"
+    alpha: int | None = None
+    gamma: Gamma | None = None
+
+    @classmethod
+    def checked(
+        cls, method: str, alpha: int | None, gamma: GammaLike | None, dim: int
+    ) -> "Choices":
+        """Check the options before any evaluation is spent."""
+        integer(dim, "the dimension s", 1, MAX_DIM)
+        if method not in METHODS:
+            raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+        gammas = None if gamma is None else as_gamma(gamma)
+        if gammas is not None and gammas.dim != dim:
+            raise ValueError(f"gamma is for s = {gammas.dim}, but the integral has s = {dim}")
+        return cls(method, None if alpha is None else integer(alpha, "alpha", 1, MAX_ALPHA), gammas)
+
+    def paper_kernel(self, dim: int) -> SobolevKernel:
+        """The kernel of the paper's plain rule: by default α = 1 and γ_j = j⁻²."""
+        return SobolevKernel(self.alpha or 1, self.gamma or [j**-2 for j in range(1, dim + 1)])

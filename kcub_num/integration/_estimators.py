@@ -1,0 +1,189 @@
+"""The ways from values to a mean with an error bar: equal weights, a kernel, or both."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcub_num.integration._choices import Choices
+from kcub_num.integration._coverage import Cells, far_from_gaps
+from kcub_num.integration._fit import conditioned, fit
+from kcub_num.integration._model import FittedKernel
+from kcub_num.integration._process import Data, Process
+from kcub_num.integration._spread import (
+    jackknife_bars,
+    lattice_bars,
+    random_bars,
+    weighted_bars,
+)
+from kcub_num.integration._stretch import density
+from kcub_num.integration._tails import Ends, end_bars, extrapolation_bars
+from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.support._checks import TINY, Floats, Ints
+
+MAX_DENSE_NODES = 4096  # in one Gram matrix, whose factorisation then takes about a second
+_MIN_SPECTRUM_NODES = 128  # fewer leave the median Fourier coefficient too uncertain
+_MAX_FITTED_COLUMNS = 8  # of values; a sample of them suffices to choose the one kernel
+_WORTHWHILE = 4  # the factor by which a surrogate must narrow a lattice's error bar
+# The kernel was fitted to the nodes that the jackknife leaves out, which flatters it. These two
+# were set so that the bars hold on singular integrands too (docs/integrate.md).
+_MARGIN, _PER_COORDINATE = 1.25, 8
+# Dropping a quarter of the nodes widens a large gap by about half. A miss that grows as slowly as
+# the gap's square then changes by its own size, and the margin is for gaps that widen less.
+_KEPT_SHARE, _GAP_MARGIN = 0.75, 2
+
+
+class Estimate(NamedTuple):
+    """Means and error bars, one for each column, and how they were found."""
+
+    means: NDArray[Any]
+    bars: Floats
+    method: str
+    kernel: FittedKernel | SobolevKernel | None = None
+    nugget: float = 0.0
+    control_coefficients: Floats | None = None
+
+    @classmethod
+    def by(cls, process: Process, means: Floats, bars: Floats, method: str) -> "Estimate":
+        """An estimate that rests on a process."""
+        coefficients = process.trend_coefficients[1:]
+        return cls(means, bars, method, process.kernel, process.nugget, coefficients)
+
+
+def mean(values: Floats) -> Floats:
+    return np.ascontiguousarray(values.T).mean(1)  # NumPy sums pairwise only along rows
+
+
+def _subset(data: Data, size: int) -> Data:
+    """At most `size` distinct rows, in a random order that does not depend on the given one."""
+    if len(data.points) > 4 * MAX_DENSE_NODES:  # thin out first, to copy little
+        order = np.lexsort(data.points.T[1::-1])
+        data = data.take(np.random.default_rng(0).permutation(order)[:size])
+    table = np.hstack([data.points, data.values[:, :_MAX_FITTED_COLUMNS]])
+    order = np.lexsort(table.T[::-1])
+    order = order[np.r_[True, np.diff(table[order], axis=0).any(1)]]  # a repeat adds nothing
+    order = order[np.random.default_rng(0).permutation(len(order))][:size]
+    if len(order) < 2 * data.trend.shape[1]:
+        raise ValueError("all nodes are the same, so nothing is known of the error")
+    return data.take(order)
+
+
+def _fitted_columns(values: Floats) -> Ints:
+    """Columns that are not constant, evenly spaced among those."""
+    varying = np.flatnonzero(values.any(0))
+    if not len(varying):
+        return np.arange(1)
+    return varying[:: math.ceil(len(varying) / _MAX_FITTED_COLUMNS)]
+
+
+def _process(data: Data, choices: Choices) -> Process:
+    """The likeliest process, conditioned on all of `data`."""
+    sample = data._replace(values=data.values[:, _fitted_columns(data.values)])
+    best = fit(sample, choices.alpha, choices.gamma)
+    if best.data.values.shape == data.values.shape:
+        return best
+    return conditioned(best.kernel, best.nugget, data)
+
+
+def _equal_weight_bars(points: Floats, values: Floats, on_lattice: bool, ends: Ends) -> Floats:
+    if on_lattice and len(values) >= _MIN_SPECTRUM_NODES:
+        bars = lattice_bars(values)
+    else:
+        bars = random_bars(values)
+    if not ends.unbounded or ends.stretched:
+        return bars
+    centred = values - mean(values)
+    return bars + extrapolation_bars(points, ends, centred, lambda h: (h - mean(h), mean(h)))
+
+
+def by_equal_weights(data: Data, on_lattice: bool, ends: Ends) -> Estimate:
+    """The plain mean, for nodes that are spread uniformly."""
+    values = data.values
+    if ends.stretched:
+        values = values * density(data.points, ends.stretched)[:, None]
+    return Estimate(
+        mean(values), _equal_weight_bars(data.points, values, on_lattice, ends), "equal"
+    )
+
+
+def _trust(change: Floats, plain: Floats, values: Floats, misses: Floats) -> Floats:
+    """James and Stein's factor for a `change` to the `plain` weights.
+
+    What the kernel mispredicts makes its correction noisy or biased. A kernel that does not suit
+    the integrand gives little else, and the factor then leaves the plain rule.
+    """
+    correction, bias = np.einsum("i,ij", change, values), np.einsum("i,ij", plain, misses)
+    noise = np.maximum(np.einsum("i,ij", change**2, misses**2), bias**2)
+    return 1 - noise / np.maximum(np.maximum(correction**2, noise), TINY)
+
+
+def _gap_bars(process: Process, means: Floats) -> Floats:
+    """How far the estimate moves when the gaps in the nodes are made wider.
+
+    The posterior deviation takes f to go on in a gap as it does elsewhere on average. Where f
+    grows or bends steadily, that is far too small.
+    """
+    data = process.data
+    kept = data.take(far_from_gaps(data.points, math.ceil(_KEPT_SHARE * len(data.points))))
+    weights = conditioned(process.kernel, process.nugget, kept).weights(())
+    return _GAP_MARGIN * abs(np.einsum("i,ij", weights, kept.values) - means)
+
+
+def _kernel_rule(process: Process, ends: Ends, uniform: bool) -> Estimate:
+    """Only on nodes that are `uniform` are equal weights a fallback, and gaps no concern."""
+    data, weights = process.data, process.weights(ends.stretched)
+    misses, inflation = process.left_out()
+    plain = density(data.points, ends.stretched)
+    plain /= plain.sum()
+    change = weights - plain
+    trust = _trust(change, plain, data.values, misses) if uniform else np.ones(misses.shape[1])
+    means = np.einsum("i,ij", plain, data.values) + trust * np.einsum("i,ij", change, data.values)
+    shares = plain[:, None] + change[:, None] * trust
+    margin = _MARGIN + _PER_COORDINATE * data.points.shape[1] / process.freedom
+    bars = jackknife_bars(shares * misses, data.cosets, max(inflation, 1) * margin)
+    bars += end_bars(data.points, weights[:, None] * misses, ends)
+    bars += extrapolation_bars(
+        data.points, ends, process.residual, lambda h: (process.unexplained(h), weights @ h)
+    )
+    if not uniform:
+        bars += _gap_bars(process, means)
+    return Estimate.by(process, means, bars, "kernel")
+
+
+def by_kernel(data: Data, choices: Choices, ends: Ends, uniform: bool) -> Estimate:
+    """The fitted kernel's rule on all the nodes."""
+    return _kernel_rule(_process(_subset(data, len(data.points)), choices), ends, uniform)
+
+
+def by_surrogate(data: Data, size: int, choices: Choices, ends: Ends, plain: Estimate) -> Estimate:
+    """On a lattice: equal weights on what a process, fitted to `size` nodes, leaves unexplained."""
+    process = _process(_subset(data, size), choices)
+    fitted, rounding = process.surrogate(data.points, data.trend)
+    rest = data.values - fitted
+    bars = _equal_weight_bars(data.points, rest, True, ends) + rounding
+    better = _WORTHWHILE * bars < plain.bars
+    means = np.where(better, mean(rest), plain.means)
+    bars = np.minimum(bars + abs(means - mean(rest)), plain.bars)
+    if not better.any():
+        return plain._replace(bars=bars)
+    return Estimate.by(process, means, bars, "surrogate")
+
+
+def by_cells(data: Data, size: int, choices: Choices, ends: Ends, cells: Cells) -> Estimate:
+    """On any nodes: a kernel rule on `size` of them, and cell volumes for what it leaves at all.
+
+    The kernel rule's own bar covers the parts of the cube that have few nodes, or none.
+    """
+    process = _process(_subset(data.take(cells.spread_rows(size)), size), choices)
+    rule = _kernel_rule(process, ends, cells.uniform)
+    fitted, rounding = process.surrogate(data.points, data.trend)
+    residual = data.values - fitted - rule.means
+    correction = np.einsum("i,ij", cells.weights, residual)
+    bars = np.hypot(rule.bars, weighted_bars(cells.weights, residual))
+    if cells.uniform:  # then equal weights are right too, and every node narrows the bar
+        floor = rule.bars * math.sqrt(size / len(residual))  # for a gap too small to be found
+        equal_bars = np.maximum(random_bars(residual), floor)
+        correction = np.where(equal_bars < bars, mean(residual), correction)
+        bars = np.minimum(equal_bars, bars)
+    return Estimate.by(process, rule.means + correction, bars + rounding, "surrogate")

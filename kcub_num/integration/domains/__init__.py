@@ -1,0 +1,1 @@
+"""Boxes and distributions, as maps from the unit cube."""

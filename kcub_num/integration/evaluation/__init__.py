@@ -1,0 +1,1 @@
+"""Evaluating an integrand: its forms, the batches, and the checkpoint that keeps the values."""

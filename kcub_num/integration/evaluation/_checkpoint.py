@@ -1,0 +1,159 @@
+"""Finished evaluations in an SQLite file, which survives a kill at any moment."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcub_num.files._atomic import PathLike, check_destination
+from kcub_num.files._lock import sole_writer
+from kcub_num.integration._design import Plan
+from kcub_num.integration.domains._domain import Domain
+from kcub_num.integration.evaluation import _record
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.support._checks import EPS, Floats, Ints
+from kcub_num.support._errors import FileFormatError
+
+APPLICATION_ID, VERSION = int.from_bytes(b"kcub"), 2
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+CREATE TABLE design (about TEXT NOT NULL);
+CREATE TABLE evaluations (position REAL PRIMARY KEY, node TEXT, real TEXT, imaginary TEXT);
+COMMIT;
+"""
+_NODE_TOLERANCE = 1e-9  # of a coordinate's spread: far tails round otherwise in another SciPy
+
+
+class Checkpoint:
+    """Node k of a lattice of n has the position k/n, so nested lattices share their rows.
+
+    Probes of the boundary have negative positions. Nodes and values are JSON text, which keeps
+    every bit and is easy to read elsewhere. Nothing is written until there is an evaluation to add.
+    """
+
+    def __init__(self, connection: sqlite3.Connection, path: PathLike) -> None:
+        self._connection, self.path = connection, path
+        (kind,) = connection.execute("PRAGMA application_id").fetchone()
+        (self._version,) = connection.execute("PRAGMA user_version").fetchone()
+        (tables,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
+        if not (kind or tables):
+            connection.executescript(_SCHEMA)
+        elif kind != APPLICATION_ID:
+            raise FileFormatError(f"{path}: this database is not a kcub checkpoint")
+        elif not 1 <= self._version <= VERSION:
+            raise FileFormatError(f"{path}: format version {self._version} needs a newer kcub")
+        self._design: dict[str, Any] = {}
+        self._design_is_written = False
+        self._rows: dict[float, list[str]] = {}
+
+    def lattice_for(self, plan: Plan, domain: Domain, model: dict[str, Any] | None) -> Lattice:
+        """The plan's largest lattice. What the plan leaves open is as it was stored, if it was."""
+        query = "SELECT position, node, real, imaginary FROM evaluations"
+        self._rows = {position: rest for position, *rest in self._connection.execute(query)}
+        if not self._rows:
+            lattice = plan.new_lattice()
+            self._design = _record.describe(plan, lattice, domain, model)
+            return lattice
+        self._design = json.loads(self._connection.execute("SELECT * FROM design").fetchone()[0])
+        if self._version == 1:
+            _record.migrate_from_1(self._design, domain, model, self._finished_probes())
+        if difference := _record.adopt(self._design, plan, domain, model):
+            raise ValueError(
+                f"the checkpoint {self.path} is for {difference}. "
+                "Repeat the arguments that made it, or name another file"
+            )
+        vector = GeneratingVector(self._design["z"], self._design["n_max"])
+        return vector.lattice(plan.sizes[-1], shift=self._design["shift"], tent=plan.tent)
+
+    def _values(self, positions: list[float]) -> NDArray[Any]:
+        values = []
+        for position in positions:
+            _, real, imaginary = self._rows[position]
+            value = np.array(json.loads(real), dtype=float)
+            if imaginary is not None:
+                value = value + 1j * np.array(json.loads(imaginary))
+            values.append(value)
+        return np.array(values)
+
+    def _finished_probes(self) -> NDArray[Any] | None:
+        """Their values, if there were any and the run went on to its lattice."""
+        probes = sorted(position for position in self._rows if position < 0)
+        return self._values(probes) if 0 < len(probes) < len(self._rows) else None
+
+    @property
+    def stretched(self) -> tuple[int, ...] | None:
+        """The stretched coordinates, or None while that is open.
+
+        It is stored with the first lattice node. So a probe that fails is tried again only if
+        nothing came after it, and no rerun can decide otherwise.
+        """
+        stored = self._design["stretched"]
+        return None if stored is None else tuple(stored)
+
+    @stretched.setter
+    def stretched(self, coordinates: tuple[int, ...]) -> None:
+        self._design["stretched"], self._design_is_written = coordinates, False
+
+    def recall(
+        self, positions: Floats, points: Floats, domain: Domain
+    ) -> tuple[Ints, NDArray[Any]]:
+        """Which of the positions are stored, and their values. Their nodes must be the design's."""
+        rows = np.flatnonzero([position in self._rows for position in positions.tolist()])
+        stored = positions[rows].tolist()
+        if not stored:
+            return rows, np.empty(0)
+        nodes = np.array([json.loads(self._rows[position][0]) for position in stored])
+        expected, marks = domain(points[rows]), np.array(self._design["marks"])
+        spread = np.ptp(marks, axis=0) + abs(expected - marks[1])
+        foreign = (abs(nodes - expected) > _NODE_TOLERANCE * spread + 4 * EPS * abs(nodes)).any(1)
+        if foreign.any():
+            raise FileFormatError(
+                f"the checkpoint {self.path} holds other nodes than its design gives, such as "
+                f"{nodes[foreign.argmax()].tolist()}: two runs wrote to it, or the measure has "
+                "changed. Name another file; integrate_samples can still use this one's rows"
+            )
+        return rows, self._values(stored)
+
+    def add(self, positions: Floats, nodes: Floats, values: NDArray[Any]) -> None:
+        """Store some evaluations, all or none."""
+        rows = []
+        for position, node, value in zip(positions.tolist(), nodes.tolist(), values, strict=True):
+            imaginary = json.dumps(value.imag.tolist()) if np.iscomplexobj(values) else None
+            rows.append((position, json.dumps(node), json.dumps(value.real.tolist()), imaginary))
+        with self._connection as database:
+            if not self._design_is_written:
+                database.execute("DELETE FROM design")
+                database.execute("INSERT INTO design VALUES (?)", [json.dumps(self._design)])
+                database.execute(f"PRAGMA user_version = {VERSION}")
+            database.executemany("INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?)", rows)
+        self._design_is_written = True
+
+
+@contextmanager
+def open_checkpoint(path: PathLike | None) -> Iterator[Checkpoint | None]:
+    """Open or create a checkpoint. A file of another kind is refused, and left as it is."""
+    if path is None:
+        yield None
+        return
+    target = check_destination(path).resolve()
+    with sole_writer(path):
+        if target.exists():
+            with target.open("rb") as file:
+                if file.read(16) not in (b"", b"SQLite format 3\0"):
+                    raise FileFormatError(f"{path}: this file is not a kcub checkpoint")
+        with closing(sqlite3.connect(target, timeout=60)) as connection:
+            try:
+                checkpoint = Checkpoint(connection, path)
+                verdict = connection.execute("PRAGMA quick_check").fetchone()[0]
+            except sqlite3.DatabaseError as error:
+                verdict = str(error)
+            if verdict != "ok":
+                raise FileFormatError(f"{path}: the checkpoint cannot be read: {verdict}")
+            yield checkpoint

@@ -1,0 +1,77 @@
+"""A checkpoint's record of its design: all that decides the nodes, and what is known of f."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcub_num.integration._design import Plan
+from kcub_num.integration._stretch import singular_coordinates
+from kcub_num.integration.domains._domain import Domain
+from kcub_num.integration.domains._measure import Measure
+from kcub_num.integration.domains._normal import principal_factor, reproduces
+from kcub_num.lattices._lattice import Lattice, is_power_of_two
+from kcub_num.support._checks import EPS, Floats
+
+Record = dict[str, Any]
+
+
+def _marks(domain: Domain) -> Floats:
+    """The images of a few points, which tell one domain from another."""
+    dim = domain.dim
+    points = np.vstack([np.zeros(dim), np.full(dim, 0.4), np.eye(min(dim, 32), dim), np.ones(dim)])
+    return domain(0.05 + 0.9 * points)
+
+
+def describe(plan: Plan, lattice: Lattice, domain: Domain, model: Record | None) -> Record:
+    """The record of a new run."""
+    factor = domain.factor if isinstance(domain, Measure) else None
+    return {
+        "z": lattice.z,
+        "n": lattice.n,
+        "n_max": plan.generating_vector().n_max,
+        "shift": [float(x) for x in lattice.shift or ()],
+        "tent": lattice.tent,
+        "embedded": is_power_of_two(lattice.n) and (plan.growing or plan.vector is not None),
+        "probes": len(plan.probes),
+        "marks": _marks(domain).tolist(),
+        "factor": None if factor is None else factor.tolist(),
+        "stretched": None,
+        "model": model,
+    }
+
+
+def migrate_from_1(
+    record: Record, domain: Domain, model: Record | None, probe_values: NDArray[Any] | None
+) -> None:
+    """Add what version 1 did not store, as that version chose it. Its model is taken on trust."""
+    record |= {"factor": None, "stretched": None, "model": model}
+    if isinstance(domain, Measure) and domain.covariance is not None:
+        record["factor"] = principal_factor(domain.covariance).tolist()
+    if probe_values is not None:
+        record["stretched"] = singular_coordinates(probe_values, len(record["z"]), math.inf)
+
+
+def adopt(record: Record, plan: Plan, domain: Domain, model: Record | None) -> str | None:
+    """Give a normal law the stored factor. Return what tells the two runs apart, if anything."""
+    if isinstance(domain, Measure) and domain.covariance is not None and record["factor"]:
+        domain.factor = np.array(record["factor"])
+        if not reproduces(domain.factor, domain.covariance):
+            return "other nodes: they do not have this covariance"
+    marks, n = _marks(domain), plan.sizes[-1]
+    # A quantile may round otherwise in another SciPy.
+    tolerance = 1e-12 * np.ptp(marks, axis=0) + 2 * EPS * abs(marks)
+    if np.shape(record["marks"]) != marks.shape or (abs(marks - record["marks"]) > tolerance).any():
+        return "other nodes: its bounds or measure differ"
+    if plan.rng is not None and plan.draw_shift() != record["shift"]:
+        return "other nodes: its shift came from another rng"
+    other_vector = plan.vector is not None and plan.vector.z[: plan.dim].tolist() != record["z"]
+    if other_vector or plan.tent != record["tent"]:
+        return "other nodes: its lattice differs"
+    nested = record["embedded"] and is_power_of_two(n)
+    if len(plan.probes) != record["probes"] or (n != record["n"] and not nested):
+        return f"other nodes: its lattice was made for n = {record['n'] + record['probes']}"
+    if model is not None and record["model"] not in (None, model):
+        return f"another model or config: {record['model']}"
+    return None

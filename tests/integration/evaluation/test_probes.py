@@ -1,0 +1,72 @@
+import math
+
+import numpy as np
+import pytest
+from helpers import Counted, holds
+from scipy.integrate import quad
+
+import kcub_num as kc
+
+RATIO = 2.057270784  # of x²/(1 − cos x) over [0, 1]
+
+
+def fussy(x):
+    if x.min() < 1e-7:
+        raise RuntimeError("the mesh is degenerate")
+    return np.exp(x[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("f", "vectorized", "exact"),
+    [
+        (lambda x: x[:, 0] ** 2 / (1 - np.cos(x[:, 0])), True, RATIO),
+        (lambda x: float(x[0]) ** 2 / (1 - math.cos(x[0])), False, RATIO),
+        (fussy, True, math.e - 1),
+        (lambda x: math.exp(x[0]) if x[0] > 1e-7 else None, False, math.e - 1),
+    ],
+    ids=["infinite", "division", "raises", "none"],
+)
+def test_a_probe_never_ends_the_run(tmp_path, f, vectorized, exact):
+    counted, options = Counted(f), {"vectorized": vectorized, "checkpoint": tmp_path / "run.db"}
+    result, again = (kc.integrate(counted, 0, 1, 256, 0, **options) for _ in range(2))
+    assert result.estimate == again.estimate == pytest.approx(exact, abs=1e-8)
+    assert len(counted.rows) == 256
+
+
+def test_cancellation_at_a_probe_draws_no_nodes_there():
+    garbled = kc.integrate(lambda x: (1 - np.cos(x[:, 0])) / x[:, 0] ** 2, 0, 1, 256, 0)
+    assert garbled.stretched == ()
+    assert garbled.estimate == pytest.approx(
+        quad(lambda t: np.sinc(t / 2 / np.pi) ** 2 / 2, 0, 1)[0]
+    )
+
+
+def test_a_failure_on_one_face_leaves_the_others_to_be_stretched():
+    def f(x):
+        return x[:, 0] ** 2 / (1 - np.cos(x[:, 0])) * np.sqrt(x[:, 1])
+
+    result = kc.integrate(f, 0, [1, 1], 300, 0)
+    assert result.stretched == (1,)
+    assert holds(result, RATIO * 2 / 3, 1e-3)
+
+
+def test_far_from_zero_no_node_rounds_onto_a_face():
+    result = kc.integrate(lambda x: np.log(x[:, 0] - 1e12), 1e12, 1e12 + 1, 256, 0)
+    assert result.estimate == pytest.approx(-1, abs=0.01)
+
+
+def test_a_function_that_fails_everywhere_is_reported_with_its_node():
+    with pytest.raises(ZeroDivisionError) as caught:
+        kc.integrate(lambda x: 1 / 0, 0, 1, 256, vectorized=False)
+    assert "at the node [0." in caught.value.__notes__[0]
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_an_output_array_may_be_reused(vectorized):
+    out = np.empty(1024)
+
+    def f(x):
+        return np.exp(x.ravel(), out=out[: x.size])
+
+    result = kc.integrate(f, 0, 1, 256, 0, vectorized=vectorized, batch_size=1024)
+    assert holds(result, math.e - 1, 1e-8)

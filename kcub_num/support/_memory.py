@@ -2,13 +2,12 @@
 
 import os
 import sys
-from pathlib import Path
 
 import psutil
 
+from kcub_num.support import _cgroup
 from kcub_num.support._errors import TooLargeError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _NEGLIGIBLE = 2**22  # bytes that are not worth asking the system about
 
 
@@ -22,9 +21,7 @@ def available() -> float:
         address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
         if address_space != resource.RLIM_INFINITY:
             limits.append(address_space - usage.vms)
-        for path in map(Path, _CGROUP_LIMITS):
-            if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-                limits.append(int(text) - usage.rss)
+        limits.append(_cgroup.free_memory(usage.rss))
     if setting := os.environ.get("KCUB_MEMORY_GB"):
         try:
             limits.append(float(setting) * 1e9)

@@ -4,12 +4,14 @@ The loops release the GIL and run on threads that live for one call. Numba's own
 are not used: depending on the platform they abort when entered from two threads or after a fork.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import TypeVar
 
+from kcub_num.support import _cgroup
 from kcub_num.support._progress import stage
 
 T = TypeVar("T")
@@ -22,9 +24,8 @@ def thread_count() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise ValueError(f"KCUB_NUM_THREADS must be a positive integer, not {setting!r}")
         return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _cgroup.cpu_quota()))
 
 
 def thread_map(

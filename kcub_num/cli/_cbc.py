@@ -7,8 +7,8 @@ from typer import Option
 
 import kcub_num as kc
 from kcub_num.cli import _options as opt
+from kcub_num.cli._destinations import check_output
 from kcub_num.cli._output import print_json, print_table, working
-from kcub_num.files._atomic import check_destination
 
 
 def cbc(
@@ -23,12 +23,12 @@ def cbc(
     gamma_file: opt.GammaFile = None,
     tent: Annotated[bool, opt.flag("--tent", "Build for a tent lattice and α = 2.")] = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save in the LDData layout.")] = None,
+    force: opt.Force = False,
     as_json: opt.Json = False,
 ) -> None:
     """Build a generating vector, component by component."""
-    with working():
-        if out is not None:
-            check_destination(out)
+    with working() as warned:
+        check_output(out, (), force, [gamma_file])
         gammas = opt.gammas(dim, None, gamma, decay, order, gamma_file)
         size, smallest = opt.count(n, "--n"), None if n_min is None else opt.count(n_min, "--n-min")
         vector = kc.cbc(size, gammas, smallest, tent=tent)
@@ -41,7 +41,9 @@ def cbc(
         error = kc.shift_averaged_error(vector, size, gammas, tent=tent)
     if as_json:
         about = {"n": size, "n_min": smallest, "dim": vector.dim, "tent": tent}
-        print_json(about | {"z": vector.z.tolist(), "shift_averaged_error": error})
+        print_json(
+            about | {"z": vector.z.tolist(), "shift_averaged_error": error, "warnings": warned}
+        )
         return
     embedded = f", embedded from {smallest}" if smallest else ""
     rows = [

@@ -11,7 +11,7 @@ from typer import Option
 import kcub_num as kc
 from kcub_num.integration.domains._box import Box
 from kcub_num.kernels._gamma import MAX_DIM, Gamma, Product
-from kcub_num.support._checks import integer, parse_exact
+from kcub_num.support._checks import finite_array, integer, parse_exact
 
 _LATTICE, _SPACE = "Lattice", "Space"
 _POWER_DIGITS = 120  # of a power such as j^-1.5, which has no exact value
@@ -59,6 +59,7 @@ Upper = Annotated[str, _option(None, "1,1", "Upper bounds, or one for all coordi
 Plot = Annotated[Path | None, _option(None, "FILE", "Draw the figure: .png, .pdf or .svg.")]
 Workers = Annotated[int | None, _option(None, "W", "Work on W processes; -1 is one a core.")]
 Normalize = Annotated[bool, flag("--normalize", "The best weights that sum to one.")]
+Force = Annotated[bool, flag("--force", "Replace a file that holds results, or an input.")]
 Json = Annotated[bool, flag("--json", "Print only JSON.")]
 
 
@@ -156,7 +157,13 @@ def lattice(
     return plain if seed is None else plain.shifted(rng=integer(seed, "--seed", 0))
 
 
+def bounds(lower: str, upper: str) -> tuple[list[float], list[float]]:
+    """The numbers in --lower and in --upper."""
+    low, high = numbers(lower, "--lower"), numbers(upper, "--upper")
+    return finite_array(low, "--lower").tolist(), finite_array(high, "--upper").tolist()
+
+
 def box(lower: str, upper: str, dim: int | None) -> Box:
     """The box that the options describe."""
-    low, high = numbers(lower, "--lower"), numbers(upper, "--upper")
+    low, high = bounds(lower, upper)
     return Box(low if len(low) > 1 else low[0], high if len(high) > 1 else high[0], dim)

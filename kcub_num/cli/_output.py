@@ -47,6 +47,11 @@ def print_json(data: dict[str, Any]) -> None:
     print("{", ",\n".join(lines), "}", sep="\n")
 
 
+def print_document(document: dict[str, Any], warned: list[str]) -> None:
+    """Print the JSON of a file format, which has the key ``warnings`` only if there are some."""
+    print_json(document | {"warnings": warned} if warned else document)
+
+
 def print_table(headings: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
     """Print a table. Cells wrap on a narrow terminal, and are never cut off."""
     table = Table(box=(headings and box.SIMPLE_HEAD) or None, show_header=bool(headings))
@@ -87,13 +92,22 @@ def _progress() -> Iterator[None]:
 
 
 @contextmanager
-def working(interrupted: str = "") -> Iterator[None]:
-    """Show progress and warnings on standard error, and turn bad input into exit status 2."""
+def working(interrupted: str = "") -> Iterator[list[str]]:
+    """Show progress and warnings on standard error, and turn bad input into exit status 2.
+
+    Yields the list of the warnings so far.
+    """
+    warned: list[str] = []
+
+    def show(message: object, *_: Any, **__: Any) -> None:
+        warned.append(str(message))
+        say(f"Warning: {message}", stderr=True)
+
     try:
         with warnings.catch_warnings(), _progress():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", stderr=True)
-            yield
+            warnings.showwarning = show
+            yield warned
     except KeyboardInterrupt:
         say(f"Interrupted. {interrupted}".strip(), stderr=True)
         raise typer.Exit(130) from None

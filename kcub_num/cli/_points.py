@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from kcub_num.cli import _options as opt
+from kcub_num.cli._destinations import check_output
 from kcub_num.cli._output import print_json, print_table, working
-from kcub_num.files._atomic import check_destination
 from kcub_num.files._table import write_table
 from kcub_num.integration._choices import MAX_DIM, Choices
 from kcub_num.integration._design import plan_for
@@ -31,12 +31,12 @@ def points(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Save as CSV. Default: print it.")
     ] = None,
+    force: opt.Force = False,
     as_json: opt.Json = False,
 ) -> None:
     """Nodes for an outside simulator. Add its results as a last column, for kcub integrate."""
-    with working():
-        if out is not None:
-            check_destination(out, (".csv", ".txt"))
+    with working() as warned:
+        check_output(out, (".csv", ".txt"), force, [vector])
         box = opt.box(lower, upper, None if dim is None else integer(dim, "--dim", 1, MAX_DIM))
         if dim is None and box.dim == 1 and (lower, upper) == ("0", "1"):
             raise ValueError(
@@ -50,11 +50,11 @@ def points(
             write_table(out, names, rows)
     if as_json:
         about = {"n": lattice.n, "dim": box.dim, "z": lattice.z, "seed": seed, "tent": tent}
-        print_json(about | {"out": out and str(out), "nodes": nodes.tolist()})
+        print_json(about | {"out": out and str(out), "nodes": nodes.tolist(), "warnings": warned})
     elif out is None:
         print(",".join(names), *map(",".join, rows), sep="\n")
     else:
-        bounds = f" --lower={lower}" * (lower != "0") + f" --upper={upper}" * (upper != "1")
+        bounds = "" if (lower, upper) == ("0", "1") else f" --lower={lower} --upper={upper}"
         then = f"add the results as a last column, and run: kcub integrate {out}{bounds}"
         print_table(
             None, [("Nodes", f"n = {lattice.n}, s = {box.dim}"), ("Saved to", out), ("Next", then)]

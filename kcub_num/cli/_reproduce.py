@@ -10,7 +10,7 @@ from kcub_num import studies
 from kcub_num.cli import _options as opt
 from kcub_num.cli import _sweeps
 from kcub_num.cli._help import Command, Group
-from kcub_num.cli._output import print_json, print_table, say, working
+from kcub_num.cli._output import print_document, print_table, say, working
 from kcub_num.files._atomic import check_destination, write_text
 from kcub_num.studies._rates import PLOT_SUFFIXES, rate_text
 from kcub_num.support._checks import integer
@@ -33,6 +33,7 @@ def wce(
     plot: opt.Plot = None,
     checkpoint: _sweeps.Checkpoint = None,
     latex: _sweeps.Latex = False,
+    force: opt.Force = False,
     as_json: opt.Json = False,
 ) -> None:
     """Figure 2: worst-case errors on a shifted tent lattice, in H² and H⁴."""
@@ -47,7 +48,7 @@ def wce(
             opt.count(n_max or "2^10", "--n-max"), digits=digits, **options
         )
 
-    _sweeps.run_sweep(sweep, out, plot, checkpoint, None, latex, as_json)
+    _sweeps.run_sweep(sweep, out, plot, checkpoint, None, latex, as_json, force)
 
 
 def _print_experiment(experiment: studies.PDEExperiment) -> None:
@@ -105,7 +106,7 @@ def pde(
     as_json: opt.Json = False,
 ) -> None:
     """Figure 1: lattice rules and kernel cubature on an elliptic PDE."""
-    with working():
+    with working() as warned:
         for path, suffixes in (
             (out, (".json",)),
             (plot, PLOT_SUFFIXES),
@@ -126,6 +127,6 @@ def pde(
             if path is not None:
                 experiment.plot(path, unbiased=unbiased)
     if as_json:
-        print_json(experiment.to_dict())
+        print_document(experiment.to_dict(), warned)
     else:
         _print_experiment(experiment)

@@ -8,9 +8,9 @@ from typer import Option
 import kcub_num as kc
 from kcub_num import mp
 from kcub_num.cli import _options as opt
+from kcub_num.cli._destinations import RULE, check_output
 from kcub_num.cli._output import Number, print_json, print_table, working
 from kcub_num.construction._cbc import vector_for
-from kcub_num.files._atomic import check_destination
 from kcub_num.rules._choose import SOLVERS
 from kcub_num.rules._storage import SUFFIXES
 from kcub_num.support._numbers import decimal, outward
@@ -34,12 +34,14 @@ def rule(
     digits: Annotated[int | None, Option(metavar="D", help="Solve to D correct digits.")] = None,
     enclose: Annotated[bool, opt.flag("--enclose", "Also bound the error rigorously.")] = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save as .csv or .npz.")] = None,
+    force: opt.Force = False,
     as_json: opt.Json = False,
 ) -> None:
     """Optimal weights on a lattice, and the worst-case errors with and without them."""
-    with working():
-        if out is not None:
-            check_destination(out, SUFFIXES if digits is None else (".csv",))
+    with working() as warned:
+        check_output(
+            out, SUFFIXES if digits is None else (".csv",), force, [vector, gamma_file], RULE
+        )
         opt.at_most_one(digits=digits, solver=None if solver == "auto" else solver)
         kernel = kc.SobolevKernel(alpha, opt.gammas(dim, z, gamma, decay, order, gamma_file))
         size = opt.count(n, "--n")
@@ -79,6 +81,7 @@ def rule(
                 "enclosure": bounds,
                 "weight_sum": total,
                 "out": out and str(out),
+                "warnings": warned,
             }
         )
         return

@@ -1,5 +1,6 @@
 """``kcub study``."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -58,6 +59,7 @@ def study(
     workers: opt.Workers = None,
     scheduler: _sweeps.Scheduler = None,
     latex: _sweeps.Latex = False,
+    force: opt.Force = False,
     as_json: opt.Json = False,
 ) -> None:
     """Worst-case errors against n, with fitted rates."""
@@ -81,4 +83,8 @@ def study(
             **options,
         )
 
-    _sweeps.run_sweep(sweep, out, plot, checkpoint, scheduler, latex, as_json)
+    gamma_files = [
+        Path(item.partition(":")[2]) for item in (measure or "").split(",") if ":" in item
+    ]
+    inputs = [vector, gamma_file, *gamma_files]
+    _sweeps.run_sweep(sweep, out, plot, checkpoint, scheduler, latex, as_json, force, inputs)

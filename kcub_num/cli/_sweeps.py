@@ -1,6 +1,6 @@
 """What ``kcub study`` and ``kcub reproduce wce`` share: files, resuming and printing."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from kcub_num.cli import _options as opt
-from kcub_num.cli._output import print_json, print_table, say, working
-from kcub_num.files._atomic import check_destination
+from kcub_num.cli._destinations import STUDY, check_output
+from kcub_num.cli._output import print_document, print_table, say, working
 from kcub_num.studies import Study
 from kcub_num.studies._rates import PLOT_SUFFIXES
 from kcub_num.studies._study import SUFFIXES
@@ -47,15 +47,17 @@ def run_sweep(
     scheduler: str | None,
     latex: bool,
     as_json: bool,
+    force: bool,
+    inputs: Sequence[Path | None] = (),
 ) -> None:
     """Call ``sweep(checkpoint=…, executor=…)``, then save and print its result."""
     beside = out and out.with_name(f"{out.name}.partial")
     kept = checkpoint or beside
-    with working("Run the same command to resume." if kept else "With --out, a sweep can resume."):
+    advice = "Run the same command to resume." if kept else "With --out, a sweep can resume."
+    with working(advice) as warned:
         opt.at_most_one(latex=latex or None, json=as_json or None)
-        for path, suffixes in (out, SUFFIXES), (plot, PLOT_SUFFIXES):
-            if path is not None:
-                check_destination(path, suffixes)
+        check_output(out, SUFFIXES, force, inputs, STUDY)
+        check_output(plot, PLOT_SUFFIXES, force, [*inputs, checkpoint])
         if kept is not None and kept.exists():
             say(f"Resuming from {kept}", stderr=True)
         with _client(scheduler) as client:
@@ -67,7 +69,7 @@ def run_sweep(
         if beside is not None and checkpoint is None:
             beside.unlink(missing_ok=True)
     if as_json:
-        print_json(study.to_dict())
+        print_document(study.to_dict(), warned)
     elif latex:
         print(study.to_latex(), end="")
     else:

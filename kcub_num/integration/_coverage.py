@@ -18,14 +18,14 @@ _MAX_DISTANCES = 2**28  # between nodes and centres, which take a few seconds
 _MIN_REFERENCE_POINTS = 2**14  # for the cells' volumes
 _BLOCK = 2048  # rows whose distances are held at once
 _NOTABLE_GAP = 0.05  # of a range; a smaller one is the usual trace of rounded bounds
+_MIN_GRID_NODES = 16  # among fewer, levels may repeat by chance
 _POOR_LATTICE = 3  # times the mean squared error of random points, which good ones stay far below
 
 
-def evenly_spread(column: Floats, false_alarm: float = _FALSE_ALARM) -> bool:
-    """Whether numbers in [0, 1] pass Kolmogorov's test for the uniform law."""
+def unevenness(column: Floats) -> float:
+    """Kolmogorov's statistic for numbers in [0, 1]: near 0.8 if they are uniform and random."""
     n = len(column)
-    distance = np.abs(np.sort(column) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
-    return bool(kolmogorov(math.sqrt(n) * distance) > false_alarm)
+    return math.sqrt(n) * (np.abs(np.sort(column) - (np.arange(n) + 0.5) / n).max() + 0.5 / n)
 
 
 def fills_the_cube(lattice: Lattice) -> bool:
@@ -52,9 +52,12 @@ def gaps(points: Floats) -> list[Gap]:
         edges = np.r_[0, levels, 1]
         k = int(np.diff(edges).argmax())
         width = edges[k + 1] - edges[k]
-        places = 2 if k in (0, len(levels)) else len(levels)  # at which such a gap could lie
-        chance = points.shape[1] * places * (1 - width) ** len(levels)
-        if width > _NOTABLE_GAP and chance < 10 * _FALSE_ALARM:
+        at_an_end = k in (0, len(levels))
+        places = 2 if at_an_end else len(levels)  # at which such a gap could lie
+        unlikely = points.shape[1] * places * (1 - width) ** len(levels) < 10 * _FALSE_ALARM
+        is_grid = len(column) >= max(4 * len(levels), _MIN_GRID_NODES)
+        beyond_grid = is_grid and at_an_end and width > 1.5 * np.diff(levels).max(initial=0)
+        if width > _NOTABLE_GAP and (unlikely or beyond_grid):
             found.append(Gap(j, edges[k], edges[k + 1]))
     return found
 
@@ -98,7 +101,7 @@ class Cells:
     def uniform(self) -> bool:
         """Whether the nodes could be uniform: in each coordinate, each cell, and over all cells."""
         n, dim = self._points.shape
-        if not all(evenly_spread(column, _FALSE_ALARM / dim) for column in self._points.T):
+        if kolmogorov(max(map(unevenness, self._points.T))) < _FALSE_ALARM / dim:
             return False
         both = np.maximum(self._counts + self._reference, 1)
         share = n / (n + self._reference.sum())

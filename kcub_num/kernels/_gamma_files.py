@@ -1,5 +1,6 @@
 """Gammas as JSON: the form that users write, and that saved rules and studies embed."""
 
+import itertools
 import json
 import re
 from fractions import Fraction
@@ -7,12 +8,14 @@ from typing import Any
 
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._text import read_text
-from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights
+from kcub_num.kernels._gamma import MAX_DIM, POD, SPOD, Gamma, Product, SubsetWeights
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.support._checks import parse_exact
 from kcub_num.support._errors import FileFormatError
 
 MAX_BYTES = 64 * 2**20
+_MAX_NUMBERS = 2 * 64 * MAX_DIM  # SPOD gammas and their orders, with σ as large as α can be
+_TOKEN = re.compile(r'[^\s,;"]+')
 _KEYS = {
     "product": {"product"},
     "pod": {"order", "product"},
@@ -79,23 +82,52 @@ def gamma_from_json(data: Any) -> Gamma:
     return SubsetWeights({subset: from_text(g) for subset, g in table.items()}, data["dim"])
 
 
+def _too_many(what: str) -> ValueError:
+    return ValueError(f"there are too many {what}: the dimension s must be at most {MAX_DIM}")
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """Whether a comma may be a decimal mark: it joins digits, where something else separates."""
+    fields = re.findall(r"[^\s;\"]+", line)
+    if len(fields) > 1:
+        return any(re.fullmatch(r"\d+,\d+([eE][-+]?\d+)?,?", field) for field in fields)
+    return not re.search("[./]", line) and bool(re.search(r",0\d|(?<!\d)0,([2-9]|\d\d)", line))
+
+
 def _plain_list(text: str) -> Product:
-    lines = [line.partition("#")[0].strip() for line in text.split("\n")]
-    rows = [row for line in lines if (row := re.findall(r"[^\s,;\"]+", line))]
+    text = re.sub("#.*", "", text)
+    if any(itertools.islice(_TOKEN.finditer(text), MAX_DIM, None)):
+        raise _too_many("gammas")
+    lines = [line for line in re.findall(r"[^\s].*", text) if _TOKEN.search(line)]
+    rows = list(map(_TOKEN.findall, lines))
     if len(rows) > 1 and max(map(len, rows)) > 1:
         raise ValueError("write one gamma a line, with a decimal point, or all on one line")
-    if ";" in text and "," in text:
-        raise ValueError("commas and semicolons are mixed; write numbers with a decimal point")
+    if (";" in text and "," in text) or any(map(_has_decimal_commas, lines)):
+        raise ValueError(
+            "a comma here is ambiguous: it may be a decimal mark, or separate two gammas. "
+            "Write the numbers with a decimal point, as in 1.0, 0.5"
+        )
     return Product([from_text(token) for row in rows for token in row])
+
+
+def _json(text: str) -> Gamma:
+    """The sizes are checked before the numbers are made exact, which is the slow part."""
+    if '"subsets"' not in text and text.count(",") > _MAX_NUMBERS:
+        raise _too_many("numbers")
+    data = json.loads(text, parse_float=str)
+    product = data if isinstance(data, list) else data.get("product")
+    if isinstance(product, list) and len(product) > MAX_DIM:
+        raise _too_many("gammas")
+    return gamma_from_json(data)
 
 
 def read_gamma(path: PathLike) -> Gamma:
     """Read gammas from JSON, or product gammas from a plain list. Decimals are taken exactly."""
-    text = re.sub(r"(?m)^[ \t]*(#|//|```).*", "", read_text(path, MAX_BYTES))
+    text = read_text(path, MAX_BYTES)
+    if any(mark in text for mark in ("#", "//", "```")):
+        text = re.sub(r"(?m)^[ \t]*+(#|//|```).*", "", text)
     try:
-        if text.lstrip().startswith(("{", "[")):
-            return gamma_from_json(json.loads(text, parse_float=str))
-        return _plain_list(text)
+        return _json(text) if text.lstrip().startswith(("{", "[")) else _plain_list(text)
     except json.JSONDecodeError as error:
         raise FileFormatError(f"{path}: not valid JSON, or cut short: {error}") from None
     except (ValueError, TypeError, RecursionError) as error:

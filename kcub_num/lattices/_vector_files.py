@@ -1,5 +1,6 @@
 """Read a generating vector in any of the published layouts."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,9 @@ from kcub_num.support._checks import parse_exact
 from kcub_num.support._errors import FileFormatError
 
 MAX_BYTES = 16 * 2**20
+MAX_COMPONENTS = 100_000  # ten times the largest dimension of a kernel
+_TOKEN = re.compile(r"[^\s,;\"'\[\]()]+")
+_LDDATA = re.compile(r"\s*#\s*lattice\b")  # the start of its first line; later comments are skipped
 _KUO_NAME = re.compile(r"lattice-\d+-\d+-(?P<n_max>\d+)\.(?P<dim>\d+)(\.(txt|csv|npy))?$", re.I)
 _OTHER_KINDS = {
     r"polynomial lattice|^\s*plattice\s*$": "a polynomial lattice rule",
@@ -23,6 +27,10 @@ class _Row(NamedTuple):
     line: int
     numbers: list[int]
     comment: str
+
+
+def _too_long() -> ValueError:
+    return ValueError(f"a vector may have at most {MAX_COMPONENTS} components")
 
 
 def _whole_number(token: str, line: int) -> int:
@@ -38,15 +46,21 @@ def _rows(text: str) -> tuple[list[_Row], list[str]]:
     """The lines that hold numbers, and the comments. A heading above the numbers is a comment."""
     rows: list[_Row] = []
     comments = []
+    most = 2 * MAX_COMPONENTS  # with a column of indices
+    if any(itertools.islice(_TOKEN.finditer(re.sub("#.*", "", text)), most, None)):
+        raise _too_long()
+    other_kinds = {} if _LDDATA.match(text) else _OTHER_KINDS
     for number, line in enumerate(text.split("\n"), 1):
+        if not line:
+            continue
         data, _, comment = line.partition("#")
-        tokens = re.findall(r"[^\s,;\"'\[\]()]+", data)
+        tokens = _TOKEN.findall(data)
         if not rows and tokens and not re.match(r"[-+.]?\d", tokens[0]) and "=" not in data:
             if tokens[0].lower() in ("nan", "inf", "na", "null"):
                 raise ValueError(f"line {number}: {tokens[0]!r} is not a whole number")
             tokens, comment = [], line
         comments.append(comment)
-        for pattern, kind in _OTHER_KINDS.items():
+        for pattern, kind in other_kinds.items():
             if re.search(pattern, comment.strip('",; '), re.IGNORECASE):
                 raise ValueError(f"this is {kind}, not the generating vector of a rank-1 lattice")
         if tokens and not re.fullmatch(r"sep=.?", data.strip()):
@@ -76,6 +90,8 @@ def _starts_with_header(numbers: list[int]) -> bool:
     dim, size, *rest = numbers
     if len(rest) == dim + 1 > 1 and rest[1] == 1 and rest[0].bit_length() == size + 1:
         return True  # of a polynomial lattice rule
+    if dim == len(rest) > 1 and rest[0] == 1:  # an extensible vector's components may exceed n
+        return True
     return size > max(rest) and (rest[0] == 1 or dim == len(rest) > 1) and (dim > 1 or rest == [1])
 
 
@@ -88,7 +104,8 @@ def _parse_text(text: str) -> tuple[list[int], int | None]:
     declared = re.search(r"dimension|^\s*s\b", rows[0].comment) or any(
         re.match(r"\s*(lattice\W*$|Parameters for a lattice)", comment) for comment in comments
     )
-    if declared:
+    # A title such as "# lattice vector" may stand over a bare list too, which starts with 1.
+    if declared or (_LDDATA.match(text) and numbers[0] > 1 and widths[0] == 1):
         return _with_header(numbers)
     if len(rows) > 1 and widths[0] == 2 and (numbers[0], numbers[2]) in ((1, 2), (0, 1)):
         for index, row in enumerate(rows, numbers[0]):  # two columns, j and z_j
@@ -111,6 +128,8 @@ def _parse_text(text: str) -> tuple[list[int], int | None]:
 
 def _parse_binary(data: bytes) -> list[int]:
     array = parse_npy(data)
+    if array.size > MAX_COMPONENTS:
+        raise _too_long()
     whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array % 1 == 0).all())
     if not whole or array.size not in array.shape:
         raise ValueError(

@@ -1,6 +1,8 @@
 import pytest
+from helpers import DATA
 
 import kcub_num as kc
+from kcub_num.kernels import _gamma_files
 
 
 @pytest.mark.parametrize(
@@ -17,4 +19,32 @@ import kcub_num as kc
 def test_bad_gamma_files(tmp_path, text, cause):
     (tmp_path / "g").write_text(text)
     with pytest.raises(kc.FileFormatError, match=cause):
+        kc.read_gamma(tmp_path / "g")
+
+
+@pytest.mark.parametrize(
+    "text", ["1 0,5 0,25", "1;0,5", '"1","0,5"', "1, 0,5", "0,25", "1,0,5,0,25", "1.0\t2,5e-3"]
+)
+def test_a_comma_that_may_be_a_decimal_mark_is_refused(tmp_path, text):
+    (tmp_path / "g").write_text(text)
+    for path in tmp_path / "g", DATA / "inputs" / "gammas-decimal-comma.txt":
+        with pytest.raises(kc.FileFormatError, match="ambiguous"):
+            kc.read_gamma(path)
+
+
+@pytest.mark.parametrize("text", ["1,0,0.5", "1, 0, 1/2", "1\t0\t0.5", '"1","0","0.5"', "1,0,1/2"])
+def test_commas_that_can_only_separate(tmp_path, text):
+    (tmp_path / "g").write_text(text)
+    assert kc.read_gamma(tmp_path / "g").product == (1, 0, 0.5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1\n" * 10_001, "1 " * 10_001, str([1] * 10_001), '{"kind": "POD", "order": [' + "1," * 10**7],
+    ids=["lines", "row", "list", "order"],
+)
+def test_too_many_gammas_are_refused_before_they_are_converted(tmp_path, monkeypatch, text):
+    (tmp_path / "g").write_text(text)
+    monkeypatch.delattr(_gamma_files, "from_text")
+    with pytest.raises(kc.FileFormatError, match="too many .* at most 10000"):
         kc.read_gamma(tmp_path / "g")

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import published
+from helpers import DATA, published
 
 import kcub_num as kc
 
@@ -127,3 +127,18 @@ def test_limits_of_a_vector():
         vector.lattice(8, 6)
     with pytest.warns(UserWarning, match="n_max = 1024"):
         assert vector.lattice(2048, 2).z == (1, 433)
+
+
+def test_lddata_asks_only_that_the_first_line_start_with_lattice(tmp_path):
+    text = (DATA / "inputs" / "vector-long-first-line.txt").read_text()
+    expected = kc.GeneratingVector([1, 182667, 469891], 1024)
+    for same in text, text.partition("\n")[2], text + "# not a polynomial lattice\n":
+        assert read(tmp_path, same.encode()) == expected
+    with pytest.raises(kc.FileFormatError, match="cut short"):
+        read(tmp_path, text.removesuffix("469891\n").encode())
+    assert read(tmp_path, b"# lattice vector\n1\n19\n27\n").z.tolist() == [1, 19, 27]
+
+
+def test_the_number_of_components_is_limited_while_reading(tmp_path):
+    with pytest.raises(kc.FileFormatError, match="at most 100000 components"):
+        read(tmp_path, b"1\n" * 10**6)

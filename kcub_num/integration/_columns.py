@@ -1,0 +1,212 @@
+"""Which columns of a table are the coordinates, and which the results.
+
+A result that is taken for a coordinate, or the reverse, gives a plausible number with a narrow bar.
+So a choice that the names leave open is refused where the numbers speak against it.
+"""
+
+import re
+import warnings
+
+import numpy as np
+from scipy.special import kolmogorov
+
+from kcub_num.files._table import Table
+from kcub_num.integration._choices import MAX_DIM
+from kcub_num.integration._coverage import unevenness
+from kcub_num.support._checks import Floats, integer
+
+_COUNTER = re.compile(r"(run|case|sample|row|job)([ _]?(id|no\.?|number))?|id|index|idx", re.I)
+_COORDINATE = re.compile(r"x_?(\d{1,5})\s*(?:[(\[].*)?", re.I)  # perhaps with a unit
+_MIN_ROWS = 16  # fewer say nothing of a column's spread
+_ROWS_PER_TERM = 3  # with fewer, a regression explains anything
+_EXPLAINED = 0.9  # the share of its variance that marks a column as a function of the others
+_UNEVEN = 1e-4  # the chance that uniform random numbers are as uneven
+_DESIGNED = 0.35  # random numbers are seldom as even as this, and a lattice's coordinates are
+_RANDOM = 0.6  # and no design is as uneven as this
+_LAST_COLUMNS = 8  # that are checked for being further results
+
+
+def _listed(table: Table, text: str) -> list[int]:
+    """Columns by heading, or by position counted from 1."""
+    names, chosen = [table.name(j) for j in range(table.width)], []
+    for item in [text] if text in names else map(str.strip, text.split(",")):
+        found = [j for j, name in enumerate(names) if name == item]
+        found = found or [j for j, name in enumerate(names) if name.casefold() == item.casefold()]
+        found = found or [j for j in range(table.width) if str(j + 1) == item]
+        if len(found) != 1:
+            problem = "is the name of several columns" if found else "is not one of its columns"
+            raise ValueError(f"{table.path}: {item!r} {problem}: {', '.join(names)}")
+        chosen += found
+    return chosen
+
+
+def _is_counter(table: Table, j: int) -> bool:
+    """Whether a column only numbers the rows. pandas and R leave such a first one unnamed."""
+    unnamed = j == 0 and bool(table.names) and table.name(0) == "column 1"
+    if len(table.rows) <= 2 or not (unnamed or _COUNTER.fullmatch(table.name(j))):
+        return False
+    cells = [row[j] for row in table.rows]
+    return all(map(str.isdecimal, cells)) and (unnamed or len(set(cells)) == len(cells))
+
+
+def _named_coordinates(table: Table, columns: list[int]) -> list[int]:
+    """Those with the names that ``kcub points`` gives, x1 to xs, in the table's order."""
+    numbers = {j: int(name[1]) for j in columns if (name := _COORDINATE.fullmatch(table.name(j)))}
+    counted = sorted(numbers.values())
+    if counted in (list(range(len(counted))), list(range(1, len(counted) + 1))):
+        return list(numbers)
+    return []
+
+
+def _ambiguous(table: Table, cause: str) -> ValueError:
+    return ValueError(f"{table.path}: {cause}. Say which is which, with --coordinates and --values")
+
+
+def _own_range(column: Floats) -> Floats:
+    return (column - column.min()) / (np.ptp(column) or 1)
+
+
+class _Evidence:
+    """What the numbers say of each column's part."""
+
+    def __init__(self, table: Table, columns: list[int]) -> None:
+        self.table = table
+        self._numbers = {j: table.numbers([j], lenient=True)[:, 0] for j in columns}
+
+    def _finite(self, j: int) -> Floats:
+        return self._numbers[j][np.isfinite(self._numbers[j])]
+
+    def unevenness(self, j: int) -> float:
+        """Over the column's own range, and its distinct values, so that a grid is even."""
+        levels = np.unique(self._finite(j))
+        return unevenness(_own_range(levels)) if len(levels) >= _MIN_ROWS else 0.0
+
+    def is_within(self, j: int, low: float, high: float) -> bool:
+        column = self._finite(j)
+        return bool(len(column) and low <= column.min() and column.max() <= high)
+
+    def unevenness_within(self, j: int, low: float, high: float) -> float:
+        if not self.is_within(j, low, high) or low == high:
+            return np.inf
+        return unevenness((self._finite(j) - low) / (high - low))
+
+    def is_explained(self, j: int, others: list[int]) -> bool:
+        """Whether column j is nearly a sum of cubics in the others; with few rows, of lines."""
+        data = np.column_stack([self._numbers[k] for k in [j, *others]])
+        data = data[np.isfinite(data).all(1)]
+        degree = min(3, (len(data) // _ROWS_PER_TERM - 1) // max(len(others), 1))
+        if not others or degree < 1 or len(data) < _MIN_ROWS:
+            return False
+        target, *inputs = (_own_range(column) - 0.5 for column in data.T)
+        powers = (x**power for x in inputs for power in range(1, degree + 1))
+        basis = np.column_stack([np.ones(len(data)), *powers])
+        left = target - basis @ np.linalg.lstsq(basis, target)[0]
+        return bool(left.var() < (1 - _EXPLAINED) * target.var())
+
+    def stands_out(self, j: int, others: list[int]) -> bool:
+        """Whether column j is uneven where the others are even."""
+        if not others:
+            return False
+        own, worst = self.unevenness(j), max(map(self.unevenness, others))
+        if 0 < worst < _DESIGNED:
+            return own > max(_RANDOM, 3 * worst)
+        return kolmogorov(own) < _UNEVEN and kolmogorov(worst) > 100 * _UNEVEN
+
+    def could_be_coordinate(self, j: int, others: list[int], low: float, high: float) -> bool:
+        even = kolmogorov(self.unevenness_within(j, low, high)) > 100 * _UNEVEN
+        return even and not self.stands_out(j, others) and not self.is_explained(j, others)
+
+
+def _looks_like_a_result(table: Table, j: int) -> ValueError:
+    return _ambiguous(table, f"{table.name(j)} looks like a result, not a coordinate")
+
+
+def _check_last_coordinates(evidence: _Evidence, inputs: list[int]) -> None:
+    for place in range(1, len(inputs))[-_LAST_COLUMNS:]:
+        earlier, j = inputs[:place], inputs[place]
+        if all(evidence.stands_out(k, earlier) for k in inputs[place:]):
+            raise _looks_like_a_result(evidence.table, j)
+    if evidence.is_explained(inputs[-1], inputs[:-1]):
+        raise _looks_like_a_result(evidence.table, inputs[-1])
+
+
+def _check_result(evidence: _Evidence, inputs: list[int], j: int, low: float, high: float) -> None:
+    """The last numeric column is a coordinate if the results are missing, or are text."""
+    table = evidence.table
+    if not evidence.could_be_coordinate(j, inputs, low, high):
+        return
+    if texts := [table.name(k) for k in range(j + 1, table.width) if table.is_text(k)]:
+        raise _ambiguous(table, f"{table.name(j)} may be a coordinate, since {texts[0]} is text")
+    if len(table.rows) >= _MIN_ROWS and evidence.unevenness_within(j, low, high) < _DESIGNED:
+        raise _ambiguous(table, f"{table.name(j)} is spread as a coordinate is, not as a result")
+
+
+def _only_nodes(table: Table) -> ValueError:
+    if texts := [table.name(j) for j in range(table.width) if table.is_text(j)]:
+        remedy = f"the column {texts[-1]} is text; write the results as plain numbers"
+    else:
+        remedy = "add the results as a last column"
+    return ValueError(f"{table.path}: there are only nodes here; {remedy}")
+
+
+def _infer(
+    table: Table, rest: list[int], outputs: list[int] | None, low: list[float], high: list[float]
+) -> tuple[list[int], list[int]]:
+    """The coordinates, and the results unless those are given, among the `rest`."""
+    dim = max(len(low), len(high))  # 1 if the bounds leave it open
+    named = _named_coordinates(table, rest)
+    others = sorted({*rest} - {*named})
+    if not outputs and [table.name(j) for j in rest] == [f"x{j + 1}" for j in range(len(rest))]:
+        raise _only_nodes(table)
+    if len(named) >= dim and (outputs or others):
+        unsure = others if outputs else others[:-1]
+        if unsure and dim == 1:
+            evidence = _Evidence(table, rest)
+            for j in unsure:
+                if evidence.could_be_coordinate(j, named, low[0], high[0]):
+                    raise _ambiguous(table, f"{table.name(j)} may be a coordinate or a result")
+        return named, outputs or others
+    inputs = rest if outputs else rest[:-1]
+    if not inputs or (not outputs and len(rest) == dim):
+        raise _only_nodes(table)
+    if dim > 1 and len(inputs) != dim:
+        raise _ambiguous(table, f"the bounds are for {dim} coordinates, not {len(inputs)}")
+    integer(len(inputs), "the dimension s", 1, MAX_DIM)
+    evidence = _Evidence(table, rest)
+    if dim == 1:
+        _check_last_coordinates(evidence, inputs)
+    if not outputs:
+        if evidence.stands_out(rest[0], rest[1:]):
+            raise _looks_like_a_result(table, rest[0])
+        if dim == 1:
+            _check_result(evidence, inputs, rest[-1], low[0], high[0])
+    return inputs, outputs or rest[-1:]
+
+
+def choose_columns(
+    table: Table, coordinates: str | None, values: str | None, low: list[float], high: list[float]
+) -> tuple[list[int], list[int]]:
+    """The columns of the coordinates and of the results. Each bound is one number, or s."""
+    inputs = None if coordinates is None else _listed(table, coordinates)
+    outputs = None if values is None else _listed(table, values)
+    if inputs is None or outputs is None:
+        texts = list(filter(table.is_text, range(table.width)))
+        taken = {*(inputs or ()), *(outputs or ()), *texts}
+        rest = [j for j in range(table.width) if j not in taken and not _is_counter(table, j)]
+        if inputs is None:
+            inputs, outputs = _infer(table, rest, outputs, low, high)
+        elif not rest:
+            raise _only_nodes(table)
+        else:
+            outputs = rest[-1:]
+            if len(rest) > 1:
+                unused = ", ".join(map(table.name, rest[:-1]))
+                warnings.warn(f"{unused}: not used; choose the results with --values", stacklevel=2)
+        for j in texts:
+            if j not in inputs + outputs:
+                warnings.warn(
+                    f"the column {table.name(j)!r} holds only text, and is ignored", stacklevel=2
+                )
+    if len({*inputs, *outputs}) < len(inputs) + len(outputs):
+        raise ValueError(f"{table.path}: coordinates and values need columns of their own")
+    return inputs, outputs

@@ -7,12 +7,15 @@ Packs add, subtract, multiply and divide with the usual operators. Loads and sto
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
+
+from kcub_num.support._cache import SafeCache
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -21,11 +24,10 @@ _typed: Any = intrinsic  # the decorated functions take `context` only while the
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the machine code on disk."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable folder for the cache
-        return numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # no writable folder for the cache
+        dispatcher._cache = SafeCache(function)  # what ``cache=True`` sets
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Any:

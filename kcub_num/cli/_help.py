@@ -27,7 +27,7 @@ def _is_argument(parameter: Any) -> bool:
 def _row(parameter: Any) -> tuple[str, str]:
     """What is typed, and what it does."""
     if _is_argument(parameter):
-        return parameter.metavar, parameter.help
+        return parameter.metavar, parameter.help or ""  # some versions of Click drop it
     flags = ", ".join(sorted(parameter.opts, key=len) + parameter.secondary_opts)
     if parameter.is_flag:
         return flags, parameter.help

@@ -134,3 +134,8 @@ EXACT = np.prod(exprel(A))
 
 def smooth(x):
     return np.exp(x @ A)
+
+
+def slowly(*cases):
+    """Parameters for the tests that only ``-m slow`` runs."""
+    return [pytest.param(case, marks=slow) for case in cases]

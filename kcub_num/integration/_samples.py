@@ -66,6 +66,7 @@ def integrate_samples(
     be uniform, and there is a warning where they leave a part of the box empty. A `Lattice` stands
     for its points mapped to the box. The options are those of `integrate`.
 
+    >>> import numpy as np
     >>> x = np.random.default_rng(0).random((200, 2))
     >>> round(integrate_samples(x, np.sin(x[:, 0]) * x[:, 1]).estimate, 8)
     0.22984885

@@ -147,5 +147,6 @@ def run_job(token: str, parcel: list[bytes] | None, job: Any) -> Reply | None:
     except Exception as error:
         if _survives_pickling(error):
             raise
-        # It would break the whole pool, and look like a killed worker.
-        raise RuntimeError("".join(traceback.format_exception_only(error)).strip()) from None
+        text = "".join(traceback.format_exception_only(error)).strip()
+    # The error itself, even as this one's context, would break the pool as a killed worker does.
+    raise RuntimeError(text)

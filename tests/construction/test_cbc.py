@@ -5,7 +5,7 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 import sympy as sp
-from helpers import KINDS, close, gamma_of, published, subset_gamma
+from helpers import KINDS, close, gamma_of, published, slowly, subset_gamma
 
 import kcub_num as kc
 import kcub_sym as ks
@@ -36,7 +36,7 @@ def candidates(n):
     return [c for c in range(1, max(n // 2, 1) + 1) if math.gcd(c, n) == 1]
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 8, 12, 27, 50, 61, 64, 105, 120, 227])
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 8, 12, 27, 50, 61, 64, 105, *slowly(120, 227)])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("tent", [False, True])
 def test_each_step_is_the_smallest_exact_minimiser(n, kind, tent):
@@ -106,9 +106,11 @@ DECAY = [F(1, j * j) for j in range(1, 1001)]
     "gamma",
     [
         [10] * 1000,
-        kc.POD([f * f for f in FACTORIALS[:1001]], DECAY),
-        kc.POD(FACTORIALS[:1001], [F(1, 50)] * 1000),
-        kc.SPOD(FACTORIALS, [[g / 4, g * g / 8] for g in DECAY]),
+        *slowly(
+            kc.POD([f * f for f in FACTORIALS[:1001]], DECAY),
+            kc.POD(FACTORIALS[:1001], [F(1, 50)] * 1000),
+            kc.SPOD(FACTORIALS, [[g / 4, g * g / 8] for g in DECAY]),
+        ),
     ],
     ids=["product", "POD", "flat POD", "SPOD"],
 )

@@ -12,7 +12,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from helpers import holds
+from helpers import holds, slow
 
 import kcub_num as kc
 
@@ -79,15 +79,15 @@ def test_a_large_closure_is_not_sent_with_every_job(client, monkeypatch):
     assert data.nbytes < sum(sizes) < 10 * data.nbytes
 
 
-def slowly(draw):
-    """So that both workers take part."""
+def with_noise(draw):
+    """It is slow, so that both workers take part."""
     return lambda x: time.sleep(0.02) or x.sum() + draw()
 
 
 def test_copies_of_a_generator_get_a_warning_and_a_bar_that_holds(parallel):
     generator = np.random.default_rng(0)
     with pytest.warns(UserWarning, match="2 workers started from copies of one random generator"):
-        result = kc.integrate(slowly(generator.standard_normal), **POINTWISE, **parallel)
+        result = kc.integrate(with_noise(generator.standard_normal), **POINTWISE, **parallel)
     assert holds(result, 1, 2) and result.error > 0.3
 
 
@@ -102,7 +102,7 @@ def test_generators_are_found_wherever_they_are(kind):
 
     draw = {"global": stats_noise, "random": random.Random(0).random, "lazy": lazy}[kind]
     with pytest.warns(UserWarning, match="copies of one random generator"):
-        kc.integrate(slowly(draw), **POINTWISE, workers=2)
+        kc.integrate(with_noise(draw), **POINTWISE, workers=2)
 
 
 def stats_noise():
@@ -112,7 +112,7 @@ def stats_noise():
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_generators_of_their_own_or_left_unused_get_no_warning():
     unused = np.random.default_rng(0)
-    f = slowly(lambda: unused and np.random.default_rng().normal(0, 1e-3))
+    f = with_noise(lambda: unused and np.random.default_rng().normal(0, 1e-3))
     assert kc.integrate(f, **POINTWISE, workers=2).estimate == pytest.approx(1, abs=0.01)
 
 
@@ -159,6 +159,7 @@ def run_script(tmp_path, text):
     return subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
 
 
+@slow
 def test_a_missing_main_guard_gets_one_message(tmp_path):
     script = """
 multiprocessing.set_start_method("spawn", force=True)
@@ -169,6 +170,7 @@ kc.integrate(lambda x: x, 0, 1, 16, workers=2)
     assert errors.rstrip().endswith('if __name__ == "__main__":')
 
 
+@slow
 def test_a_scripts_function_keeps_both_an_initializer_and_the_callers_globals(tmp_path):
     script = """
 from concurrent.futures import ProcessPoolExecutor

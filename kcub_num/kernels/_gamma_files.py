@@ -10,7 +10,7 @@ from kcub_num.files._atomic import PathLike
 from kcub_num.files._text import read_text
 from kcub_num.kernels._gamma import MAX_DIM, POD, SPOD, Gamma, Product, SubsetWeights
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.support._checks import parse_exact
+from kcub_num.support._checks import integer, parse_exact
 from kcub_num.support._errors import FileFormatError
 
 MAX_BYTES = 64 * 2**20
@@ -73,6 +73,7 @@ def gamma_from_json(data: Any) -> Gamma:
         return Product(from_text(data["product"]))
     if kind != "subsets":
         return (POD if kind == "pod" else SPOD)(*from_text([data["order"], data["product"]]))
+    integer(data["dim"], "the dimension s", 1, MAX_DIM)
     try:
         table = {tuple(subset): g for subset, g in data["subsets"]}
     except (TypeError, ValueError):

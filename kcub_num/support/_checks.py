@@ -56,8 +56,10 @@ def parse_exact(text: str, name: str) -> Fraction:
         if not power or int(power[1]) <= MAX_EXPONENT:
             return Fraction(text.strip().replace("−", "-"))
     except (ValueError, ZeroDivisionError):
-        raise ValueError(f"{name}: {text!r} is not a number such as 2, 0.5, 1e-8 or 1/3") from None
-    raise ValueError(f"{name}: {text!r} must lie within 1e±{MAX_EXPONENT}")
+        raise ValueError(
+            f"{name}: {text[:40]!r} is not a number such as 2, 0.5, 1e-8 or 1/3"
+        ) from None
+    raise ValueError(f"{name}: {text[:40]!r} must lie within 1e±{MAX_EXPONENT}")
 
 
 def sequence(values: Any, name: str) -> list[Any]:

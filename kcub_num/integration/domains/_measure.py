@@ -16,6 +16,12 @@ from kcub_num.support._checks import EPS, Floats, finite_array
 _STANDARD_NORMAL = Moments(0.0, 1.0, (0.0, 0.0))
 
 
+def _is_continuous(marginal: Any) -> bool:
+    """SciPy's newer discrete laws have a pdf too, and their class has no public name."""
+    kinds = [kind.__name__ for kind in type(marginal).__mro__]
+    return hasattr(marginal, "pdf") and "DiscreteDistribution" not in kinds
+
+
 def _quantile_of(marginal: Any, j: int) -> Quantile:
     quantile = getattr(marginal, "ppf", None) or getattr(marginal, "icdf", None)
     try:
@@ -31,7 +37,13 @@ def _quantile_of(marginal: Any, j: int) -> Quantile:
         )
     if not np.isfinite(median):
         raise ValueError(f"measure[{j}] has invalid parameters")
-    return quantile
+    if not (hasattr(marginal, "support") and _is_continuous(marginal)):
+        return quantile
+    # Far from 0, a node near an end would round onto it, where f may be singular.
+    low, high = (float(end) for end in marginal.support())
+    first = np.nextafter(low, high) if np.isfinite(low) else low
+    last = np.nextafter(high, low) if np.isfinite(high) else high
+    return lambda u: np.clip(quantile(u), first, last)
 
 
 def _is_unbounded(marginal: Any) -> bool:
@@ -68,7 +80,7 @@ class Measure:
         found: dict[int, Moments | None] = {}  # by identity, for a list such as [law] * 100
         for j in self.unbounded:
             key = id(marginals[j])
-            if key not in found and hasattr(marginals[j], "pdf"):
+            if key not in found and _is_continuous(marginals[j]):
                 found[key] = moments(self._quantiles[j])
             if own := found.get(key):
                 self._moments[j] = own

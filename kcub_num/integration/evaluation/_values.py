@@ -43,7 +43,7 @@ class Evaluations:
         self._asked = self._known.copy()
         self._values: NDArray[Any] | None = None
         self._collapsed = False
-        self._answered = False  # whether f has returned anything
+        self._answered = False  # whether f has returned anything for the lattice
 
     def _keep(self, places: Ints, values: NDArray[Any]) -> None:
         if self._values is None:
@@ -79,8 +79,8 @@ class Evaluations:
 
     def _accept(self, job: Job, values: NDArray[Any] | None) -> None:
         places, nodes = job.places, job.nodes
-        if values is None:
-            return
+        if values is None or (job.probes and values.shape[:1] != (len(nodes),)):
+            return  # a failure, such as one NaN for the batch; if it is f's own, it will recur
         if values.ndim == 0:  # a constant, or a function of one node that summed over the batch
             self._collapsed |= len(nodes) > 1
             values = np.full(len(nodes), values)
@@ -113,7 +113,7 @@ class Evaluations:
         with stage("Evaluating the integrand", len(lacking)) as report:
 
             def accept(job: Job, values: NDArray[Any] | None) -> None:
-                self._answered |= values is not None
+                self._answered |= not job.probes
                 self._accept(job, values)
                 report(next(done))
 

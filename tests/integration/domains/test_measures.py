@@ -130,3 +130,9 @@ def test_the_bar_covers_the_tail_beyond_the_last_node(dim, n, seeds):
         for seed in seeds
     ]
     assert np.mean([holds(result, 3, 0.01 if dim == 1 else 10) for result in results]) >= 0.9
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_a_discrete_law_keeps_its_end_points(newer):
+    law = stats.make_distribution(stats.binom)(n=2, p=0.5) if newer else stats.binom(2, 0.5)
+    assert holds(kc.integrate(lambda x: x[:, 0] == 0, measure=[law], n=128, rng=0), 0.25, 0.1)

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from helpers import Counted, holds
+from scipy import stats
 from scipy.integrate import quad
 
 import kcub_num as kc
@@ -22,9 +23,10 @@ def fussy(x):
         (lambda x: x[:, 0] ** 2 / (1 - np.cos(x[:, 0])), True, RATIO),
         (lambda x: float(x[0]) ** 2 / (1 - math.cos(x[0])), False, RATIO),
         (fussy, True, math.e - 1),
+        (lambda x: np.exp(x[:, 0]) if x.min() > 1e-7 else np.nan, True, math.e - 1),
         (lambda x: math.exp(x[0]) if x[0] > 1e-7 else None, False, math.e - 1),
     ],
-    ids=["infinite", "division", "raises", "none"],
+    ids=["infinite", "division", "raises", "one nan", "none"],
 )
 def test_a_probe_never_ends_the_run(tmp_path, f, vectorized, exact):
     counted, options = Counted(f), {"vectorized": vectorized, "checkpoint": tmp_path / "run.db"}
@@ -50,8 +52,9 @@ def test_a_failure_on_one_face_leaves_the_others_to_be_stretched():
     assert holds(result, RATIO * 2 / 3, 1e-3)
 
 
-def test_far_from_zero_no_node_rounds_onto_a_face():
-    result = kc.integrate(lambda x: np.log(x[:, 0] - 1e12), 1e12, 1e12 + 1, 256, 0)
+@pytest.mark.parametrize("domain", [{"a": 1e12, "b": 1e12 + 1}, {"measure": stats.uniform(1e12)}])
+def test_far_from_zero_no_node_rounds_onto_a_face(domain):
+    result = kc.integrate(lambda x: np.log(x[:, 0] - 1e12), **domain, n=256, rng=0)
     assert result.estimate == pytest.approx(-1, abs=0.01)
 
 

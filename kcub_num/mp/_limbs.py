@@ -16,6 +16,7 @@ from kcub_num.support._numbers import Objects
 Limbs: TypeAlias = NDArray[Any]
 
 LIMB = 22
+HEADROOM = 3  # entries stay below 1/8, so that those of the Cholesky factor stay below 1/2
 _HALF = 1 << (LIMB - 1)
 _CHUNK = 1024  # products of two limbs that a float64 can sum exactly, with a bit to spare
 

@@ -6,8 +6,9 @@ the powers of node k. The recurrence for f cancels heavily, which here costs onl
 """
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from operator import mul
 
 import numpy as np
@@ -25,7 +26,7 @@ _REPORT = 4096
 
 
 @cache
-def _coefficients(alpha: int) -> list[list[Fraction]]:
+def coefficients(alpha: int) -> list[list[Fraction]]:
     """C with η(x, y) = Σ C[i][j] (x − 1/2)^i (y − 1/2)^j for x ≥ y."""
     size = 2 * alpha + 1
     table = [[Fraction(0)] * size for _ in range(size)]
@@ -37,6 +38,20 @@ def _coefficients(alpha: int) -> list[list[Fraction]]:
         for i in range(order + 1):
             table[i][order - i] += c * math.comb(order, i) * (-1) ** (order - i)
     return table
+
+
+def powers_of(x: Objects, count: int, bits: int) -> list[Objects]:
+    """The first `count` powers of x − 1/2, in and out with `bits` fractional bits."""
+    centred, powers = x - (1 << (bits - 1)), [objects([1 << bits] * len(x))]
+    for _ in range(count - 1):
+        powers.append(powers[-1] * centred >> bits)
+    return powers
+
+
+def combination(factors: Iterable[Fraction], powers: list[Objects], bits: int) -> Objects:
+    """Σ factors[i] · powers[i]. Some factor must differ from zero."""
+    terms = [power * fixed(c, bits) for c, power in zip(factors, powers, strict=True) if c]
+    return reduce(np.add, terms) >> bits
 
 
 def likely_loss(kernel: SobolevKernel, nodes: Nodes) -> float:
@@ -57,19 +72,11 @@ class LineMatrix:
         )
         self.order, self.ridge = np.argsort(nodes.ranks(j), kind="stable"), fixed(ridge, bits)
         top, bottom = nodes.ratios(j)
-        x = ((top << bits) // bottom)[self.order] - (1 << (bits - 1))
-        self.powers = [objects([1 << bits] * self.n)]
-        for _ in range(size - 1):
-            self.powers.append(self.powers[-1] * x >> bits)
+        self.powers = powers_of(((top << bits) // bottom)[self.order], size, bits)
         scale = gamma / Fraction(2) ** self.exponent
         self.partners = [
-            sum(
-                power * fixed(c * scale, bits)
-                for c, power in zip(row, self.powers, strict=True)
-                if c
-            )
-            >> bits
-            for row in _coefficients(kernel.alpha)
+            combination((c * scale for c in row), self.powers, bits)
+            for row in coefficients(kernel.alpha)
         ]
 
     def unsorted(self, values: Objects) -> Objects:

@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 
 
 @inlined
-def _add_product(total: Any, a: Any, b: Any, k: int) -> None:
+def add_product(total: Any, a: Any, b: Any, k: int) -> None:
     for level in range(k):
         value = load(total, (level + 1) * LANES)
         for i in range(level + 1):
@@ -50,7 +50,7 @@ def _add_product(total: Any, a: Any, b: Any, k: int) -> None:
 
 
 @inlined
-def _add_multiple(total: Any, scalar: Any, b: Any, k: int) -> None:
+def add_multiple(total: Any, scalar: Any, b: Any, k: int) -> None:
     for level in range(k):
         value = load(total, (level + 1) * LANES)
         for i in range(level + 1):
@@ -59,7 +59,7 @@ def _add_multiple(total: Any, scalar: Any, b: Any, k: int) -> None:
 
 
 @inlined
-def _add(total: Any, a: Any, k: int) -> None:
+def add(total: Any, a: Any, k: int) -> None:
     for i in range(k):
         store(total, i * LANES, load(total, i * LANES) + load(a, i * LANES))
 
@@ -71,7 +71,7 @@ def _add_scalar(total: Any, scalar: Any, k: int) -> None:
 
 
 @inlined
-def _take(out: Any, total: Any, k: int) -> None:
+def take(out: Any, total: Any, k: int) -> None:
     """Carry the accumulator into `out`, and clear it. `out` may be the accumulator itself."""
     high = splat(0.0)
     for i in range(k, 0, -1):
@@ -97,19 +97,19 @@ def _eta(
     for i in range(k):
         store(t, i * LANES, splat(x[i]) - load(y, i * LANES))
         store(total, i * LANES, opposite * load(t, i * LANES))
-    _add_product(total, t, t, k)
-    _take(q, total, k)  # t² − |t|, which is −q; the coefficients have the matching signs
-    _add_multiple(total, advance(periodic, alpha * k), q, k)
+    add_product(total, t, t, k)
+    take(q, total, k)  # t² − |t|, which is −q; the coefficients have the matching signs
+    add_multiple(total, advance(periodic, alpha * k), q, k)
     for m in range(alpha - 1, 0, -1):
         _add_scalar(total, advance(periodic, m * k), k)
-        _take(t, total, k)
-        _add_product(total, t, q, k)
+        take(t, total, k)
+        add_product(total, t, q, k)
     _add_scalar(total, periodic, k)
     for tau in range(1, alpha + 1):
         if alpha * k > _ROOM:
-            _take(total, total, k)
-        _add_multiple(total, advance(x, tau * k), advance(y, tau * size), k)
-    _take(eta, total, k)
+            take(total, total, k)
+        add_multiple(total, advance(x, tau * k), advance(y, tau * size), k)
+    take(eta, total, k)
 
 
 @inlined
@@ -119,14 +119,14 @@ def _combine(
     """Σ numbers[t] · state[source[t]]."""
     for term in range(terms):
         if terms * k > _ROOM:
-            _take(total, total, k)
+            take(total, total, k)
         if source[term] == 0:
             _add_scalar(total, advance(numbers, term * k), k)
         else:
-            _add_multiple(
+            add_multiple(
                 total, advance(numbers, term * k), advance(state, source[term] * k * LANES), k
             )
-    _take(out, total, k)
+    take(out, total, k)
 
 
 def scratch_for(plan: Plan, k: int) -> Floats:
@@ -165,11 +165,11 @@ def fill(plan: Plan, rows: Floats, columns: Floats, out: Any, scratch: Floats) -
                     if j < count:
                         target = advance(state, layout.target[update] * size)
                         if plan.keep_exponent[update] == 0:
-                            _add(total, target, k)
+                            add(total, target, k)
                         else:
-                            _add_multiple(total, advance(address(plan.keep), update * k), target, k)
-                        _add_product(total, eta, work, k)
-                        _take(target, total, k)
+                            add_multiple(total, advance(address(plan.keep), update * k), target, k)
+                        add_product(total, eta, work, k)
+                        take(target, total, k)
             for i in range(k):
                 at = (i * out.shape[1] + row) * out.shape[2] + pack * LANES
                 store(address(out), at, load(work, i * LANES))

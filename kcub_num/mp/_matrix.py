@@ -13,8 +13,9 @@ from kcub_num.kernels._recurrence import recurrence
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _loops
-from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
+from kcub_num.mp._limbs import HEADROOM, LIMB, Limbs, carry, count_for, join, matmul, split
 from kcub_num.mp._line import LineMatrix
+from kcub_num.mp._sorted import MAX_ACCURACY, MAX_DIM, SortedMatrix, pack_count
 from kcub_num.support import _memory
 from kcub_num.support._checks import log2
 from kcub_num.support._numbers import Objects, Scaled, fixed, objects, within_cap
@@ -22,7 +23,7 @@ from kcub_num.support._progress import stage
 from kcub_num.support._simd import LANES
 from kcub_num.support._threads import thread_map
 
-HEADROOM = 3  # entries stay below 1/8, so that those of the Cholesky factor stay below 1/2
+_SORTING_FROM, _NODES_PER_SWEEP = 2000, 60  # the plain product's cost for its set-up, and a sweep
 _STRIP = 32  # rows that one thread assembles at a time
 _BATCH = 2**28  # bytes of strips in memory at once, when the matrix is not kept
 
@@ -135,11 +136,25 @@ def on_a_line(kernel: SobolevKernel) -> bool:
     return len(active_coordinates(kernel.gamma)) == 1
 
 
-def matrix_for(
-    kernel: SobolevKernel, nodes: Nodes, accuracy: int, ridge: Fraction
-) -> Matrix | LineMatrix:
+def sorting_pays(kernel: SobolevKernel, n: int) -> bool:
+    """Whether the product by sorting applies, and is faster than the plain one."""
+    dim = len(active_coordinates(kernel.gamma))
+    return (
+        2 <= dim <= MAX_DIM
+        and n > _NODES_PER_SWEEP * pack_count(kernel.alpha, dim, n) + _SORTING_FROM
+    )
+
+
+AnyMatrix = Matrix | LineMatrix | SortedMatrix
+
+
+def matrix_for(kernel: SobolevKernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> AnyMatrix:
     """The form of K₀ with the cheapest products."""
-    return (LineMatrix if on_a_line(kernel) else Matrix)(kernel, nodes, accuracy, ridge)
+    if on_a_line(kernel):
+        return LineMatrix(kernel, nodes, accuracy, ridge)
+    if sorting_pays(kernel, len(nodes)) and accuracy < MAX_ACCURACY:
+        return SortedMatrix(kernel, nodes, accuracy, ridge)
+    return Matrix(kernel, nodes, accuracy, ridge)
 
 
 def squared_error(

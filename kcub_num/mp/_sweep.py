@@ -1,0 +1,87 @@
+"""The compiled sweep behind the product by sorting: a Fenwick tree of moments, in fixed point.
+
+The lanes of a pack are 16 separable terms of the kernel. Sums of limbs are exact, so only the
+products are rounded.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kcub_num.mp._limbs import Limbs
+from kcub_num.mp._loops import add, add_multiple, add_product, take
+from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._simd import LANES, address, advance, compiled, inlined
+
+ADDS, ASKS = 1, 2
+
+
+class Route(NamedTuple):
+    """Nodes in the order of their visits. Each `ADDS` its moments at its slot, `ASKS` for the sum
+    of those so far up to its slot, or both. After every `group` visits the tree starts empty.
+    """
+
+    nodes: Ints
+    roles: Ints
+    slots: Ints  # from 1 to `width`
+    width: int
+    group: int
+
+
+class Pack(NamedTuple):
+    """For each lane, the limbs of its gamma, and which feature of each coordinate it takes."""
+
+    gamma: Floats
+    source: Ints
+    target: Ints
+
+
+@inlined
+def _times_features(value: Any, total: Any, factor: Any, features: Any, lanes: Any) -> None:
+    """Multiply `value` by one feature of each coordinate."""
+    dim, _, k = features.shape
+    for j in range(dim):
+        for lane in range(LANES):
+            limbs = advance(address(features), (j * features.shape[1] + lanes[j, lane]) * k)
+            for i in range(k):
+                factor[i * LANES + lane] = limbs[i]
+        add_product(total, value, factor, k)
+        take(value, total, k)
+
+
+@compiled
+def sweep(route: Route, pack: Pack, w: Floats, source: Limbs, target: Limbs, out: Floats) -> None:
+    """Add the pack's share of the product with `w` to `out`, whose limbs are worth 2^22 more.
+
+    `w` and `out` have the shape (n, k), and the features (n, s, features, k).
+    """
+    k = w.shape[1]
+    size = k * LANES
+    scratch, tree = np.zeros(3 * size + LANES), np.zeros((route.width + 1) * size)
+    value, factor = address(scratch), advance(address(scratch), size)
+    total = advance(factor, size)
+    for visit in range(len(route.nodes)):
+        if visit and visit % route.group == 0:
+            tree[:] = 0
+        node = route.nodes[visit]
+        if route.roles[visit] & ADDS:
+            add_multiple(total, advance(address(w), node * k), address(pack.gamma), k)
+            take(value, total, k)
+            _times_features(value, total, factor, source[node], pack.source)
+            slot = route.slots[visit]
+            while slot <= route.width:
+                add(advance(address(tree), slot * size), value, k)
+                slot += slot & -slot
+        if route.roles[visit] & ASKS:
+            slot = route.slots[visit]
+            while slot:  # one limb down, to leave room for the sum of many
+                add(advance(total, LANES), advance(address(tree), slot * size), k)
+                slot &= slot - 1
+            take(value, total, k)
+            _times_features(value, total, factor, target[node], pack.target)
+            for i in range(k):
+                lanes = 0.0
+                for lane in range(LANES):
+                    lanes += scratch[i * LANES + lane]
+                out[node, i] += lanes
+    tree[0] = scratch[0]  # the pointers above do not keep these two alive

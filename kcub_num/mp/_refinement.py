@@ -1,8 +1,9 @@
 """Solve K₀v = 1 to any accuracy: a cheap factorisation, then iterative refinement.
 
 The factorisation needs only enough bits to overcome the conditioning: float64 if that will do,
-else as few limbs as will. The residuals come from a matrix accurate enough that its own errors,
-magnified by 1/λ_min, stay below the goal.
+else as few limbs as will. On a large lattice an iteration takes its place.
+The residuals come from a matrix accurate enough that its own errors, magnified by 1/λ_min, stay
+below the goal.
 """
 
 import math
@@ -13,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.kernels._recurrence import recurrence
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._factor import LimbFactor
+from kcub_num.mp._iterative import Shape, dense_seconds, iteration_for, refinement_seconds
 from kcub_num.mp._line import LineFactor, LineMatrix, likely_loss
-from kcub_num.mp._matrix import HEADROOM, Matrix, matrix_for, on_a_line
+from kcub_num.mp._matrix import AnyMatrix, Matrix, matrix_for, on_a_line
+from kcub_num.mp._sorted import exponent_of
 from kcub_num.solvers._cholesky import Factor
 from kcub_num.support._checks import log2
 from kcub_num.support._errors import PrecisionError
@@ -45,14 +47,13 @@ def spread(v: Scaled) -> int:
 
 
 def _float_solver(kernel: SobolevKernel, nodes: Nodes) -> Solve:
-    exponent = recurrence(kernel.alpha, kernel.gamma, 53).exponent + HEADROOM
+    exponent = exponent_of(kernel)
     if abs(exponent) > 800:
         raise PrecisionError("the kernel's values are near the end of float64's range")
     factor = Factor(assembler(kernel).square(nodes.points, full=False))
 
     def solve(right: Scaled) -> Scaled:
-        top = right.magnitude
-        values = np.ldexp(right.at(top - 62).astype(float), -62)
+        values, top = right.leading_floats()
         return Scaled.from_floats(factor.backward(factor.forward(values)), top + exponent)
 
     return solve
@@ -66,11 +67,22 @@ def _lost_bits(solve: Solve, n: int) -> float:
     return log2(twice.dot(twice) / once.dot(once)) / 2 + math.log2(n) + 4
 
 
+def _iteration(kernel: SobolevKernel, nodes: Nodes) -> Iterator[tuple[Solve, float, str]]:
+    """The iteration for a large lattice, unless float64 cannot set it up."""
+    with suppress(PrecisionError):
+        solve, floor, name = iteration_for(kernel, nodes)
+        yield solve, math.log2(len(nodes) / floor) + 4, name
+
+
 def _factorisations(
     kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction
 ) -> Iterator[tuple[Solve, float, str]]:
     """Ever more accurate solvers, each with the bits that it loses, and its name."""
     n, accuracy = len(nodes), _FIRST_BITS
+    iterating = math.inf if ridge else refinement_seconds(kernel, Shape.of(nodes), bits)
+    iterate_first = iterating < dense_seconds(n, in_limbs=False)
+    if iterate_first:
+        yield from _iteration(kernel, nodes)
     gain = max(8, bits / max(2, n / 32))  # bits a step; more steps would cost a factorisation
     with suppress(PrecisionError):
         solve = _float_solver(kernel, nodes)
@@ -78,6 +90,8 @@ def _factorisations(
         if 62 - lost >= gain:  # rounding errors are random, and far below the bound
             yield solve, lost, "refinement"
         accuracy = within_cap(max(lost + gain, 70))
+    if not iterate_first and iterating < dense_seconds(n, in_limbs=True):
+        yield from _iteration(kernel, nodes)
     while True:
         needed = 1.5 * accuracy
         with suppress(TooFewBits):
@@ -103,9 +117,7 @@ def _line_factorisations(
         accuracy = within_cap(1.5 * accuracy, accuracy)
 
 
-def _refine(
-    matrix: Matrix | LineMatrix, solve: Solve, v: Scaled, goal: int
-) -> tuple[Scaled, Fraction]:
+def _refine(matrix: AnyMatrix, solve: Solve, v: Scaled, goal: int) -> tuple[Scaled, Fraction]:
     """v with `goal` correct bits in its largest entry, and S."""
     ones, correct = Scaled(objects([1] * matrix.n), 0), -math.inf
     with stage("Refining", goal) as report:

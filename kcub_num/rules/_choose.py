@@ -7,7 +7,9 @@ import numpy as np
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import Nodes
+from kcub_num.mp._iterative import Shape
 from kcub_num.rules import _escalation, _methods
 from kcub_num.solvers import _cholesky
 from kcub_num.solvers._problem import Kernel, Solution
@@ -33,32 +35,40 @@ def solve(kernel: Kernel, nodes: Nodes, normalize: bool, solver: str) -> Solutio
     return _BY_NAME[solver](kernel, nodes, normalize)
 
 
+def _candidates(kernel: SobolevKernel, shape: Shape) -> list[_methods.Method]:
+    methods = [method for method in _methods.METHODS if not method.declines(kernel, shape)]
+    return sorted(methods, key=lambda method: method.seconds(kernel, shape))
+
+
 def _first_success(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
-    candidates, declined = [], {}
-    for method in _methods.METHODS:
-        if reason := method.declines(kernel, nodes):
-            declined[method.name] = reason
-        else:
-            candidates.append(method)
-    failures: dict[str, ValueError] = {}
-    for method in sorted(candidates, key=lambda method: method.seconds(kernel, nodes)):
+    shape, failures = Shape.of(nodes), []
+    kind: type[ValueError] = TooLargeError
+    for method in _candidates(kernel, shape):
         try:
             return method.solve(kernel, nodes, normalize)
         except (PrecisionError, ConvergenceError, TooLargeError) as error:
-            failures[method.name] = type(error)(str(error))  # a traceback would hold its matrices
-    raise _no_method_left(failures, declined)
+            failures.append(f"{method.name} failed: {str(error).rstrip('.')}")
+            if method.name == "mp":
+                kind = type(error)
+    if kind is TooLargeError:
+        failures.append(_largest_that_would(kernel, shape))
+    # A message is its cause, and then a remedy. Only the last remedy is still of use.
+    causes = [failure.partition(". ")[0] for failure in failures[:-1]]
+    raise kind(". ".join(["no solver can finish", *causes, failures[-1]]))
 
 
-def _no_method_left(failures: dict[str, ValueError], declined: dict[str, str]) -> ValueError:
-    """An error of the last failure's type and with its remedy, that gives every cause in turn."""
-    *earlier, (last_name, last) = failures.items()
-    # A message is its cause, and then a remedy. Only the last method's remedy is still of use.
-    sentences = [f"{name} failed: {str(error).partition('. ')[0]}." for name, error in earlier]
-    sentences.append(f"{last_name} failed: {str(last).rstrip('.')}.")
-    if isinstance(last, TooLargeError):
-        reasons = "; ".join(f"{name}, since {reason}" for name, reason in declined.items())
-        sentences.append(f"Not tried: {reasons}.")
-    return type(last)(f"no solver could finish. {' '.join(sentences)}")
+def _largest_that_would(kernel: SobolevKernel, shape: Shape) -> str:
+    """Advice for a problem that is too large, and the reasons why methods declined it."""
+    advice = "Use fewer nodes"
+    for power in reversed(range(1, (shape.n - 1).bit_length())):
+        lattice = shape.lattice and Lattice(shape.lattice.z, 2**power, None, shape.lattice.tent)
+        names = {method.name for method in _candidates(kernel, Shape(2**power, lattice))}
+        if names - {"cholesky"} or (names and kernel.alpha == 1):  # float64 may not do for α ≥ 2
+            advice = f"Use n = 2^{power} or fewer"
+            break
+    reasons = ((method.name, method.declines(kernel, shape)) for method in _methods.METHODS)
+    declined = "; ".join(f"{name}, since {reason}" for name, reason in reasons if reason)
+    return f"{advice}. Not tried: {declined}"
 
 
 def _solve_custom(kernel: CustomKernel, nodes: Nodes, normalize: bool, solver: str) -> Solution:

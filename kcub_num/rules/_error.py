@@ -11,14 +11,17 @@ from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike
+from kcub_num.mp._iterative import FFT_FROM, Shape, fft_product_declines
+from kcub_num.mp._matrix import sorting_pays
 from kcub_num.rules import _escalation
-from kcub_num.rules._methods import FFT_FROM, fft_product_declines
 from kcub_num.solvers import _fft, _line
 from kcub_num.solvers._cholesky import check_custom
 from kcub_num.solvers._problem import Kernel, nodes_for
 from kcub_num.solvers._rounding import form_noise, require_digits, sum_defect
 from kcub_num.support._checks import EPS, Floats, exact_sequence, finite_array
 from kcub_num.support._errors import PrecisionError, TooLargeError
+
+_SORTING_FROM = 2**17  # nodes, from which sorting in fixed point beats the plain sum in float64
 
 
 def _custom_square(kernel: CustomKernel, nodes: Nodes, weights: Floats) -> float:
@@ -44,10 +47,12 @@ def _sobolev_square(kernel: SobolevKernel, nodes: Nodes, weights: Any, rounded: 
         return defect * defect
     if active == 1 and kernel.alpha == 1:
         return _line.squared_error(kernel, nodes, rounded, defect)
-    if not fft_product_declines(kernel, nodes):
+    if not fft_product_declines(kernel, Shape.of(nodes)):
         with suppress(TooLargeError):  # the dense sum needs no memory
             return _fft.squared_error(kernel, nodes, rounded, defect)
     if active == 1 and len(nodes) > FFT_FROM:  # an O(n) sum, though in big integers
+        return _escalation.squared_error(kernel, nodes, weights)
+    if len(nodes) > _SORTING_FROM and sorting_pays(kernel, len(nodes)):
         return _escalation.squared_error(kernel, nodes, weights)
     return _dense_square(kernel, nodes, rounded, defect)
 

@@ -8,18 +8,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
+from kcub_num.mp import _iterative, _tent
+from kcub_num.mp._iterative import CHOLESKY_SECONDS, Shape, dense_bytes, dense_seconds
 from kcub_num.mp._matrix import on_a_line
 from kcub_num.rules import _escalation
 from kcub_num.solvers import _cholesky, _fft, _line, _packed
 from kcub_num.solvers._problem import Solution
 from kcub_num.support import _memory
 
-FFT_FROM = 2048  # nodes; up to here the dense solve is as fast
-CG_FROM = 12288  # the same for conjugate gradients on the whole matrix
-NODES_PER_TERM = 128  # an FFT product pays if there are this many nodes for each of its terms
+CG_FROM = 12288  # nodes; up to here the dense solve is as fast as an iteration on the whole matrix
 MAX_UNSTRUCTURED_NODES = 2**17  # beyond, products of cost n² would take days
+MIN_SMOOTH_CG_DIM = 6  # for α ≥ 2, that iteration does not converge in fewer coordinates
 MAX_FLOAT_LINE_NODES = 128  # for s = 1 and α > 1, float64 has no digits left beyond
 
 
@@ -33,8 +35,8 @@ class Method:
 
     name: str
     solve: Callable[[SobolevKernel, Nodes, bool], Solution]
-    declines: Callable[[SobolevKernel, Nodes], str | None]
-    seconds: Callable[[SobolevKernel, Nodes], float]
+    declines: Callable[[SobolevKernel, Shape], str | None]
+    seconds: Callable[[SobolevKernel, Shape], float]
 
 
 def _solve_on_a_line(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
@@ -45,79 +47,60 @@ def _solve_on_a_line(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> So
     return _escalation.solve(kernel, nodes, normalize)
 
 
-def _line_declines(kernel: SobolevKernel, nodes: Nodes) -> str | None:
+def _line_declines(kernel: SobolevKernel, shape: Shape) -> str | None:
     if not on_a_line(kernel) or kernel.alpha > 1:
         return "it is for s = 1 and α = 1"
     return None
 
 
-def fft_product_declines(kernel: SobolevKernel, nodes: Nodes) -> str | None:
-    """Why K₀w by FFT is impossible or slower than the plain sum, or None."""
-    if nodes.lattice is None or nodes.lattice.tent:
-        return "it needs a Lattice without the tent"
-    if len(nodes) <= FFT_FROM:
-        return "the dense solve is as fast"
-    if _fft.term_count(kernel, nodes) * NODES_PER_TERM > len(nodes):
-        return "too many coordinates matter"
-    return None
+def _lacks_memory(shape: Shape, *, in_limbs: bool) -> str | None:
+    size = dense_bytes(shape.n, in_limbs=in_limbs)
+    return None if _memory.fits(size) else f"it needs {size / 1e9:.3g} GB of memory"
 
 
-def _fft_declines(kernel: SobolevKernel, nodes: Nodes) -> str | None:
-    if on_a_line(kernel) or kernel.alpha > 1:
-        return "it is for s ≥ 2 and α = 1"
-    return fft_product_declines(kernel, nodes)
-
-
-def _dense_bytes(nodes: Nodes) -> float:
-    return 9 * len(nodes) ** 2  # the matrix, and an eighth more for the panels
-
-
-def _cg_declines(kernel: SobolevKernel, nodes: Nodes) -> str | None:
+def _cg_declines(kernel: SobolevKernel, shape: Shape) -> str | None:
     if on_a_line(kernel):
         return "it is for s ≥ 2"
-    if len(nodes) > MAX_UNSTRUCTURED_NODES:
+    if kernel.alpha > 1 and len(active_coordinates(kernel.gamma)) < MIN_SMOOTH_CG_DIM:
+        return "it does not converge for α ≥ 2 in few coordinates"
+    if shape.n > MAX_UNSTRUCTURED_NODES:
         return "it would take days, though solver='tiles' runs regardless"
-    if _memory.fits(_dense_bytes(nodes)) and (kernel.alpha > 1 or len(nodes) <= CG_FROM):
+    if not _lacks_memory(shape, in_limbs=False) and (kernel.alpha > 1 or shape.n <= CG_FROM):
         return "the dense solve is faster"
     return None
 
 
-def _cholesky_declines(kernel: SobolevKernel, nodes: Nodes) -> str | None:
-    if on_a_line(kernel) and (kernel.alpha == 1 or len(nodes) > MAX_FLOAT_LINE_NODES):
+def _cholesky_declines(kernel: SobolevKernel, shape: Shape) -> str | None:
+    if on_a_line(kernel) and (kernel.alpha == 1 or shape.n > MAX_FLOAT_LINE_NODES):
         return "s = 1 has an O(n) method"
-    if not _memory.fits(_dense_bytes(nodes)):
-        return f"it needs {_dense_bytes(nodes) / 1e9:.3g} GB of memory"
-    if len(nodes) > MAX_UNSTRUCTURED_NODES:
-        return "it would take too long"
-    return None
+    if reason := _lacks_memory(shape, in_limbs=False):
+        return reason
+    return "it would take too long" if shape.n > MAX_UNSTRUCTURED_NODES else None
 
 
-def _cholesky_seconds(kernel: SobolevKernel, nodes: Nodes) -> float:
-    return 5e-12 * len(nodes) ** 3
+def _cholesky_seconds(kernel: SobolevKernel, shape: Shape) -> float:
+    return dense_seconds(shape.n, in_limbs=False)
 
 
-def _cg_seconds(kernel: SobolevKernel, nodes: Nodes) -> float:
-    return _cholesky_seconds(kernel, nodes) * CG_FROM / len(nodes)
+def _cg_seconds(kernel: SobolevKernel, shape: Shape) -> float:
+    return CHOLESKY_SECONDS * CG_FROM * shape.n**2  # which meets the dense solve's at CG_FROM
 
 
-def _fft_seconds(kernel: SobolevKernel, nodes: Nodes) -> float:
-    return 2.5e-8 * _fft.term_count(kernel, nodes) * len(nodes) ** 1.4
+def _mp_declines(kernel: SobolevKernel, shape: Shape) -> str | None:
+    return None if on_a_line(kernel) else _lacks_memory(shape, in_limbs=True)
 
 
-def _mp_seconds(kernel: SobolevKernel, nodes: Nodes) -> float:
-    if on_a_line(kernel):
-        return 1e-4 * len(nodes)
-    return 36 * _cholesky_seconds(kernel, nodes)
+def _mp_seconds(kernel: SobolevKernel, shape: Shape) -> float:
+    return 1e-4 * shape.n if on_a_line(kernel) else dense_seconds(shape.n, in_limbs=True)
 
 
 METHODS = (
     Method("cholesky", _cholesky.solve, _cholesky_declines, _cholesky_seconds),
-    Method(
-        "semiseparable", _solve_on_a_line, _line_declines, lambda kernel, nodes: 2e-7 * len(nodes)
-    ),
-    Method("fft", _fft.solve, _fft_declines, _fft_seconds),
+    Method("semiseparable", _solve_on_a_line, _line_declines, lambda kernel, shape: 2e-7 * shape.n),
+    Method("fft", _fft.solve, _iterative.fft_declines, _iterative.fft_seconds),
+    Method("tent", _tent.solve, _iterative.tent_declines, _iterative.tent_seconds),
     Method("cg", _packed.solve, _cg_declines, _cg_seconds),
-    Method("mp", _escalation.solve, lambda kernel, nodes: None, _mp_seconds),
+    Method("mp", _escalation.solve, _mp_declines, _mp_seconds),
 )
 # Names that only the user chooses. `cg` becomes `tiles` by itself where memory is short.
 VARIANTS = {"tiles": partial(_packed.solve, keep=False)}

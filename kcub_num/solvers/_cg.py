@@ -9,22 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.solvers._problem import TOLERANCE, Solution
+from kcub_num.solvers._problem import TOLERANCE, Solution, from_normalized
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support._checks import Floats
 from kcub_num.support._errors import ConvergenceError
 from kcub_num.support._progress import stage
 
 Operator = Callable[[Floats], Floats]
-_FEW_NODES = 2**13  # up to here, more steps cost little, and make the weights accurate too
+_FEW_NODES = 2**12  # up to here, more steps cost little, and make the weights accurate too
 
 
 class System(NamedTuple):
-    """K₀ and its preconditioner M. If `bounded`, M ≤ K₀, and rᵀM⁻¹r bounds the gap."""
+    """A matrix, and its preconditioner."""
 
     times: Operator
     precondition: Operator
-    bounded: bool
     most_steps: int
 
 
@@ -33,23 +32,42 @@ def dot(a: Floats, b: Floats) -> float:
     return float(np.einsum("i,i", a, b))
 
 
-def iterate(system: System, x: Floats, residual: Floats, goal: float) -> Floats:
-    """Improve x in place, until the gap is below `goal`.
+def tolerance_for(n: int) -> float:
+    """The gap to aim at, relative to e²."""
+    return TOLERANCE / 4 * (1e-5 if n <= _FEW_NODES else 1)
 
-    Without a bound, the gap is estimated by what the last quarter of the steps gained.
+
+def percent_done(first: float, gap: float, goal: float) -> float:
+    """The gap falls about geometrically."""
+    if not 0 < gap < first:
+        return 0
+    return 100 * math.log(first / gap) / math.log(max(first / goal, 2))
+
+
+def not_converged(steps: int) -> ConvergenceError:
+    """The error for an iteration that ran out of steps."""
+    return ConvergenceError(
+        f"conjugate gradients did not converge in {steps} steps: the Gram matrix is too "
+        "ill-conditioned for them. Use solver='auto', a lower alpha, or fewer nodes"
+    )
+
+
+def iterate(system: System, x: Floats, residual: Floats, goal: float, share: float = 0) -> Floats:
+    """Improve x in place, until the gap is below `goal`, or has fallen to that `share` of itself.
+
+    The gap is estimated by the preconditioned residual, and by what the last quarter of the steps
+    gained.
     """
     direction = system.precondition(residual)
     first = size = dot(residual, direction)
     gains: list[float] = []
     with stage("Conjugate gradients", 100) as report:
         while len(gains) < system.most_steps and 0 <= size < math.inf:
-            window = max(8, len(gains) // 4)
+            window, enough = max(8, len(gains) // 4), max(goal, share * math.fsum(gains))
             recent = math.fsum(gains[-window:]) if len(gains) >= window else math.inf
-            if (
-                gap := size if system.bounded or size < 1e-12 * goal else max(size, recent)
-            ) <= goal:
+            if max(size, recent) <= enough or size < 1e-12 * enough:
                 return x
-            report(100 * max(math.log(first / min(gap, first)), 0) / math.log(max(first / goal, 2)))
+            report(percent_done(first, max(size, recent), enough))
             image = system.times(direction)
             if not (curvature := dot(direction, image)) > 0:
                 break
@@ -59,10 +77,7 @@ def iterate(system: System, x: Floats, residual: Floats, goal: float) -> Floats:
             update = system.precondition(residual)
             before, size = size, dot(residual, update)
             direction = update + size / before * direction
-    raise ConvergenceError(
-        f"conjugate gradients did not converge in {len(gains)} steps: the Gram matrix is too "
-        "ill-conditioned for them. Use solver='auto', a lower alpha, or fewer nodes"
-    )
+    raise not_converged(len(gains))
 
 
 def solve(
@@ -70,7 +85,7 @@ def solve(
 ) -> Solution:
     """Start from equal weights. The error that is returned is that of the returned weights."""
     w, square = np.full(n, 1 / n), math.inf
-    tolerance = TOLERANCE / 4 * (1e-5 if n <= _FEW_NODES else 1)
+    tolerance = tolerance_for(n)
     for restart in range(6):
         image = system.times(w)
         before, square = square, dot(w, image)
@@ -79,8 +94,7 @@ def solve(
         bound = dot(residual, system.precondition(residual))
         # The recurrence's residual drifts from the true one, so only a fresh one can confirm.
         if restart and square > before / 4 and 0 <= bound <= TOLERANCE / 2 * square:
-            squared_error = square if normalize else square / (1 + square)
-            return Solution(w if normalize else w / (1 + square), squared_error, name)
+            return from_normalized(w, square, normalize, name)
         w = iterate(system, w, residual, tolerance * square / (1 if restart else 2))
         w /= math.fsum(w)
     raise ConvergenceError("rounding errors keep conjugate gradients from six digits of the error")

@@ -2,12 +2,14 @@
 
 In each coordinate η = p(x − y) + Σ_τ b_τ(x) b_τ(y), and p is circulant on a lattice. K is linear
 in each η_j, so choosing a set S of coordinates to contribute their b's leaves the circulant
-∂K/∂η_S, taken at η = p. Every term is positive semidefinite, so sums of them do not cancel.
+∂K/∂η_S, taken at η = p. Every term is positive semidefinite, so sums of them do not cancel:
+K₀ = C + UUᵀ, where C is the periodic part and U holds the roots of the other terms.
 """
 
 import itertools
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +18,23 @@ from scipy import fft
 
 from kcub_num.construction._criterion import Criterion, lattice_mean
 from kcub_num.kernels import _bernoulli
+from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._recurrence import Recurrence, recurrence
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
+from kcub_num.solvers import _spectra
+from kcub_num.solvers._cg import dot
+from kcub_num.solvers._hartley import hartley, mirrored
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats, scaled_float
+from kcub_num.support._progress import stage
 from kcub_num.support._threads import thread_map
 
 MAX_TERMS = 2048
 _BITS = 70  # terms below this many bits of the largest entry are dropped
-_GROUPS = 8
+_GROUPS = 4  # of terms, for the threads; fixed, so that the rounding does not depend on the cores
+_SHARED_WIDTH = 2**16  # below, starting a thread costs more than it saves
+_FFT_ERROR = 4 * EPS  # of an entry, relative to their root mean square; the nodes' rounding too
 
 
 def _derivative(steps: Recurrence, values: list[Any], chosen: list[Any]) -> Any:
@@ -83,72 +92,126 @@ def expansion(kernel: SobolevKernel) -> Expansion | None:
 
 
 class Term(NamedTuple):
-    """D C D, with `spectrum` the eigenvalues of C for the frequencies 0..n/2."""
+    """D C D. C has the eigenvalues roots², or has rank one if there is only one root."""
 
     diagonal: Floats
-    spectrum: Floats
-    roughness: float  # the size of the rounding errors in `spectrum`, over n
-    constant: bool  # C has all entries equal, so the term has rank one
+    roots: Floats
+    roughness: float  # the size of the rounding errors in those eigenvalues
+    part: slice  # of the columns of U
+
+
+def _by_fft(alpha: int, lattice: Lattice, plan: Expansion) -> list[tuple[Floats, float]]:
+    """Each set's spectrum from its circulant's entries, and the rounding errors in that."""
+    n, steps = lattice.n, plan.steps
+    coefficients, periodic = np.array(_bernoulli.periodic(alpha), dtype=float), []
+    for j in steps.coordinates:
+        residues = np.arange(n) * (lattice.z[j] % n) % n
+        periodic.append(polyval(residues * (n - residues) / n**2, coefficients))
+
+    def spectrum(u: tuple[int, ...]) -> tuple[Floats, float]:
+        chosen = [int(i in u) for i in range(len(periodic))]
+        entries = np.ldexp(_derivative(steps, periodic, chosen), steps.exponent) + np.zeros(n)
+        if u and not np.ptp(entries):
+            return n * entries[:1], 0.0
+        return mirrored(fft.rfft(entries).real, n), 2 * EPS * math.sqrt(dot(entries, entries))
+
+    return thread_map(spectrum, plan.sets, "Preparing FFTs")
+
+
+def _by_series(
+    kernel: SobolevKernel, lattice: Lattice, plan: Expansion
+) -> list[tuple[Floats, float]]:
+    """The same from the Fourier series, with no errors to speak of."""
+    spectra, found = _spectra.Spectra(kernel, lattice, plan.steps.coordinates), []
+    with stage("Preparing FFTs", len(plan.sets)) as report:
+        for u in plan.sets:
+            spectrum = spectra.of([plan.steps.coordinates[i] for i in u])
+            found.append((spectrum[:1] if u and not spectrum[1:].any() else spectrum, 0.0))
+            report(len(found))
+    return found
+
+
+def has_exact_spectra(kernel: SobolevKernel) -> bool:
+    """Whether the small eigenvalues are found to full accuracy. For α = 1 an FFT is enough."""
+    few = len(active_coordinates(kernel.gamma)) <= _spectra.MAX_COORDINATES
+    return few and 1 < kernel.alpha <= _spectra.MAX_ALPHA
 
 
 class Circulants:
-    """The terms of K₀. The first is the periodic part, whose diagonal is 1."""
+    """C, by its eigenvalues `periodic`, and the `terms` of U, which has `width` columns."""
 
     def __init__(self, kernel: SobolevKernel, lattice: Lattice, plan: Expansion) -> None:
         alpha, n, steps = kernel.alpha, lattice.n, plan.steps
-        arrays = 1.5 * plan.terms + (alpha + 1) * len(steps.coordinates) + steps.layout.states + 30
+        arrays = 2 * plan.terms + (alpha + 1) * len(steps.coordinates) + steps.layout.states + 30
         _memory.require(8 * n * arrays, f"the {plan.terms} circulant terms on {n} nodes")
-        self.n, self._slack, scale = n, plan.dropped, math.ldexp(1, steps.exponent)
-        coefficients, periodic = np.array(_bernoulli.periodic(alpha), dtype=float), []
-        for j in steps.coordinates:
-            residues = np.arange(n) * (lattice.z[j] % n) % n
-            periodic.append(polyval(residues * (n - residues) / n**2, coefficients))
+        self.n, self._slack = n, plan.dropped
+        exact = has_exact_spectra(kernel)
+        spectra = _by_series(kernel, lattice, plan) if exact else _by_fft(alpha, lattice, plan)
+        self.periodic, self.roughness = spectra[0]
+        if not exact:  # the mean of C is of order n^-2α, and an FFT would lose it in rounding
+            omega = Criterion(_bernoulli.periodic_in_t(alpha))
+            mean, noise = lattice_mean([c % n for c in lattice.z], n, kernel.gamma, omega)
+            self.periodic[0] = scaled_float(n * mean)
+            self._slack += math.sqrt(scaled_float(noise))
         smooth = [
             [_bernoulli.values(tau, lattice.points[:, j]) for tau in range(1, alpha + 1)]
             for j in steps.coordinates
         ]
+        self.terms: list[Term] = []
+        self.width = 0
+        for u, (spectrum, roughness) in zip(plan.sets[1:], spectra[1:], strict=True):
+            roots = np.sqrt(np.where(spectrum > 0, spectrum, 0))  # what is below is `roughness`
+            for factors in itertools.product(*(smooth[i] for i in u)):
+                part = slice(self.width, self.width + len(roots))
+                self.terms.append(Term(reduce(np.multiply, factors), roots, roughness, part))
+                self.width = part.stop
 
-        def terms_of(u: tuple[int, ...]) -> list[Term]:
-            entries = scale * _derivative(
-                steps, periodic, [int(i in u) for i in range(len(periodic))]
-            )
-            constant, entries = np.ndim(entries) == 0 or not np.ptp(entries), entries + np.zeros(n)
-            spectrum = fft.rfft(entries).real.copy()
-            roughness = 2 * EPS * math.sqrt(np.square(entries).sum()) / n
-            diagonals = itertools.product(*(smooth[i] for i in u))
-            return [
-                Term(math.prod(d, start=np.ones(n)), spectrum, roughness, constant)
-                for d in diagonals
-            ]
+    def _by_groups(self, work: Callable[[list[Term]], Any]) -> list[Any]:
+        groups = [self.terms[start::_GROUPS] for start in range(min(_GROUPS, len(self.terms)))]
+        return thread_map(work, groups, alone=self.width < _SHARED_WIDTH)
 
-        self.terms = list(itertools.chain(*thread_map(terms_of, plan.sets, "Preparing FFTs")))
-        # The mean of the periodic part is of order n^-2α, and an FFT would lose it in rounding.
-        omega = Criterion(_bernoulli.periodic_in_t(alpha))
-        mean, noise = lattice_mean([c % n for c in lattice.z], n, kernel.gamma, omega)
-        self.terms[0].spectrum[0] = scaled_float(n * mean)
-        self._slack += math.sqrt(scaled_float(noise))
+    def project(self, w: Floats) -> Floats:
+        """Uᵀw."""
+        out = np.empty(self.width)
 
-    def times(self, w: Floats) -> Floats:
-        """K₀w."""
-
-        def group(start: int) -> Floats:
-            total = np.zeros(self.n)
-            for diagonal, spectrum, _, constant in self.terms[start::_GROUPS]:
-                if constant:
-                    total += spectrum[0] / self.n * (diagonal * w).sum() * diagonal
+        def fill(terms: list[Term]) -> None:
+            for diagonal, roots, _, part in terms:
+                if len(roots) == 1:
+                    out[part] = roots * (diagonal * w).sum() / math.sqrt(self.n)
                 else:
-                    transform = fft.rfft(diagonal * w)
-                    transform *= spectrum
-                    total += diagonal * fft.irfft(transform, self.n, overwrite_x=True)
-            return total
+                    np.multiply(roots, hartley(diagonal * w), out=out[part])
 
-        starts = range(min(_GROUPS, len(self.terms)))
-        first, *others = thread_map(group, starts, alone=self.n * len(self.terms) < 2**16)
-        for other in others:
-            first += other
-        return first
+        self._by_groups(fill)
+        return out
 
-    def noise(self, w: Floats) -> float:
-        """The rounding error of wᵀK₀w, on the safe side."""
-        sizes = (t.roughness * self.n * np.square(t.diagonal * w).sum() for t in self.terms)
-        return float(sum(sizes) + self._slack * np.abs(w).sum() ** 2)
+    def lift(self, u: Floats) -> Floats:
+        """Uu."""
+
+        def total(terms: list[Term]) -> Floats:
+            out = np.zeros(self.n)
+            for diagonal, roots, _, part in terms:
+                if len(roots) == 1:
+                    out += diagonal * (roots * u[part] / math.sqrt(self.n))
+                else:
+                    out += diagonal * hartley(roots * u[part])
+            return out
+
+        return reduce(np.add, self._by_groups(total), np.zeros(self.n))
+
+    def form(self, w: Floats) -> tuple[float, float]:
+        """wᵀK₀w, as a sum of squares; and its rounding error, on the safe side."""
+        total, y = math.fsum(w), self.project(w)
+        varying = w - total / self.n
+        waves = hartley(varying)
+        waves[0] = total / math.sqrt(self.n)
+        roots = np.sqrt(np.abs(self.periodic))
+        noise = self._slack * np.abs(w).sum() ** 2 + self.roughness * dot(varying, varying)
+        slips = _FFT_ERROR * math.sqrt(dot(varying, varying) / self.n) * roots
+        noise += dot(slips, 2 * roots * np.abs(waves) + slips)
+        for diagonal, roots, roughness, part in self.terms:
+            values = diagonal * w
+            slips = _FFT_ERROR * np.abs(diagonal).max() * math.sqrt(dot(w, w) / self.n) * roots
+            # A polynomial's rounded constant is an error that all nodes share.
+            slips[0] += EPS * roots[0] * np.abs(values).sum() / math.sqrt(self.n)
+            noise += roughness * dot(values, values) + dot(slips, 2 * np.abs(y[part]) + slips)
+        return dot(self.periodic, waves * waves) + dot(y, y), noise

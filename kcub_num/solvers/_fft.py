@@ -1,147 +1,134 @@
-"""Conjugate gradients with FFT products, for lattices without the tent transform.
+"""Lattices without the tent: conjugate gradients on the capacitance system, with FFT products.
 
-The periodic part alone is a poor preconditioner: across a face of the cube it takes nodes for
-neighbours that are far apart, and K₀ is up to n times larger there. Those directions are the low
-frequencies of the other terms. The second level adds the strongest of them by Woodbury's
-formula, in the real Hartley basis cas(2πmk/n). It stays below K₀, so the stop is rigorous.
+K₀ = C + UUᵀ, with C circulant. The weights w that minimise wᵀK₀w with a fixed sum satisfy
+Cw + Uu = constant and u = Uᵀw. Each step keeps the first equation and improves the second, whose
+residual r then bounds the excess of e² over the optimum by rᵀr. So the stop is rigorous.
 """
 
 import math
-from functools import reduce
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import blas, cho_solve, lapack
 
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.solvers import _cg
-from kcub_num.solvers._circulant import MAX_TERMS, Circulants, Term, expansion
-from kcub_num.solvers._problem import Solution
+from kcub_num.solvers._capacitance import Preconditioner
+from kcub_num.solvers._cg import dot, not_converged, percent_done, tolerance_for
+from kcub_num.solvers._circulant import MAX_TERMS, Circulants, expansion
+from kcub_num.solvers._hartley import hartley
+from kcub_num.solvers._problem import TOLERANCE, Solution, from_normalized
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support import _memory
-from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._checks import TINY, Floats
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._progress import stage
-from kcub_num.support._threads import thread_map
 
-_CHUNK = 2048
-
-
-def _hartley(half: np.ndarray, modes: Ints, n: int) -> Floats:
-    """Entries of the Hartley transform, from the real FFT."""
-    entries = half[np.minimum(modes, n - modes)]
-    return entries.real - np.where(2 * modes <= n, 1, -1) * entries.imag
+_MAX_STRONG = 3600  # modes; their block costs n times the square of that
+_MAX_STEPS = 6000  # several times what the largest problems take that `auto` sends here
 
 
-def _from_hartley(values: Floats, modes: Ints, n: int) -> Floats:
-    """Σ values · cas(2π modes k / n)."""
-    half = np.zeros(n // 2 + 1, dtype=complex)
-    paired = np.where(2 * modes % n, 0.5 - 0.5j * np.where(2 * modes <= n, 1, -1), 1)
-    np.add.at(half, np.minimum(modes, n - modes), values * paired)
-    return fft.irfft(half, n, norm="forward", overwrite_x=True)
+def _strong_modes(alpha: int, n: int, terms: int) -> int:
+    """k of them cost nk² to set up, and leave steps in proportion to 1/k: balance the two."""
+    if alpha == 1:
+        return min(16 * terms, n)
+    return min(math.ceil(1.5 * (alpha - 1) * terms * math.sqrt(n)), _MAX_STRONG)
 
 
-def _mirrored(spectrum: Floats, n: int) -> Floats:
-    return np.r_[spectrum, spectrum[(n - 1) // 2 : 0 : -1]]
+class _Iterate(NamedTuple):
+    w: Floats
+    u: Floats
+    gap: float  # rᵀr
+    gained: float  # by the dual objective, since the start
 
 
-class _TwoLevel:
-    """M = C + UUᵀ, where each column of U is a term's diagonal times one of its modes."""
+class Solver:
+    """Set up once, for any number of right sides. No eigenvalue of K₀ is below `floor`."""
 
-    def __init__(self, matrix: Circulants, count: int) -> None:
-        self._n = n = matrix.n
-        periodic, *others = matrix.terms
-        if not periodic.spectrum.min() > 4 * periodic.roughness * n:
+    def __init__(self, kernel: SobolevKernel, nodes: Nodes) -> None:
+        self._matrix = matrix = _matrix(kernel, nodes)
+        _memory.require(10 * 8 * matrix.width, f"conjugate gradients on {matrix.n} nodes")
+        self.floor = float(matrix.periodic.min())
+        if not self.floor > 4 * matrix.roughness + TINY:
             raise PrecisionError("the periodic part is too ill-conditioned for float64")
-        self._inverse, whole = 1 / periodic.spectrum, 1 / _mirrored(periodic.spectrum, n)
-        self._parts = self._strongest(others, count, whole)
-        if not self._parts:
-            return
-        _memory.require(
-            16 * n * len(self._parts) + 24 * count * (count + _CHUNK), "the preconditioner"
-        )
-        transforms = (fft.fft(term.diagonal) for term, _, _ in self._parts)
-        tables = [[np.resize(x, n + _CHUNK) for x in (t.real, t.imag)] for t in transforms]
-        size, weight = sum(len(modes) for _, modes, _ in self._parts), np.sqrt(whole / n)
-        gram = np.zeros((size, size), order="F")
-        with stage("Preconditioning", n) as report:
-            for start in range(0, n, _CHUNK):
-                width, rows = min(_CHUNK, n - start), []
-                for (real, imaginary), (_, modes, _) in zip(tables, self._parts, strict=True):
-                    a, b = (
-                        np.lib.stride_tricks.sliding_window_view(x, width)
-                        for x in (real, imaginary)
-                    )
-                    rows.append(a[(start - modes) % n] - b[(start + modes) % n])
-                block = np.vstack(rows)
-                block *= weight[start : start + width]
-                gram = blas.dsyrk(1.0, block.T, 1.0, gram, trans=True, overwrite_c=True)
-                report(start)
-        self._roots = np.concatenate([roots for _, _, roots in self._parts])
-        gram = np.eye(size) + gram * np.outer(self._roots, self._roots)
-        self._factor, failed = lapack.dpotrf(gram)
-        if failed:
-            raise PrecisionError("the preconditioner is too ill-conditioned for float64")
-
-    def _strongest(
-        self, terms: list[Term], count: int, inverse: Floats
-    ) -> list[tuple[Term, Ints, Floats]]:
-        """Each term's modes among the `count` that exceed the periodic part the most."""
-        n, candidates = self._n, []
-        for term in terms:
-            eigenvalues = _mirrored(term.spectrum, n) / n
-            modes = (
-                np.argpartition(eigenvalues, -min(count, n))[-min(count, n) :]
-                if count
-                else np.arange(0)
-            )
-            modes = np.sort(modes[eigenvalues[modes] > 10 * term.roughness])
-            strength = eigenvalues[modes] * np.square(term.diagonal).sum() * inverse.mean()
-            candidates.append((term, modes, np.sqrt(eigenvalues[modes]), strength))
-        ranked = np.sort(np.concatenate([[0.0], *(c[3] for c in candidates)]))[::-1]
-        least = ranked[min(count, len(ranked) - 1)]
-        return [(t, m[s > least], r[s > least]) for t, m, r, s in candidates if (s > least).any()]
+        self._inverse = np.r_[0, 1 / matrix.periodic[1:]]  # on the vectors that sum to zero
+        count = _strong_modes(kernel.alpha, matrix.n, len(matrix.terms))
+        self._precondition = Preconditioner(matrix, self._inverse, count)
 
     def _periodic_solve(self, right: Floats) -> Floats:
-        return fft.irfft(fft.rfft(right) * self._inverse, self._n, overwrite_x=True)
+        half = fft.rfft(right)
+        half *= self._inverse[: len(half)]
+        return fft.irfft(half, len(right), overwrite_x=True)
 
-    def __call__(self, right: Floats) -> Floats:
-        z, n, alone = self._periodic_solve(right), self._n, self._n < 2**14
-        if not self._parts:
-            return z
+    def _steps(self, w: Floats) -> Iterator[_Iterate]:
+        """Each residual is taken afresh, which costs no more and mends rounding errors."""
+        matrix, u, gained = self._matrix, np.zeros(self._matrix.width), 0.0
+        residual = matrix.project(w)
+        direction = update = self._precondition(residual)
+        size = dot(residual, update)
+        for _ in range(_MAX_STEPS):
+            yield _Iterate(w, u, dot(residual, residual), gained)
+            lifted = matrix.lift(direction)
+            change, slope = self._periodic_solve(lifted), dot(residual, direction)
+            if not (curvature := dot(direction, direction) + dot(lifted, change)) > 0:
+                return
+            length = slope / curvature
+            w, u, gained = w - length * change, u + length * direction, gained + length * slope
+            residual = matrix.project(w)
+            residual -= u
+            overlap, update = dot(residual, update), self._precondition(residual)
+            before, size = size, dot(residual, update)
+            direction = update + (size - overlap) / before * direction  # Polak and Ribière
 
-        def project(part: tuple[Term, Ints, Floats]) -> Floats:
-            term, modes, _ = part
-            if term.constant:
-                return np.array([_cg.dot(term.diagonal, z)])
-            return _hartley(fft.rfft(term.diagonal * z), modes, n)
+    def _iterate(
+        self, w: Floats, energy: Callable[[_Iterate], float], tolerance: float, finer: float
+    ) -> _Iterate:
+        """Until the gap is a `tolerance` of the energy; or `finer`, if that comes soon after."""
+        best, first, least, reached = None, 0.0, math.inf, math.inf
+        with stage("Conjugate gradients", 100) as report:
+            for step, state in enumerate(self._steps(w)):
+                if (share := state.gap / max(energy(state), TINY)) < least:
+                    best, first, least = state, first or share, share
+                if least <= tolerance:
+                    reached = min(reached, step)
+                if least <= finer or step >= 2 * reached:
+                    break
+                report(percent_done(first, least, tolerance))
+        if best is None or least > tolerance:
+            raise not_converged(step)
+        return best
 
-        def lift(index: int) -> Floats:
-            term, modes, _ = self._parts[index]
-            return term.diagonal * (
-                pieces[index] if term.constant else _from_hartley(pieces[index], modes, n)
-            )
+    @cached_property
+    def normalized(self) -> tuple[Floats, float]:
+        """The best weights that sum to one, and their squared error."""
+        matrix, n, tolerance = self._matrix, self._matrix.n, TOLERANCE / 4
+        periodic = matrix.periodic[0] / n  # with what the steps have gained, a lower bound on e²
+        w, u, _, _ = self._iterate(
+            np.full(n, 1 / n), lambda state: periodic + state.gained, tolerance, tolerance_for(n)
+        )
+        square, noise = matrix.form(w)
+        drift = matrix.periodic * hartley(w - 1 / n) + hartley(matrix.lift(u))
+        require_digits(square, noise + dot(drift * drift, self._inverse))
+        return w, square
 
-        projected = self._roots * np.concatenate(thread_map(project, self._parts, alone=alone))
-        solved = self._roots * cho_solve((self._factor, False), projected, check_finite=False)
-        pieces = np.split(solved, np.cumsum([len(modes) for _, modes, _ in self._parts]))
-        lifted = reduce(np.add, thread_map(lift, range(len(self._parts)), alone=alone))
-        return np.subtract(z, self._periodic_solve(lifted), out=z)
+    def solve(self, right: Floats, tolerance: float) -> Floats:
+        """K₀⁻¹ right, with that share of its energy in the error, or that of `normalized`."""
+        weights, square = self.normalized
+        along = dot(weights, right)
+        rest = self._iterate(
+            self._periodic_solve(right - along),
+            lambda state: dot(right - along, state.w) + along**2 / square,
+            tolerance,
+            tolerance,
+        )
+        return rest.w + along / square * weights
 
 
-def _mode_count(alpha: int, n: int, terms: int) -> int:
-    """For α = 1, k modes cost nk² to set up and leave about √(n/k) steps: balance the two."""
-    return (
-        min(round((1500 * terms * math.sqrt(n)) ** 0.4), n // 8)
-        if alpha == 1
-        else min(n // 2, 4096)
-    )
-
-
-def term_count(kernel: SobolevKernel, nodes: Nodes) -> float:
-    """The FFT pairs in one product, or infinity if this method does not apply."""
-    plan = expansion(kernel) if nodes.lattice and not nodes.lattice.tent else None
+def term_count(kernel: SobolevKernel) -> float:
+    """The FFT pairs in one product, or infinity if they are too many."""
+    plan = expansion(kernel)
     return plan.terms if plan else math.inf
 
 
@@ -155,15 +142,11 @@ def _matrix(kernel: SobolevKernel, nodes: Nodes) -> Circulants:
 
 def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
     """Optimal weights in O(n) memory."""
-    matrix, n = _matrix(kernel, nodes), len(nodes)
-    modes = _mode_count(kernel.alpha, n, len(matrix.terms))
-    system = _cg.System(matrix.times, _TwoLevel(matrix, modes), True, 200 + 4 * math.isqrt(n))
-    return _cg.solve(system, n, matrix.noise, normalize, "fft")
+    return from_normalized(*Solver(kernel, nodes).normalized, normalize, "fft")
 
 
 def squared_error(kernel: SobolevKernel, nodes: Nodes, weights: Floats, defect: float) -> float:
-    """(1 − Σw)² + wᵀK₀w, by one product."""
-    matrix = _matrix(kernel, nodes)
-    square = defect**2 + _cg.dot(weights, matrix.times(weights))
-    require_digits(square, matrix.noise(weights))
-    return square
+    """(1 − Σw)² + wᵀK₀w."""
+    form, noise = _matrix(kernel, nodes).form(weights)
+    require_digits(defect**2 + form, noise)
+    return defect**2 + form

@@ -141,7 +141,7 @@ def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool, *, keep: bool = 
     count = max(1, min(wanted, n, int(spare / (24 * n)), _MOST_LANDMARKS))
     landmarks = _Landmarks(source, nodes, diagonal, count)
     matrix = _Strips(source, nodes.points, keep * (spare - 9 * n * count))
-    system = _cg.System(matrix.times, landmarks, False, 1000 + 40 * n // count)
+    system = _cg.System(matrix.times, landmarks, 1000 + 40 * n // count)
     if kernel.alpha > 1:
         # Nodes that nearly coincide tell of a derivative, in a direction that the iteration
         # would overlook. A random right side has a share in it, and then does not converge.

@@ -22,6 +22,12 @@ class Solution:
     solver: str
 
 
+def from_normalized(weights: Floats, square: float, normalize: bool, solver: str) -> Solution:
+    """From the best weights that sum to one: those, or the optimal ones, which are a multiple."""
+    scale = 1 if normalize else 1 + square
+    return Solution(weights / scale, square / scale, solver)
+
+
 def nodes_for(kernel: Kernel, nodes: NodesLike) -> Nodes:
     """Check a kernel, and nodes against it."""
     if isinstance(kernel, SobolevKernel):

@@ -110,6 +110,11 @@ class Scaled(NamedTuple):
         top, bottom = self.at(min(self.exponent, 0)), 1 << max(-self.exponent, 0)
         return (top / bottom).astype(float)
 
+    def leading_floats(self) -> tuple[Floats, int]:
+        """Floats below 1, to 62 bits of the largest, and their exponent: see `from_floats`."""
+        top = self.magnitude
+        return np.ldexp(self.at(top - 62).astype(float), -62), top
+
     def mpfs(self, bits: int) -> Objects:
         """Each entry as an mpf of `bits` bits."""
         raw = (libmp.from_man_exp(i, self.exponent, bits, "n") for i in self.ints)

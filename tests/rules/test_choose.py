@@ -6,7 +6,7 @@ from helpers import close, lattice_for
 
 import kcub_num as kc
 from kcub_num.rules import _methods
-from kcub_num.solvers import _cg
+from kcub_num.solvers import _fft
 from kcub_num.solvers._problem import Solution
 
 
@@ -28,12 +28,12 @@ def test_auto_follows_structure_and_memory(monkeypatch):
 
 def test_auto_refuses_work_that_would_take_days():
     with pytest.raises(kc.TooLargeError, match="solver='tiles'"):
-        kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2**18, tent=True))
+        kc.optimal_rule(kc.SobolevKernel(1, [1] * 4), kc.Lattice([1, 3, 5, 7], 2**18, 0.1, True))
 
 
 def test_an_unconverged_iteration_raises_or_falls_back(monkeypatch):
-    kernel, lattice, iterate = kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2100), _cg.iterate
-    monkeypatch.setattr(_cg, "iterate", lambda s, *rest: iterate(s._replace(most_steps=2), *rest))
+    kernel, lattice = kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2100)
+    monkeypatch.setattr(_fft, "_MAX_STEPS", 3)
     with pytest.raises(kc.ConvergenceError, match="2 steps"):
         kc.optimal_rule(kernel, lattice, solver="fft")
     assert kc.optimal_rule(kernel, lattice).solver == "cholesky"
@@ -43,6 +43,8 @@ def test_an_unconverged_iteration_raises_or_falls_back(monkeypatch):
     ("solver", "dim", "tent", "cause"),
     [
         ("fft", 2, True, "no tent"),
+        ("tent", 2, False, "with the tent"),
+        ("tent", 4, True, "s = 2 or 3"),
         ("fft", 30, False, "too many"),
         ("semiseparable", 2, False, "s = 1"),
     ],
@@ -60,7 +62,9 @@ def test_when_every_method_fails_the_first_cause_is_kept(monkeypatch):
 
     methods = [replace(m, solve=diverge) if m.name == "fft" else m for m in _methods.METHODS]
     monkeypatch.setattr(_methods, "METHODS", methods)
-    with pytest.raises(kc.TooLargeError, match="fft failed: the iteration stalled. mp") as caught:
+    with pytest.raises(
+        kc.TooLargeError, match="fft failed: the iteration stalled. Use n"
+    ) as caught:
         kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 182667], 2**18))
     assert "cg, since it would take days" in str(caught.value)
 
@@ -74,3 +78,10 @@ def test_a_new_method_joins_by_its_cost_and_may_decline(monkeypatch, reason, sec
     new = _methods.Method("new", lambda *_: solution, lambda *_: reason, lambda *_: seconds)
     monkeypatch.setattr(_methods, "METHODS", (*_methods.METHODS, new))
     assert kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8)).solver == chosen
+
+
+def test_what_cannot_converge_is_refused_with_the_largest_n_that_would(kcub, monkeypatch):
+    monkeypatch.setenv("KCUB_MEMORY_GB", "4")
+    line = "rule --n 2^16 --z 1,182667,213731 --alpha 2"
+    kcub.refuses(line, "Use n = 2^14 or fewer")
+    kcub.refuses(line.replace("--alpha 2", "--alpha 4"), "Use n = 2^13 or fewer")

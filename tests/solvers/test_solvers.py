@@ -10,6 +10,7 @@ import kcub_sym as ks
 from kcub_num import mp
 from kcub_num.solvers import _cholesky
 from kcub_num.solvers._circulant import Circulants, expansion
+from kcub_num.solvers._hartley import hartley
 from kcub_num.support._checks import exact
 
 
@@ -31,7 +32,8 @@ def test_the_circulant_terms_add_up_to_the_matrix(alpha, kind, lattice):
         kc.SobolevKernel(alpha, gamma_of(kind, 3)),
         np.random.default_rng(0).random(lattice.n),
     )
-    product = Circulants(kernel, lattice, expansion(kernel)).times(w)
+    matrix = Circulants(kernel, lattice, expansion(kernel))
+    product = hartley(matrix.periodic * hartley(w)) + matrix.lift(matrix.project(w))
     np.testing.assert_allclose(product, (kernel.gram(lattice) - 1) @ w, atol=1e-14)
 
 

@@ -1,5 +1,6 @@
 """Factors F of a normal law's covariance, FᵀF: x = mean + zF for independent scores z."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -28,13 +29,18 @@ def principal_factor(matrix: Floats, floor: float = 0) -> Floats:
     return (_signed(axes) * lengths).T[np.argsort(-variances, kind="stable")]
 
 
-def reproduces(factor: Floats, covariance: Floats) -> bool:
-    """Whether FᵀF is the covariance, on the scale of each coordinate."""
+def mismatch(factor: Floats, covariance: Floats) -> float:
+    """How far FᵀF is from the covariance, on the scale of each coordinate."""
     if factor.shape != covariance.shape:
-        return False
+        return math.inf
     scaled = factor / _deviations(covariance)
     correlation = covariance / _deviations(covariance) / _deviations(covariance)[:, None]
-    return bool(np.abs(scaled.T @ scaled - correlation).max() <= _MAX_MISMATCH)
+    return float(np.abs(scaled.T @ scaled - correlation).max())
+
+
+def reproduces(factor: Floats, covariance: Floats) -> bool:
+    """Whether FᵀF is the covariance, but for rounding."""
+    return mismatch(factor, covariance) <= _MAX_MISMATCH
 
 
 def covariance_of(law: Any) -> Floats:

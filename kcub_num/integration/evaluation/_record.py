@@ -1,6 +1,7 @@
 """A checkpoint's record of its design: all that decides the nodes, and what is known of f."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from kcub_num.integration._design import Plan
 from kcub_num.integration._stretch import singular_coordinates
 from kcub_num.integration.domains._domain import Domain
 from kcub_num.integration.domains._measure import Measure
-from kcub_num.integration.domains._normal import principal_factor, reproduces
+from kcub_num.integration.domains._normal import mismatch, principal_factor, reproduces
 from kcub_num.lattices._lattice import Lattice, is_power_of_two
 from kcub_num.support._checks import EPS, Floats
 
 Record = dict[str, Any]
+_MAX_OLD_MISMATCH = 1e-3  # in a correlation, which is seldom known to more digits
 
 
 def _marks(domain: Domain) -> Floats:
@@ -53,11 +55,26 @@ def migrate_from_1(
         record["stretched"] = singular_coordinates(probe_values, len(record["z"]), math.inf)
 
 
+def _is_usable(factor: Floats, covariance: Floats) -> bool:
+    """Version 1's factor is inaccurate where the units differ widely. A little gets a warning."""
+    if reproduces(factor, covariance):
+        return True
+    error = mismatch(factor, covariance)
+    if error > _MAX_OLD_MISMATCH or not np.array_equal(factor, principal_factor(covariance)):
+        return False
+    warnings.warn(
+        f"this checkpoint's nodes have their correlations only to within {error:.0e}, which the "
+        "error bar does not include. A new checkpoint would have them right",
+        stacklevel=5,
+    )
+    return True
+
+
 def adopt(record: Record, plan: Plan, domain: Domain, model: Record | None) -> str | None:
     """Give a normal law the stored factor. Return what tells the two runs apart, if anything."""
     if isinstance(domain, Measure) and domain.covariance is not None and record["factor"]:
         domain.factor = np.array(record["factor"])
-        if not reproduces(domain.factor, domain.covariance):
+        if not _is_usable(domain.factor, domain.covariance):
             return "other nodes: they do not have this covariance"
     marks, n = _marks(domain), plan.sizes[-1]
     # A quantile may round otherwise in another SciPy.

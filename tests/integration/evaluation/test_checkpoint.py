@@ -13,6 +13,7 @@ import kcub_num as kc
 from kcub_num import studies
 from kcub_num.integration.domains import _measure
 from kcub_num.integration.domains._normal import principal_factor
+from kcub_num.integration.evaluation import _record
 
 
 def f(x):
@@ -77,13 +78,21 @@ def test_a_checkpoint_of_version_2_resumes(tmp_path):
     assert holds(result, 2 / 3, 1e-2)
 
 
-def test_version_1_nodes_that_missed_their_covariance_are_refused(tmp_path, monkeypatch):
-    sigma, path = np.array([0.02, 1e-4, 1e10]), tmp_path / "run.db"
-    covariance = np.array([[1, 0.5, 0.3], [0.5, 1, 0.4], [0.3, 0.4, 1]]) * np.outer(sigma, sigma)
-    options = {"measure": stats.multivariate_normal(cov=covariance, allow_singular=True), "n": 16}
+@pytest.mark.parametrize("error", [1e-6, 0.1])
+def test_version_1_nodes_that_missed_their_covariance(tmp_path, monkeypatch, error):
+    def inaccurate(covariance):
+        return (1 + error) * principal_factor(covariance)
+
+    path = tmp_path / "run.db"
+    options = {"measure": stats.multivariate_normal(cov=[[1, 0.5], [0.5, 2]]), "n": 64}
+    monkeypatch.setattr(_record, "principal_factor", inaccurate)
     with monkeypatch.context() as old:
-        old.setattr(_measure, "factor_of", lambda law: principal_factor(law.cov))
-        kc.integrate(f, **options, checkpoint=path)
+        old.setattr(_measure, "factor_of", lambda law: inaccurate(law.cov))
+        first = kc.integrate(f, **options, rng=0, checkpoint=path)
     change(path, "PRAGMA user_version = 1")
-    with pytest.raises(ValueError, match="do not have this covariance"):
-        kc.integrate(f, **options, checkpoint=path)
+    if error < 1e-3:
+        with pytest.warns(UserWarning, match="only to within 2e-06"):
+            assert kc.integrate(f, **options, checkpoint=path).estimate == first.estimate
+    else:
+        with pytest.raises(ValueError, match="do not have this covariance"):
+            kc.integrate(f, **options, checkpoint=path)

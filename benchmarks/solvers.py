@@ -1,43 +1,34 @@
 """The structured solvers against one dense factorisation, and time and memory against n.
 
-With ``--plot`` it draws docs/figures/solvers.png, and with ``--smooth`` it measures α = 2.
+With ``--plot`` it draws solvers.png, which shows the crossovers.
 Each solve runs in a process of its own, after a small one that loads the compiled code.
 """
 
 import sys
 from functools import partial
-from pathlib import Path
 
 from common import cholesky_seconds, heading, in_new_process, peak_bytes, report, seconds
 from matplotlib.figure import Figure
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.rules._methods import CG_FROM, FFT_FROM
+from kcub_num.mp._iterative import FFT_FROM
+from kcub_num.rules._methods import CG_FROM
 from kcub_num.studies import pde_gammas
 
 
-def problem(alpha: int, dim: int, n: int, tent: bool) -> tuple[kc.SobolevKernel, kc.Lattice]:
+def problem(alpha: int, dim: int, n: int) -> tuple[kc.SobolevKernel, kc.Lattice]:
     """γ = 1 for s ≤ 3, and the paper's POD gammas beyond."""
     kernel = kc.SobolevKernel(alpha, [1] * dim if dim <= 3 else pde_gammas(dim))
-    return kernel, kc.cbc(n, kernel.gamma).lattice(n, tent=tent).shifted(rng=1)
+    return kernel, kc.cbc(n, kernel.gamma).lattice(n).shifted(rng=1)
 
 
-def measure(
-    alpha: int, dim: int, n: int, solver: str, tent: bool = False
-) -> tuple[str, float, float]:
+def measure(alpha: int, dim: int, n: int, solver: str) -> tuple[str, float, float]:
     """The method that ran, seconds, and the process's peak in GB."""
     solve = mp.optimal_rule if solver == "30 digits" else partial(kc.optimal_rule, solver=solver)
-    names = []
-
-    def run(kernel: kc.SobolevKernel, lattice: kc.Lattice) -> None:
-        try:
-            names.append(solve(kernel, lattice).solver)
-        except (kc.ConvergenceError, kc.PrecisionError) as error:
-            names.append(type(error).__name__)
-
-    run(*problem(alpha, dim, 64, tent))
-    time = seconds(partial(run, *problem(alpha, dim, n, tent)), 3 if n <= 4096 else 1)
+    solve(*problem(alpha, dim, 64))
+    (kernel, lattice), names = problem(alpha, dim, n), []
+    time = seconds(lambda: names.append(solve(kernel, lattice).solver), 3 if n <= 4096 else 1)
     return names[-1], time, peak_bytes() / 1e9
 
 
@@ -48,25 +39,10 @@ def structured() -> None:
     for name, case in [
         ("s = 1, n = 10^6", (1, 1, 10**6, "auto")),
         ("s = 1, α = 3, n = 10^5, 30 digits", (3, 1, 10**5, "30 digits")),
-        ("s = 2, γ = 1, n = 2^16", (1, 2, 2**16, "auto")),
-        ("s = 2, γ = 1, n = 2^20", (1, 2, 2**20, "auto")),
-        ("s = 5, POD, n = 2^16", (1, 5, 2**16, "auto")),
         ("s = 100, POD, n = 2^15", (1, 100, 2**15, "auto")),
     ]:
         solver, time, memory = in_new_process(measure, *case)
         report(name, solver, f"{time:.3g} s", f"{time / unit:.2g}", f"{memory:.2f} GB")
-
-
-def smooth() -> None:
-    heading("α = 2", "`auto`", "`fft`", "`cg`")
-    for dim, n, tent in (2, 4096, False), (3, 8192, False), (5, 8192, False), (20, 8192, True):
-        cells = [
-            ""
-            if tent and solver == "fft"
-            else "{}, {:.1f} s".format(*in_new_process(measure, 2, dim, n, solver, tent))
-            for solver in ("auto", "fft", "cg")
-        ]
-        report(f"s = {dim}, n = {n}" + ", tent" * tent, *cells)
 
 
 def plot() -> None:
@@ -100,8 +76,8 @@ def plot() -> None:
         memories.set_xlabel("nodes, $n$")
     panels[0, 0].set_ylabel("seconds")
     panels[0, 1].set_ylabel("peak memory of the process, GB")
-    figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "solvers.png", dpi=100)
+    figure.savefig("solvers.png", dpi=100)
 
 
 if __name__ == "__main__":
-    {(): structured, ("--plot",): plot, ("--smooth",): smooth}[tuple(sys.argv[1:])]()
+    {(): structured, ("--plot",): plot}[tuple(sys.argv[1:])]()

@@ -24,7 +24,9 @@ def _factors(n: int) -> Counter[int]:
         while n % p == 0:
             factors[p], n = factors[p] + 1, n // p
         p += 1
-    return factors + Counter([n] * (n > 1))
+    if n > 1:
+        factors[n] += 1
+    return factors
 
 
 def _primitive_root(p: int) -> int:

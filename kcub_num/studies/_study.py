@@ -113,7 +113,8 @@ class Study:
         draw_errors(axes, self.ns, {k.replace("_", " "): e for k, e in self.errors.items()})
         settings, shifts = self.settings, len(self.runs) // len(self.ns)
         lattice = "tent lattice" if settings["tent"] else "lattice"
-        axes.set_ylabel("worst-case error" + f", RMS over {shifts} shifts" * (shifts > 1))
+        averaged = f", RMS over {shifts} shifts" if shifts > 1 else ""
+        axes.set_ylabel(f"worst-case error{averaged}")
         axes.set_title(
             f"s = {settings['dim']}, {'shifted' if self.runs[0].shift else 'unshifted'} "
             f"{lattice}, weights optimised for H{settings['kernel']['alpha']}"

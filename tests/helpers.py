@@ -19,7 +19,6 @@ DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted(path.parent for path in DATA.glob("*/surface.txt"))
 KINDS = ("product", "POD", "SPOD", "subsets")
-slow = pytest.mark.slow
 SHIFT = (F(1, 7), F(2, 11), F(5, 13), F(3, 17))
 
 
@@ -138,4 +137,4 @@ def smooth(x):
 
 def slowly(*cases):
     """Parameters for the tests that only ``-m slow`` runs."""
-    return [pytest.param(case, marks=slow) for case in cases]
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]

@@ -20,7 +20,7 @@ def test_help_is_plain_and_ends_with_an_example_that_runs(kcub, command):
     if command == "integrate":
         x = np.random.default_rng(0).uniform([0, 10], [1, 20], (40, 2))
         np.savetxt("runs.csv", np.c_[x, x.prod(1)], delimiter=",")
-    if command != "reproduce pde":  # tests/studies runs that one
+    if command != "reproduce pde":  # a slow test in tests/studies runs that one
         assert kcub(example.removeprefix("  kcub")).stdout
 
 

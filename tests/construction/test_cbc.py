@@ -36,7 +36,7 @@ def candidates(n):
     return [c for c in range(1, max(n // 2, 1) + 1) if math.gcd(c, n) == 1]
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 8, 12, 27, 50, 61, 64, 105, *slowly(120, 227)])
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 8, 12, 27, 50, 61, 64, *slowly(105, 120, 227)])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("tent", [False, True])
 def test_each_step_is_the_smallest_exact_minimiser(n, kind, tent):
@@ -91,6 +91,7 @@ def test_latnet_builders_vector():
     assert kc.shift_averaged_error(vector, 2**16, [0.1 * P2] * 100) ** 2 == close(3.43232e7, 2e-6)
 
 
+@pytest.mark.slow
 def test_tiny_errors_keep_their_digits():
     assert kc.shift_averaged_error([1], 2**22, [6]) == close(2.0**-22, 1e-14)
     z, n = [1, 10946], 28657
@@ -106,14 +107,13 @@ DECAY = [F(1, j * j) for j in range(1, 1001)]
     "gamma",
     [
         [10] * 1000,
-        *slowly(
-            kc.POD([f * f for f in FACTORIALS[:1001]], DECAY),
-            kc.POD(FACTORIALS[:1001], [F(1, 50)] * 1000),
-            kc.SPOD(FACTORIALS, [[g / 4, g * g / 8] for g in DECAY]),
-        ),
+        kc.POD([f * f for f in FACTORIALS[:1001]], DECAY),
+        kc.POD(FACTORIALS[:1001], [F(1, 50)] * 1000),
+        kc.SPOD(FACTORIALS, [[g / 4, g * g / 8] for g in DECAY]),
     ],
     ids=["product", "POD", "flat POD", "SPOD"],
 )
+@pytest.mark.slow
 def test_a_thousand_dimensions(gamma):
     for n_min in None, 16:
         z = kc.cbc(64, gamma, n_min).z

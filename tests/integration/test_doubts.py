@@ -16,7 +16,7 @@ def narrow_density(x):
     ("f", "exact"),
     [
         (lambda x: x[:, 0] > 3, TAIL),
-        (lambda x: 5 - (x[:, 0] > 3), 5 - TAIL),
+        pytest.param(lambda x: 5 - (x[:, 0] > 3), 5 - TAIL, marks=pytest.mark.slow),
         (lambda x: np.column_stack([x[:, 0] ** 2, x[:, 0] > 3]), [1, TAIL]),
     ],
     ids=["rare", "on a background", "one of two outputs"],
@@ -47,6 +47,7 @@ def test_a_peak_that_was_only_touched_has_no_bar(background, options):
     assert (result.converged, result.error) == (False, np.inf)
 
 
+@pytest.mark.slow
 def test_a_peak_converges_once_it_is_resolved():
     result = kc.integrate(narrow_density, 0, [100, 100], 2**18, rng=0, atol=1, method="equal")
     assert result.converged and holds(result, 1, 1)

@@ -3,7 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import EXACT, close, holds, slow, smooth
+from helpers import EXACT, close, holds, smooth
 from scipy.special import exprel
 
 import kcub_num as kc
@@ -42,7 +42,7 @@ def smooth_kinked_and_noisy(x):
 
 
 @pytest.mark.filterwarnings("ignore:.*extrapolates")
-@pytest.mark.parametrize("n", [380, 1000, pytest.param(8192, marks=slow)])
+@pytest.mark.parametrize("n", [380, 1000, pytest.param(8192, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["beta", "cut"])
 def test_nodes_that_are_not_uniform(request, kind, n):
     if n < 4096:

@@ -139,6 +139,7 @@ def test_a_matrix_too_large_is_refused():
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("pool", ["threads", "fork", "spawn"])
+@pytest.mark.slow
 def test_threads_and_processes(pool):
     if pool == "fork" and sys.platform != "linux":
         pytest.skip("no safe fork here")

@@ -5,7 +5,7 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from helpers import KINDS, SHIFT, agree, close, gamma_of, lattice_for, slow
+from helpers import SHIFT, agree, close, gamma_of, lattice_for, slowly
 
 import kcub_num as kc
 from kcub_num import mp
@@ -33,7 +33,7 @@ def methods(*dims):
 
 
 @pytest.mark.parametrize(("solver", "alpha", "dim"), methods(2, 3))
-@pytest.mark.parametrize("kind", KINDS[:3])
+@pytest.mark.parametrize("kind", ["POD", *slowly("product", "SPOD")])
 def test_every_kind_of_gammas(solver, alpha, dim, kind):
     n = {"product": 128, "POD": 101, "SPOD": 90}[kind]
     gamma = gamma_of(kind, dim)
@@ -56,7 +56,7 @@ def test_any_shift_and_vector(solver, alpha, dim, z, n, shift):
     assert_right_or_refused(solver, alpha, [1, 1], z, n, shift)
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "alpha", "dim"), methods(2, 3))
 @pytest.mark.parametrize("shift", SHIFTS)
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_against_a_rigorous_enclosure(solver):
 
 
 @pytest.mark.parametrize(("tent", "shift"), [(False, SHIFT[:2]), (True, SHIFT[:2]), (True, None)])
-@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize("normalize", [False, *slowly(True)])
 def test_refinement_on_an_iteration_gives_every_digit(monkeypatch, tent, shift, normalize):
     kernel = kc.SobolevKernel(2, gamma_of("POD", 2))
     lattice = kc.Lattice([1, 115], 303, shift, tent)
@@ -101,7 +101,7 @@ def test_small_eigenvalues_keep_their_digits():
     np.testing.assert_allclose(_spectra.convolve(values, values), np.array(expected, float), 1e-15)
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("tent", [False, True])
 def test_auto_at_a_size_that_is_beyond_float64(tent):
     kernel, lattice = kc.SobolevKernel(2, [1, 1]), kc.Lattice([1, 182667], 2**14, SHIFT[:2], tent)

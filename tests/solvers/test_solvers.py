@@ -123,6 +123,7 @@ def test_any_smoothness_on_a_line_against_the_exact_layer(alpha):
     assert agree(equal, ks.wce_squared(alpha, nodes, None, gamma), 30)
 
 
+@pytest.mark.slow
 def test_a_smooth_kernel_on_many_nodes_of_a_line():
     n, kernel = 20_000, kc.SobolevKernel(2, [1])
     rule = kc.optimal_rule(kernel, kc.Lattice([1], n, [F(1, 2 * n)]))

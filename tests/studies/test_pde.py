@@ -67,6 +67,7 @@ def test_bad_input(call, cause):
         call()
 
 
+@pytest.mark.slow
 def test_the_quick_experiment(kcub):
     one, five = kcub.json("reproduce pde --quick --dims 1,5 --plot-unbiased u.png")["runs"]
     assert (one["mean"], five["mean"]) == pytest.approx((0.03538378, 0.03539828), abs=1e-8)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import ROOT, slow
+from helpers import ROOT
 
 LOOP = """
 from kcub_num.constants import FACTOR
@@ -21,7 +21,7 @@ print(scale(1), sum(scale.stats.cache_hits.values()))
 FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="no limit on a file's size")
 def test_the_cache_follows_every_source_and_never_stops_a_run(tmp_path):
     package = tmp_path / "kcub_num"

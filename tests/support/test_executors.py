@@ -12,7 +12,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from helpers import holds, slow
+from helpers import holds
 
 import kcub_num as kc
 
@@ -159,7 +159,7 @@ def run_script(tmp_path, text):
     return subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
 
 
-@slow
+@pytest.mark.slow
 def test_a_missing_main_guard_gets_one_message(tmp_path):
     script = """
 multiprocessing.set_start_method("spawn", force=True)
@@ -170,7 +170,7 @@ kc.integrate(lambda x: x, 0, 1, 16, workers=2)
     assert errors.rstrip().endswith('if __name__ == "__main__":')
 
 
-@slow
+@pytest.mark.slow
 def test_a_scripts_function_keeps_both_an_initializer_and_the_callers_globals(tmp_path):
     script = """
 from concurrent.futures import ProcessPoolExecutor

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import Counted, holds, slow
+from helpers import Counted, holds
 from scipy import stats
 
 import kcub_num as kc
@@ -122,7 +122,11 @@ def test_impossible_correlations_are_refused_though_their_units_hide_them():
 
 @pytest.mark.parametrize(
     ("dim", "n", "seeds"),
-    [(1, 1024, (1, 2, 9)), (5, 128, range(10)), pytest.param(1, 1024, range(30), marks=slow)],
+    [
+        (1, 1024, (1, 2, 9)),
+        (5, 128, range(10)),
+        pytest.param(1, 1024, range(30), marks=pytest.mark.slow),
+    ],
 )
 def test_the_bar_covers_the_tail_beyond_the_last_node(dim, n, seeds):
     results = [

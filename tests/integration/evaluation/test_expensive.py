@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
-from helpers import DATA, slow
+from helpers import DATA
 
 import kcub_num as kc
 from kcub_num import studies
@@ -140,7 +140,7 @@ def test_a_checkpoint_of_version_1_opens_and_other_nodes_are_refused(tmp_path):
         assert (tmp_path / name).read_bytes() == data
 
 
-@slow
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_midway(tmp_path, expected, kcub):
     distributed = pytest.importorskip("distributed")
     marker = str(tmp_path / "killed")

@@ -186,4 +186,6 @@ def by_cells(data: Data, size: int, choices: Choices, ends: Ends, cells: Cells) 
         equal_bars = np.maximum(random_bars(residual), floor)
         correction = np.where(equal_bars < bars, mean(residual), correction)
         bars = np.minimum(equal_bars, bars)
+    else:  # the surrogate's rounding is a bias at the nodes, which a gap would not share
+        bars += abs(correction)
     return Estimate.by(process, rule.means + correction, bars + rounding, "surrogate")

@@ -72,14 +72,18 @@ class _Evidence:
     def __init__(self, table: Table, columns: list[int]) -> None:
         self.table = table
         self._numbers = {j: table.numbers([j], lenient=True)[:, 0] for j in columns}
+        self._unevenness: dict[int, float] = {}  # each is a sort, and is asked for many times
 
     def _finite(self, j: int) -> Floats:
         return self._numbers[j][np.isfinite(self._numbers[j])]
 
     def unevenness(self, j: int) -> float:
         """Over the column's own range, and its distinct values, so that a grid is even."""
-        levels = np.unique(self._finite(j))
-        return unevenness(_own_range(levels)) if len(levels) >= _MIN_ROWS else 0.0
+        if j not in self._unevenness:
+            levels = np.unique(self._finite(j))
+            enough = len(levels) >= _MIN_ROWS
+            self._unevenness[j] = unevenness(_own_range(levels)) if enough else 0.0
+        return self._unevenness[j]
 
     def is_within(self, j: int, low: float, high: float) -> bool:
         column = self._finite(j)

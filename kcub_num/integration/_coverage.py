@@ -73,6 +73,11 @@ def far_from_gaps(points: Floats, count: int) -> Ints:
     return np.sort(np.argsort(weights, kind="stable")[:count])
 
 
+def shuffled_rows(points: Floats) -> Ints:
+    """The rows in a random order that does not depend on the given one."""
+    return np.random.default_rng(0).permutation(np.lexsort(points.T[1::-1]))
+
+
 class Cells:
     """The Voronoi cells of fixed random centres, and the nodes in each."""
 
@@ -87,6 +92,7 @@ class Cells:
         blocks = math.ceil(max(n, _MIN_REFERENCE_POINTS) / _BLOCK)
         reference = [self._nearest(rng.random((_BLOCK, dim))) for _ in range(blocks)]
         self._reference = np.bincount(np.concatenate(reference), minlength=count)
+        self._share = n / (n + self._reference.sum())  # of the nodes, among all the points counted
 
     def _nearest(self, points: Floats) -> Ints:
         return (points @ self._centres.T - np.square(self._centres).sum(1) / 2).argmax(1)
@@ -94,17 +100,15 @@ class Cells:
     @cached_property
     def _shortfall(self) -> Floats:
         """For each cell, the chance that uniform nodes would be so few in it."""
-        share = len(self._points) / (len(self._points) + self._reference.sum())
-        return bdtr(self._counts, self._counts + self._reference, share)
+        return bdtr(self._counts, self._counts + self._reference, self._share)
 
     @cached_property
     def uniform(self) -> bool:
         """Whether the nodes could be uniform: in each coordinate, each cell, and over all cells."""
-        n, dim = self._points.shape
+        dim, share = self._points.shape[1], self._share
         if kolmogorov(max(map(unevenness, self._points.T))) < _FALSE_ALARM / dim:
             return False
         both = np.maximum(self._counts + self._reference, 1)
-        share = n / (n + self._reference.sum())
         pearson = (np.square(self._counts - share * both) / (share * (1 - share) * both)).sum()
         cells = len(both)
         return (
@@ -124,7 +128,7 @@ class Cells:
 
     def spread_rows(self, size: int) -> Ints:
         """That many nodes, as evenly spread as the cells allow, whatever their given order."""
-        order = np.random.default_rng(0).permutation(np.lexsort(self._points.T[1::-1]))
+        order = shuffled_rows(self._points)
         order = order[np.argsort(self._cell[order], kind="stable")]
         cell = self._cell[order]
         rank = np.arange(len(order)) - (np.cumsum(self._counts) - self._counts)[cell]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration._choices import Choices
-from kcub_num.integration._coverage import Cells, far_from_gaps
+from kcub_num.integration._coverage import Cells, far_from_gaps, shuffled_rows
 from kcub_num.integration._fit import conditioned, fit
 from kcub_num.integration._model import FittedKernel
 from kcub_num.integration._process import Data, Process
@@ -58,8 +58,7 @@ def mean(values: Floats) -> Floats:
 def _subset(data: Data, size: int) -> Data:
     """At most `size` distinct rows, in a random order that does not depend on the given one."""
     if len(data.points) > 4 * MAX_DENSE_NODES:  # thin out first, to copy little
-        order = np.lexsort(data.points.T[1::-1])
-        data = data.take(np.random.default_rng(0).permutation(order)[:size])
+        data = data.take(shuffled_rows(data.points)[:size])
     table = np.hstack([data.points, data.values[:, :_MAX_FITTED_COLUMNS]])
     order = np.lexsort(table.T[::-1])
     order = order[np.r_[True, np.diff(table[order], axis=0).any(1)]]  # a repeat adds nothing

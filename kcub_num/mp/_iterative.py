@@ -1,7 +1,7 @@
 """The iterations for large lattices: where each finishes, its cost, and its use in `mp`.
 
-The sizes and times are measured by benchmarks/large.py, with all gammas 1. Smaller gammas converge
-sooner. Times only rank the methods, so it matters little on which machine.
+The sizes and times are measured by benchmarks/large.py, with all gammas 1. Times only rank the
+methods, so it matters little on which machine.
 """
 
 import math

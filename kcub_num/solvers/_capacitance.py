@@ -18,11 +18,8 @@ from kcub_num.support._errors import PrecisionError
 from kcub_num.support._progress import stage
 
 _CHUNK = 4096  # frequencies whose rows are held at once
-_RIDGES = (
-    1e-14,
-    1e-12,
-    1e-10,
-)  # for the rounding in the block; they change only the preconditioner
+# For the rounding in the block. They change only the preconditioner.
+_RIDGES = (1e-14, 1e-12, 1e-10)
 
 
 def _diagonal(matrix: Circulants, inverse: Floats) -> Floats:

@@ -5,7 +5,7 @@ methods, so it matters little on which machine.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,18 +19,21 @@ from kcub_num.mp._sorted import exponent_of
 from kcub_num.solvers import _fft
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats
-from kcub_num.support._errors import ConvergenceError, PrecisionError
+from kcub_num.support._errors import ConvergenceError, PrecisionError, TooLargeError
 from kcub_num.support._numbers import Scaled, TooFewBits
 
 FFT_FROM = 2048  # nodes; up to here the dense solve is as fast
 TENT_FROM = 2560
+MIN_SMOOTH_DIM = 6  # for α ≥ 2, large matrices in fewer coordinates are beyond float64
 NODES_PER_TERM = 128  # an FFT product pays if there are this many nodes for each of its terms
 # By s and α ≥ 2, the most nodes. The steps are then in the hundreds, and grow faster than n beyond.
 _LARGEST_PLAIN = {(2, 2): 2**18, (2, 3): 2**13, (3, 2): 2**14, (4, 2): 2**13}
 _LARGEST_TENT = {(2, 2): 2**18, (3, 2): 2**13}
 _TENT_SECONDS_PER_NODE = {(2, 1): 4.5e-5, (3, 1): 2.2e-4, (2, 2): 2e-4, (3, 2): 2e-3}
 CHOLESKY_SECONDS, _LIMB_SLOWDOWN = 5e-12, 36  # times n³, in float64
-_TOLERANCE = 1e-10  # of one solve's energy, which gains refinement five digits; float64 allows it
+BEST_TOLERANCE = (
+    1e-10  # of one solve's energy, which gains refinement five digits; float64 allows it
+)
 
 
 class Shape(NamedTuple):
@@ -43,6 +46,12 @@ class Shape(NamedTuple):
     def of(cls, nodes: Nodes) -> "Shape":
         """That of some nodes."""
         return cls(len(nodes), nodes.source if isinstance(nodes.source, Lattice) else None)
+
+    def smaller(self) -> Iterator["Shape"]:
+        """Those of the same kind with fewer nodes, for each power of two, the largest first."""
+        for power in reversed(range(1, (self.n - 1).bit_length())):
+            lattice = self.lattice and Lattice(self.lattice.z, 2**power, None, self.lattice.tent)
+            yield Shape(2**power, lattice)
 
 
 def _kind(kernel: SobolevKernel) -> tuple[int, int]:
@@ -119,25 +128,44 @@ def refinement_seconds(kernel: SobolevKernel, shape: Shape, bits: int) -> float:
     return math.inf
 
 
-class Iteration(NamedTuple):
-    """Solves with the matrices of `mp`, K₀ / 2^exponent, whose least eigenvalue is near `floor`."""
+def _within_reach(kernel: SobolevKernel, shape: Shape) -> bool:
+    dim, alpha = _kind(kernel)
+    if dim <= 1 or refinement_seconds(kernel, shape, 0) < math.inf:
+        return True
+    return _memory.fits(dense_bytes(shape.n, in_limbs=alpha > 1 and dim < MIN_SMOOTH_DIM))
 
-    solve: Callable[[Scaled], Scaled]
-    floor: float
+
+def require_reach(kernel: SobolevKernel, shape: Shape) -> None:
+    """Refuse a problem that no iteration takes, and whose matrix does not fit."""
+    if _within_reach(kernel, shape):
+        return
+    reachable = (smaller.n for smaller in shape.smaller() if _within_reach(kernel, smaller))
+    n = next(reachable, None)
+    raise TooLargeError(
+        f"no method can finish: the matrix of {shape.n} nodes does not fit in memory, and no "
+        "iteration applies. " + (f"Use n = 2^{n.bit_length() - 1} or fewer" if n else "Free some")
+    )
+
+
+class Iteration(NamedTuple):
+    """For the matrices of `mp`, K₀ / 2^exponent. Errors in their entries cost `lost` bits."""
+
+    in_floats: Callable[[Floats, float], Floats]
+    shift: int  # the power of two between the matrix of `in_floats` and that one
+    lost: float
     name: str
 
-
-def _on_big_numbers(
-    solve: Callable[[Floats, float], Floats], shift: int
-) -> Callable[[Scaled], Scaled]:
-    def wrapped(right: Scaled) -> Scaled:
+    def solve(self, right: Scaled, tolerance: float = BEST_TOLERANCE) -> Scaled:
+        """The solution, with at most that share of its energy in the error."""
         values, top = right.leading_floats()
         try:
-            return Scaled.from_floats(solve(values, _TOLERANCE), top + shift)
+            return Scaled.from_floats(self.in_floats(values, tolerance), top + self.shift)
         except (ConvergenceError, PrecisionError):
             raise TooFewBits from None
 
-    return wrapped
+
+def _lost_bits(n: int, least_eigenvalue: float) -> float:
+    return math.log2(n / least_eigenvalue) + 4
 
 
 def iteration_for(kernel: SobolevKernel, nodes: Nodes) -> Iteration:
@@ -145,9 +173,9 @@ def iteration_for(kernel: SobolevKernel, nodes: Nodes) -> Iteration:
     if not fft_declines(kernel, Shape.of(nodes)):
         plain, exponent = _fft.Solver(kernel, nodes), exponent_of(kernel)
         floor = math.ldexp(plain.floor, -exponent)
-        return Iteration(_on_big_numbers(plain.solve, exponent), floor, "fft-refinement")
+        return Iteration(plain.solve, exponent, _lost_bits(len(nodes), floor), "fft-refinement")
     tent = _tent.Solver(kernel, nodes)
     once = tent.roughly(np.random.default_rng(0).standard_normal(len(nodes)))
     # Inverse iteration on the preconditioner, which may be some ten times above the matrix.
     floor = float(np.linalg.norm(once) / np.linalg.norm(tent.roughly(once))) / 100
-    return Iteration(_on_big_numbers(tent.solve, 0), floor, "tent-refinement")
+    return Iteration(tent.solve, 0, _lost_bits(len(nodes), floor), "tent-refinement")

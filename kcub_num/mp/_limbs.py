@@ -30,8 +30,13 @@ def split(ints: Objects, count: int) -> Floats:
     """The limbs of ``ints · 2^(−22 count)``. The first limb takes whatever does not fit."""
     limbs = np.empty((count, *ints.shape))
     rest = ints + sum(_HALF << (LIMB * a) for a in range(count))
-    for a in range(count - 1, 0, -1):
-        limbs[a], rest = rest & (2 * _HALF - 1), rest >> LIMB
+    last = count - 1
+    while last > 0:  # two limbs at a time, since only the steps on Python's integers are slow
+        taken = min(last, 2)
+        word = (rest & ((1 << LIMB * taken) - 1)).astype(np.int64)
+        for a in range(last, last - taken, -1):
+            limbs[a], word = word & (2 * _HALF - 1), word >> LIMB
+        rest, last = rest >> LIMB * taken, last - taken
     limbs[0] = rest
     return limbs - _HALF
 

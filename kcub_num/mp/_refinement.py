@@ -17,7 +17,13 @@ import numpy as np
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._factor import LimbFactor
-from kcub_num.mp._iterative import Shape, dense_seconds, iteration_for, refinement_seconds
+from kcub_num.mp._iterative import (
+    Shape,
+    dense_seconds,
+    iteration_for,
+    refinement_seconds,
+    require_reach,
+)
 from kcub_num.mp._line import LineFactor, LineMatrix, likely_loss
 from kcub_num.mp._matrix import AnyMatrix, Matrix, matrix_for, on_a_line
 from kcub_num.mp._sorted import exponent_of
@@ -70,14 +76,15 @@ def _lost_bits(solve: Solve, n: int) -> float:
 def _iteration(kernel: SobolevKernel, nodes: Nodes) -> Iterator[tuple[Solve, float, str]]:
     """The iteration for a large lattice, unless float64 cannot set it up."""
     with suppress(PrecisionError):
-        solve, floor, name = iteration_for(kernel, nodes)
-        yield solve, math.log2(len(nodes) / floor) + 4, name
+        iteration = iteration_for(kernel, nodes)
+        yield iteration.solve, iteration.lost, iteration.name
 
 
 def _factorisations(
     kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction
 ) -> Iterator[tuple[Solve, float, str]]:
     """Ever more accurate solvers, each with the bits that it loses, and its name."""
+    require_reach(kernel, Shape.of(nodes))
     n, accuracy = len(nodes), _FIRST_BITS
     iterating = math.inf if ridge else refinement_seconds(kernel, Shape.of(nodes), bits)
     iterate_first = iterating < dense_seconds(n, in_limbs=False)

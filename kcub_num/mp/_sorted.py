@@ -88,8 +88,8 @@ class SortedMatrix:
         alpha, k, dim = self._kernel.alpha, self.count, len(self._coordinates)
         table, bits = np.array(coefficients(alpha)), LIMB * k + 8
         rows = [*table, *(table.T - table)[:-1]]
-        source = np.empty((self.n, dim, 2 * alpha + 1, k), dtype=np.float32)
-        target = np.empty((self.n, dim, len(rows) + 1, k), dtype=np.float32)
+        source = np.empty((self.n, dim, k, 2 * alpha + 1), dtype=np.float32)
+        target = np.empty((self.n, dim, k, len(rows) + 1), dtype=np.float32)
         with stage("Sorting the nodes", dim * self.n) as report:
             for place, j in enumerate(self._coordinates):
                 top, bottom = nodes.ratios(j)
@@ -99,7 +99,7 @@ class SortedMatrix:
                     powers = powers_of(x[part], 2 * alpha + 1, bits)
                     others = [powers[0], *(combination(row, powers, bits) for row in rows)]
                     for out, values in (source, powers), (target, others):
-                        out[part, place] = split(np.array(values) >> 8, k).T
+                        out[part, place] = split(np.array(values) >> 8, k).transpose(2, 0, 1)
                     report(place * self.n + start)
         return source, target
 

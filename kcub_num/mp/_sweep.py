@@ -11,7 +11,7 @@ import numpy as np
 from kcub_num.mp._limbs import Limbs
 from kcub_num.mp._loops import add, add_multiple, add_product, take
 from kcub_num.support._checks import Floats, Ints
-from kcub_num.support._simd import LANES, address, advance, compiled, inlined
+from kcub_num.support._simd import LANES, address, advance, compiled, gather, inlined, store
 
 ADDS, ASKS = 1, 2
 
@@ -37,14 +37,15 @@ class Pack(NamedTuple):
 
 
 @inlined
-def _times_features(value: Any, total: Any, factor: Any, features: Any, lanes: Any) -> None:
+def _times_features(
+    value: Any, total: Any, factor: Any, features: Any, node: int, lanes: Any
+) -> None:
     """Multiply `value` by one feature of each coordinate."""
-    dim, _, k = features.shape
+    _, dim, k, count = features.shape
     for j in range(dim):
-        for lane in range(LANES):
-            limbs = advance(address(features), (j * features.shape[1] + lanes[j, lane]) * k)
-            for i in range(k):
-                factor[i * LANES + lane] = limbs[i]
+        for i in range(k):
+            limbs = advance(address(features), ((node * dim + j) * k + i) * count)
+            store(factor, i * LANES, gather(limbs, advance(address(lanes), j * LANES)))
         add_product(total, value, factor, k)
         take(value, total, k)
 
@@ -53,7 +54,7 @@ def _times_features(value: Any, total: Any, factor: Any, features: Any, lanes: A
 def sweep(route: Route, pack: Pack, w: Floats, source: Limbs, target: Limbs, out: Floats) -> None:
     """Add the pack's share of the product with `w` to `out`, whose limbs are worth 2^22 more.
 
-    `w` and `out` have the shape (n, k), and the features (n, s, features, k).
+    `w` and `out` have the shape (n, k), and the features (n, s, k, features).
     """
     k = w.shape[1]
     size = k * LANES
@@ -67,7 +68,7 @@ def sweep(route: Route, pack: Pack, w: Floats, source: Limbs, target: Limbs, out
         if route.roles[visit] & ADDS:
             add_multiple(total, advance(address(w), node * k), address(pack.gamma), k)
             take(value, total, k)
-            _times_features(value, total, factor, source[node], pack.source)
+            _times_features(value, total, factor, source, node, pack.source)
             slot = route.slots[visit]
             while slot <= route.width:
                 add(advance(address(tree), slot * size), value, k)
@@ -78,7 +79,7 @@ def sweep(route: Route, pack: Pack, w: Floats, source: Limbs, target: Limbs, out
                 add(advance(total, LANES), advance(address(tree), slot * size), k)
                 slot &= slot - 1
             take(value, total, k)
-            _times_features(value, total, factor, target[node], pack.target)
+            _times_features(value, total, factor, target, node, pack.target)
             for i in range(k):
                 lanes = 0.0
                 for lane in range(LANES):

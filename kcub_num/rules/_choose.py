@@ -7,7 +7,6 @@ import numpy as np
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._iterative import Shape
 from kcub_num.rules import _escalation, _methods
@@ -60,11 +59,10 @@ def _first_success(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solu
 def _largest_that_would(kernel: SobolevKernel, shape: Shape) -> str:
     """Advice for a problem that is too large, and the reasons why methods declined it."""
     advice = "Use fewer nodes"
-    for power in reversed(range(1, (shape.n - 1).bit_length())):
-        lattice = shape.lattice and Lattice(shape.lattice.z, 2**power, None, shape.lattice.tent)
-        names = {method.name for method in _candidates(kernel, Shape(2**power, lattice))}
+    for smaller in shape.smaller():
+        names = {method.name for method in _candidates(kernel, smaller)}
         if names - {"cholesky"} or (names and kernel.alpha == 1):  # float64 may not do for α ≥ 2
-            advice = f"Use n = 2^{power} or fewer"
+            advice = f"Use n = 2^{smaller.n.bit_length() - 1} or fewer"
             break
     reasons = ((method.name, method.declines(kernel, shape)) for method in _methods.METHODS)
     declined = "; ".join(f"{name}, since {reason}" for name, reason in reasons if reason)

@@ -21,7 +21,9 @@ from kcub_num.solvers._rounding import form_noise, require_digits, sum_defect
 from kcub_num.support._checks import EPS, Floats, exact_sequence, finite_array
 from kcub_num.support._errors import PrecisionError, TooLargeError
 
-_SORTING_FROM = 2**17  # nodes, from which sorting in fixed point beats the plain sum in float64
+# Nodes, from which sorting in fixed point beats the plain sum in float64. For α ≥ 2 that sum would
+# mostly have no digits left on good nodes.
+_SORTING_FROM, _SMOOTH_SORTING_FROM = 2**17, 2**13
 
 
 def _custom_square(kernel: CustomKernel, nodes: Nodes, weights: Floats) -> float:
@@ -52,7 +54,8 @@ def _sobolev_square(kernel: SobolevKernel, nodes: Nodes, weights: Any, rounded: 
             return _fft.squared_error(kernel, nodes, rounded, defect)
     if active == 1 and len(nodes) > FFT_FROM:  # an O(n) sum, though in big integers
         return _escalation.squared_error(kernel, nodes, weights)
-    if len(nodes) > _SORTING_FROM and sorting_pays(kernel, len(nodes)):
+    sorting_from = _SORTING_FROM if kernel.alpha == 1 else _SMOOTH_SORTING_FROM
+    if len(nodes) > sorting_from and sorting_pays(kernel, len(nodes)):
         return _escalation.squared_error(kernel, nodes, weights)
     return _dense_square(kernel, nodes, rounded, defect)
 

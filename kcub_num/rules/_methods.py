@@ -21,7 +21,6 @@ from kcub_num.support import _memory
 
 CG_FROM = 12288  # nodes; up to here the dense solve is as fast as an iteration on the whole matrix
 MAX_UNSTRUCTURED_NODES = 2**17  # beyond, products of cost n² would take days
-MIN_SMOOTH_CG_DIM = 6  # for α ≥ 2, that iteration does not converge in fewer coordinates
 MAX_FLOAT_LINE_NODES = 128  # for s = 1 and α > 1, float64 has no digits left beyond
 
 
@@ -61,7 +60,7 @@ def _lacks_memory(shape: Shape, *, in_limbs: bool) -> str | None:
 def _cg_declines(kernel: SobolevKernel, shape: Shape) -> str | None:
     if on_a_line(kernel):
         return "it is for s ≥ 2"
-    if kernel.alpha > 1 and len(active_coordinates(kernel.gamma)) < MIN_SMOOTH_CG_DIM:
+    if kernel.alpha > 1 and len(active_coordinates(kernel.gamma)) < _iterative.MIN_SMOOTH_DIM:
         return "it does not converge for α ≥ 2 in few coordinates"
     if shape.n > MAX_UNSTRUCTURED_NODES:
         return "it would take days, though solver='tiles' runs regardless"

@@ -8,6 +8,7 @@ K₀ = C + UUᵀ, where C is the periodic part and U holds the roots of the othe
 
 import itertools
 import math
+import operator
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
@@ -193,10 +194,12 @@ class Circulants:
                 if len(roots) == 1:
                     out += diagonal * (roots * u[part] / math.sqrt(self.n))
                 else:
-                    out += diagonal * hartley(roots * u[part])
+                    values = hartley(roots * u[part])
+                    values *= diagonal
+                    out += values
             return out
 
-        return reduce(np.add, self._by_groups(total), np.zeros(self.n))
+        return reduce(operator.iadd, self._by_groups(total), np.zeros(self.n))
 
     def form(self, w: Floats) -> tuple[float, float]:
         """wᵀK₀w, as a sum of squares; and its rounding error, on the safe side."""

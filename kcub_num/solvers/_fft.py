@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
@@ -25,6 +24,7 @@ from kcub_num.support import _memory
 from kcub_num.support._checks import TINY, Floats
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._progress import stage
+from kcub_num.support._threads import thread_count
 
 _MAX_STRONG = 3600  # modes; their block costs n times the square of that
 _MAX_STEPS = 6000  # several times what the largest problems take that `auto` sends here
@@ -33,7 +33,7 @@ _MAX_STEPS = 6000  # several times what the largest problems take that `auto` se
 def _strong_modes(alpha: int, n: int, terms: int) -> int:
     """k of them cost nk² to set up, and leave steps in proportion to 1/k: balance the two."""
     if alpha == 1:
-        return min(16 * terms, n)
+        return min(6 * terms, n)
     return min(math.ceil(1.5 * (alpha - 1) * terms * math.sqrt(n)), _MAX_STRONG)
 
 
@@ -58,16 +58,16 @@ class Solver:
         self._precondition = Preconditioner(matrix, self._inverse, count)
 
     def _periodic_solve(self, right: Floats) -> Floats:
-        half = fft.rfft(right)
-        half *= self._inverse[: len(half)]
-        return fft.irfft(half, len(right), overwrite_x=True)
+        waves = hartley(right, thread_count())
+        waves *= self._inverse
+        return hartley(waves, thread_count())
 
     def _steps(self, w: Floats) -> Iterator[_Iterate]:
         """Each residual is taken afresh, which costs no more and mends rounding errors."""
         matrix, u, gained = self._matrix, np.zeros(self._matrix.width), 0.0
         residual = matrix.project(w)
-        direction = update = self._precondition(residual)
-        size = dot(residual, update)
+        update = self._precondition(residual)
+        direction, size = update.copy(), dot(residual, update)
         for _ in range(_MAX_STEPS):
             yield _Iterate(w, u, dot(residual, residual), gained)
             lifted = matrix.lift(direction)
@@ -80,7 +80,8 @@ class Solver:
             residual -= u
             overlap, update = dot(residual, update), self._precondition(residual)
             before, size = size, dot(residual, update)
-            direction = update + (size - overlap) / before * direction  # Polak and Ribière
+            direction *= (size - overlap) / before  # Polak and Ribière
+            direction += update
 
     def _iterate(
         self, w: Floats, energy: Callable[[_Iterate], float], tolerance: float, finer: float

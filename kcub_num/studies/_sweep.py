@@ -1,7 +1,6 @@
 """Sweep the worst-case error over n and over shifts."""
 
 import json
-import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
@@ -9,7 +8,6 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from kcub_num import mp
@@ -20,43 +18,17 @@ from kcub_num.kernels._gamma_files import kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector, as_vector
+from kcub_num.mp._other_spaces import optimal_errors
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import least_error
 from kcub_num.studies._study import Run, Study, load_study
 from kcub_num.support._checks import Seed, integer, sequence
-from kcub_num.support._errors import PrecisionError
 from kcub_num.support._executors import Workers, workers_for
-from kcub_num.support._numbers import MAX_DIGITS, bits_for, decimal
+from kcub_num.support._numbers import bits_for, decimal
 from kcub_num.support._progress import stage
 
 FAST_DIGITS = 6
 _SPARE_DIGITS = 3  # stored beyond those that are correct, so that text is not rounded twice
-
-
-def _in_other_spaces(
-    kernel: SobolevKernel,
-    spaces: dict[str, SobolevKernel],
-    lattice: Lattice,
-    normalize: bool,
-    digits: int,
-) -> dict[str, Any]:
-    """The errors of the optimal weights. A change δ in the weights moves them by ‖δ‖₁ √K(0, 0)."""
-    wanted = digits + 4 * max(space.alpha for space in spaces.values())
-    while True:
-        rule = mp.optimal_rule(kernel, lattice, min(wanted, MAX_DIGITS), normalize)
-        errors, needed = {}, float(digits)
-        for name, space in spaces.items():
-            if space == kernel:
-                errors[name] = rule.wce
-            elif error := mp.worst_case_error(space, lattice, rule.weights, digits):
-                reach = 1 + mp.worst_case_error(space, np.zeros((1, space.dim)), [1], 3)
-                size = sum(map(abs, rule.weights)) * reach / error
-                errors[name], needed = error, max(needed, digits + float(mpmath.log10(size)))
-        if needed > MAX_DIGITS:
-            raise PrecisionError(f"these errors need weights to more than {MAX_DIGITS} digits")
-        if needed <= wanted:
-            return {name: errors.get(name, 0) for name in spaces}
-        wanted = math.ceil(needed) + 1
 
 
 def _errors(
@@ -69,7 +41,8 @@ def _errors(
     if digits <= FAST_DIGITS and set(spaces.values()) == {kernel}:
         optimal = dict.fromkeys(spaces, least_error(kernel, lattice, normalize))
     else:
-        optimal = _in_other_spaces(kernel, spaces, lattice, normalize, digits)
+        found = optimal_errors(kernel, list(spaces.values()), lattice, normalize, digits)
+        optimal = dict(zip(spaces, found, strict=True))
     measure = (
         worst_case_error if digits <= FAST_DIGITS else partial(mp.worst_case_error, digits=digits)
     )

@@ -89,6 +89,21 @@ def load(context: Any, pointer: Any, offset: Any) -> Any:
 
 
 @_typed
+def gather(context: Any, pointer: Any, offsets: Any) -> Any:
+    """The pack of ``pointer[offsets[lane]]``, for a pointer to float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.VectorType(ir.FloatType(), LANES)(ir.Undefined)
+        for lane in map(ir.IntType(32), range(LANES)):
+            offset = builder.load(builder.gep(arguments[1], [lane]))
+            value = builder.load(builder.gep(arguments[0], [offset]))
+            lanes = builder.insert_element(lanes, value, lane)
+        return builder.fpext(lanes, _VECTOR)
+
+    return _pack(pointer, offsets), emit
+
+
+@_typed
 def store(context: Any, pointer: Any, offset: Any, value: Any) -> Any:
     """Write a pack at ``pointer[offset]``; it is rounded if the array is float32."""
 

@@ -10,6 +10,7 @@ from helpers import SHIFT, agree, close, gamma_of, lattice_for, slowly
 import kcub_num as kc
 from kcub_num import mp
 from kcub_num.solvers import _spectra
+from kcub_num.solvers._hartley import hartley
 
 SHIFTS = {
     "generic": lambda n: SHIFT,
@@ -108,3 +109,10 @@ def test_auto_at_a_size_that_is_beyond_float64(tent):
     rule = kc.optimal_rule(kernel, lattice)
     assert rule.solver == ("tent" if tent else "fft")
     assert agree(rule.wce, mp.worst_case_error(kernel, lattice, rule.weights, 9), 7)
+
+
+@pytest.mark.parametrize("n", [2**16, 64 * 1031, 2**16 + 1])
+def test_long_hartley_transforms(n):
+    values = np.random.default_rng(0).standard_normal(n)
+    waves = np.fft.fft(values, norm="ortho")
+    assert np.abs(hartley(values, threads=2) - (waves.real - waves.imag)).max() < 1e-13

@@ -31,6 +31,8 @@ LIMITS = [
     (2, 3, False, 13, None),
     (3, 2, False, 14, None),
     (4, 2, False, 13, None),
+    (2, 3, True, 14, None),
+    (3, 3, True, 12, None),
 ]
 
 

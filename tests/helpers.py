@@ -136,5 +136,6 @@ def smooth(x):
 
 
 def slowly(*cases):
-    """Parameters for the tests that only ``-m slow`` runs."""
-    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
+    """Parameters for the tests that only ``-m slow`` runs. A tuple holds several."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*row, marks=pytest.mark.slow) for row in rows]

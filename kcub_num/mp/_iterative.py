@@ -28,8 +28,15 @@ MIN_SMOOTH_DIM = 6  # for α ≥ 2, large matrices in fewer coordinates are beyo
 NODES_PER_TERM = 128  # an FFT product pays if there are this many nodes for each of its terms
 # By s and α ≥ 2, the most nodes. The steps are then in the hundreds, and grow faster than n beyond.
 _LARGEST_PLAIN = {(2, 2): 2**18, (2, 3): 2**13, (3, 2): 2**14, (4, 2): 2**13}
-_LARGEST_TENT = {(2, 2): 2**18, (3, 2): 2**13}
-_TENT_SECONDS_PER_NODE = {(2, 1): 4.5e-5, (3, 1): 2.2e-4, (2, 2): 2e-4, (3, 2): 2e-3}
+_LARGEST_TENT = {(2, 2): 2**18, (3, 2): 2**13, (2, 3): 2**14, (3, 3): 2**12}
+_TENT_SECONDS_PER_NODE = {
+    (2, 1): 4.5e-5,
+    (3, 1): 2.2e-4,
+    (2, 2): 2e-4,
+    (3, 2): 2e-3,
+    (2, 3): 1e-3,
+    (3, 3): 3e-3,
+}
 CHOLESKY_SECONDS, _LIMB_SLOWDOWN = 5e-12, 36  # times n³, in float64
 BEST_TOLERANCE = (
     1e-10  # of one solve's energy, which gains refinement five digits; float64 allows it

@@ -18,6 +18,7 @@ from kcub_num.mp._sorted import MAX_DIM, SortedMatrix, exponent_of
 from kcub_num.solvers import _cg
 from kcub_num.solvers._cg import dot
 from kcub_num.solvers._distinct import distinct
+from kcub_num.solvers._edges import MAX_ALPHA
 from kcub_num.solvers._problem import TOLERANCE, Solution, from_normalized
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.solvers._series import Series
@@ -25,7 +26,8 @@ from kcub_num.solvers._tent import TentPreconditioner
 from kcub_num.support._checks import EPS, Floats, log2
 
 _MAX_INNER_STEPS, _MAX_OUTER_STEPS = 4000, 300  # several times what `auto`'s largest problems take
-_INNER_SHARE = {1: 1e-3, 2: 1e-6}  # of the gap, by α; the series itself leaves about that much
+# Of the gap, for α = 1 and beyond. The series itself leaves about that much.
+_ROUGH_SHARE, _SMOOTH_SHARE = 1e-3, 1e-6
 _FINER_STEPS = 10  # twice what a good lattice needs for the finer tolerance
 _KEPT_DIRECTIONS = 4  # the inner solve varies, so conjugacy is restored by hand
 _SPARE_BITS = 30  # in the products, beyond the n^-2α of the smallest eigenvalues
@@ -37,8 +39,8 @@ def obstacle(kernel: SobolevKernel, lattice: Lattice | None) -> str | None:
     active = active_coordinates(kernel.gamma)
     if lattice is None or not lattice.tent:
         return "it needs a Lattice with the tent"
-    if kernel.alpha > 2 or not 2 <= len(active) <= MAX_DIM:
-        return "it is for α ≤ 2, and s = 2 or 3"
+    if kernel.alpha > MAX_ALPHA or not 2 <= len(active) <= MAX_DIM:
+        return f"it is for α ≤ {MAX_ALPHA}, and s = 2 or 3"
     # Otherwise single nodes can nearly coincide, which no block of one frequency shows.
     if any(math.gcd(lattice.z[j], lattice.n) > 1 for j in active):
         return "it needs components of z that are coprime to n"
@@ -83,7 +85,7 @@ class Solver:
     ) -> tuple[Floats, float]:
         """x and its energy, with a `tolerance` of that in the error; or `finer`, if soon."""
         inner = _cg.System(self._series_times, self.roughly, _MAX_INNER_STEPS)
-        share = _INNER_SHARE[self._kernel.alpha]
+        share = _ROUGH_SHARE if self._kernel.alpha == 1 else _SMOOTH_SHARE
         history: list[tuple[Floats, Floats, float]] = []
         for step in range(_MAX_OUTER_STEPS):
             energy = dot(x, right + residual)

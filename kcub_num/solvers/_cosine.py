@@ -1,7 +1,6 @@
 """The cosine modes of a kernel, Π_{j∈u} √2 cos(πk_j x_j) with the eigenvalue γ_u Π (πk_j)^−2α.
 
-For α = 1 they are the whole kernel. For α = 2, η is their sum plus
-(11/12) (b₁ + 12 b₃/11)² + b₂² − (12/11) b₃², where each square stands for a product in x and y.
+For α = 1 they are the whole kernel. For α ≥ 2, `_edges` has the rest.
 On a tent lattice, mode k touches only the frequencies ±k₁z₁ ± … ± k_s z_s mod n.
 """
 
@@ -13,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from kcub_num.kernels import _bernoulli
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import Floats, Ints
 
@@ -72,12 +70,6 @@ def floor_for(families: list[tuple[Subset, float]], alpha: int, count: float) ->
 
     top = math.log(max(gamma for _, gamma in families)) + 1
     return math.exp(brentq(excess, top - 2 * alpha * math.log(40 * count) - 9, top, xtol=1e-3))
-
-
-def edge_polynomials(x: Floats) -> tuple[Floats, Floats, Floats]:
-    """The three that α = 2 adds. The last counts negatively, and is at most η/11."""
-    first, second, third = (_bernoulli.values(tau, x) for tau in (1, 2, 3))
-    return math.sqrt(11 / 12) * (first + 12 / 11 * third), second, math.sqrt(12 / 11) * third
 
 
 def waves(lattice: Lattice, modes: Modes) -> Iterator[tuple[Ints, Floats, Floats]]:

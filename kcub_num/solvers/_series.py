@@ -15,15 +15,14 @@ from scipy import fft, sparse
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.solvers import _cosine
+from kcub_num.solvers import _cosine, _edges
 from kcub_num.solvers._cosine import Subset
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, scaled_float
 from kcub_num.support._threads import thread_map
 
-MODES_PER_NODE = (
-    8  # the rest is then a few tenths of the matrix for α = 1, and hundredths for α = 2
-)
+# The rest is then a few tenths of the matrix for α = 1, and hundredths for α = 2.
+MODES_PER_NODE = 8
 _CHUNK = 2**19  # modes in one sparse matrix, which one thread applies
 _SHARED_NODES = 2**13  # below, starting a thread costs more than it saves
 
@@ -55,7 +54,7 @@ class Series:
             for u, gamma in self.gammas.items()
         }
         self._terms = [_Terms(np.ones(1), np.ones((1, 1)), 0, [pair]) for pair in self._factors(())]
-        if self.alpha == 2:
+        if self.alpha > 1:
             self._add_edges()
 
     def _factors(self, sides: Subset) -> list[tuple[sparse.csc_array, sparse.csr_array]]:
@@ -72,10 +71,11 @@ class Series:
 
     def _add_edges(self) -> None:
         points = self.lattice.points.T
-        polynomials = {j: _cosine.edge_polynomials(points[j]) for j in self.coordinates}
+        polynomials = {j: _edges.polynomials(self.alpha, points[j]) for j in self.coordinates}
+        own_signs = _edges.signs(self.alpha)
         for sides in _cosine.subsets(self.coordinates):
-            choices = list(itertools.product(range(3), repeat=len(sides)))
-            signs = np.array([(-1.0) ** choice.count(2) for choice in choices])
+            choices = list(itertools.product(range(len(own_signs)), repeat=len(sides)))
+            signs = own_signs[np.array(choices)].prod(axis=1)
             diagonals = np.array(
                 [
                     math.prod(polynomials[j][i] for j, i in zip(sides, c, strict=True))

@@ -2,7 +2,7 @@
 
 The strongest cosine modes go into a sparse factorisation. Of the others, only the 2 × 2 block of
 each frequency's cosine and sine is kept, which still tells of nodes that are nearly each other's
-mirror images. For α = 2, the lowest modes along the edges of the cube join by Woodbury's formula.
+mirror images. For α ≥ 2, the lowest modes along the edges of the cube join by Woodbury's formula.
 """
 
 import itertools
@@ -14,15 +14,8 @@ from scipy import fft, sparse
 from scipy.linalg import blas, qr
 
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.solvers import _cosine
-from kcub_num.solvers._cosine import (
-    Modes,
-    Subset,
-    edge_polynomials,
-    floor_for,
-    modes_above,
-    subsets,
-)
+from kcub_num.solvers import _cosine, _edges
+from kcub_num.solvers._cosine import Modes, Subset, floor_for, modes_above, subsets
 from kcub_num.solvers._series import Series
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, Ints
@@ -32,10 +25,12 @@ from kcub_num.support._simd import compiled
 from kcub_num.support._threads import thread_map
 
 _STRONG = {2: 1.25, 3: 0.5}  # modes a node, by s; more would fill the factor in
-_EDGES_PER_ROOT = 3  # times √n: a mode costs each step a pass over n numbers, and saves steps
-_MAX_EDGES, _MAX_EDGE_ENTRIES = 1024, 2**27 + 2**26  # the second is 1.6 GB
+# Edge modes, by α, in units of √n: each costs a step one pass over n numbers, and saves steps.
+_EDGES_PER_ROOT = {2: 3, 3: 12, 4: 40}
+_MAX_EDGE_ENTRIES = 2**27 + 2**26  # 1.6 GB
 _CHUNK = 2**20  # modes at a time
-_MAX_RANGE = 1e12  # of the strong eigenvalues, for a factorisation in float64
+# The range of the strong eigenvalues, by α, that leaves the pivots clear of the ridge below.
+_MAX_RANGE = {1: 1e12, 2: 1e12, 3: 1e10, 4: 1e10}
 _RIDGE = 1e-14  # on a unit diagonal; a smaller pivot is rounding, or nodes that repeat
 _WOODBURY_FLOOR = 1e-13  # what a projection in float64 leaves
 
@@ -85,6 +80,7 @@ class TentPreconditioner:
         _memory.require(1000 * n, f"preconditioning {n} nodes")
         count = _STRONG[len(series.coordinates)] * n
         self._floor = floor_for(list(self._gammas.items()), self._alpha, count)
+        self._ceiling = _MAX_RANGE[self._alpha] * self._floor
         with stage("Preconditioning"):
             self._factorise(self._matrix(series.floors), repeats)
         self._basis = self._edge_basis() if self._alpha > 1 else None
@@ -98,7 +94,7 @@ class TentPreconditioner:
             blocks += _blocks(lattice, modes.take(np.flatnonzero(~is_strong)))
             if is_strong.any():
                 modes = modes.take(np.flatnonzero(is_strong))
-                capped = np.minimum(modes.eigenvalues, _MAX_RANGE * self._floor)
+                capped = np.minimum(modes.eigenvalues, self._ceiling)
                 strong = _cosine.columns(lattice, modes._replace(eigenvalues=capped))
                 matrix += strong @ strong.T
         beside = np.column_stack([blocks[1], np.zeros(half)]).ravel()[:-1]
@@ -130,15 +126,18 @@ class TentPreconditioner:
         _forward(*self._lower, y)
         return y / self._roots
 
-    def _edges(self) -> list[_Edge]:
+    def _strongest_edges(self) -> list[_Edge]:
         """The strongest, and the modes that were too strong for the sparse matrix."""
         n, edges = self._lattice.n, []
-        count = min(_EDGES_PER_ROOT * math.sqrt(n), _MAX_EDGES, _MAX_EDGE_ENTRIES / n)
+        count = min(_EDGES_PER_ROOT[self._alpha] * math.sqrt(n), _MAX_EDGE_ENTRIES / n)
+        if self._alpha > 2:  # there a mode saves more steps, and a third coordinate has many more
+            count *= (len(max(self._gammas, key=len)) - 1) ** 1.5
+        positive = np.flatnonzero(_edges.signs(self._alpha) > 0).tolist()
         families = [
             (sides, choice, tuple(j for j in subset if j not in sides), gamma)
             for subset, gamma in self._gammas.items()
             for sides in subsets(subset)
-            for choice in itertools.product((0, 1), repeat=len(sides))
+            for choice in itertools.product(positive, repeat=len(sides))
         ]
         # A polynomial has about a tenth of the energy of the constant.
         sized = [(rest, gamma / 10 ** len(sides)) for sides, _, rest, gamma in families]
@@ -148,15 +147,17 @@ class TentPreconditioner:
             pairs = zip(modes.eigenvalues, modes.frequencies, strict=True)
             edges += [_Edge(value, sides, choice, rest, k) for value, k in pairs]
         for subset, gamma in self._gammas.items():
-            modes = modes_above(subset, gamma, self._alpha, _MAX_RANGE * self._floor)
+            modes = modes_above(subset, gamma, self._alpha, self._ceiling)
             pairs = zip(modes.eigenvalues, modes.frequencies, strict=True)
             edges += [_Edge(value, (), (), subset, k) for value, k in pairs]
         return edges
 
     def _edge_basis(self) -> Floats:
         """Q, with I − QQᵀ = (I + VVᵀ)⁻¹ for the whitened edge modes V."""
-        edges, size, points = self._edges(), len(self._scale), self._lattice.points.T
-        polynomials = {j: edge_polynomials(points[j]) for u in self._gammas for j in u}
+        edges, size, points = self._strongest_edges(), len(self._scale), self._lattice.points.T
+        polynomials = {
+            j: _edges.polynomials(self._alpha, points[j]) for u in self._gammas for j in u
+        }
         _memory.require(8 * size * len(edges), f"preconditioning {size} nodes")
         stacked = np.zeros((size + len(edges), len(edges)), order="F")
 

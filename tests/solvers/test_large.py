@@ -9,7 +9,7 @@ from helpers import SHIFT, agree, close, gamma_of, lattice_for, slowly
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.solvers import _spectra
+from kcub_num.solvers import _edges, _spectra
 from kcub_num.solvers._hartley import hartley
 
 SHIFTS = {
@@ -29,7 +29,7 @@ def assert_optimal(kernel, lattice, solver, normalize):
 
 
 def methods(*dims):
-    kinds = ("fft", 1), ("fft", 2), ("fft", 3), ("tent", 1), ("tent", 2)
+    kinds = ("fft", 1), ("fft", 2), ("fft", 3), ("tent", 1), ("tent", 2), ("tent", 3)
     return [(solver, alpha, dim) for (solver, alpha), dim in itertools.product(kinds, dims)]
 
 
@@ -47,7 +47,7 @@ def assert_right_or_refused(solver, alpha, gamma, z, n, shift):
     try:
         assert_optimal(kc.SobolevKernel(alpha, gamma), lattice, solver, normalize=False)
     except (kc.PrecisionError, kc.ConvergenceError):
-        assert shift.endswith("mirrored") or alpha == 3, "it should have been solved"
+        assert shift.endswith("mirrored") or alpha >= 3, "it should have been solved"
 
 
 @pytest.mark.parametrize(("solver", "alpha", "dim"), methods(2))
@@ -116,3 +116,17 @@ def test_long_hartley_transforms(n):
     values = np.random.default_rng(0).standard_normal(n)
     waves = np.fft.fft(values, norm="ortho")
     assert np.abs(hartley(values, threads=2) - (waves.real - waves.imag)).max() < 1e-13
+
+
+@pytest.mark.parametrize("alpha", [2, 3, 4])
+def test_the_kernel_is_its_cosines_and_edges(alpha):
+    x, k = np.array([0, 0.13, 0.5, 0.92]), np.pi * np.arange(1, 30000)
+    cosines, edges = np.cos(np.outer(x, k)) / k**alpha, _edges.polynomials(alpha, x)
+    series = 1 + 2 * cosines @ cosines.T + edges.T * _edges.signs(alpha) @ edges
+    np.testing.assert_allclose(series, kc.SobolevKernel(alpha, [1]).gram(x), rtol=1e-13)
+
+
+@pytest.mark.parametrize(("alpha", "n"), [(4, 256), *slowly((3, 2048), (4, 1024))])
+def test_smooth_kernels_with_the_tent(alpha, n):
+    lattice = kc.Lattice([1, 182667], n, SHIFT[:2], tent=True)
+    assert_optimal(kc.SobolevKernel(alpha, [1, 1]), lattice, "tent", normalize=False)

@@ -93,3 +93,14 @@ def as_nodes(nodes: NodesLike, dim: int | None = None, *, in_cube: bool = True) 
             f"they must have shape (n, {dim})"
         )
     return Nodes(points, source, np.arange(len(points)))
+
+
+def joined(first: Nodes, second: Nodes) -> Nodes:
+    """One set of nodes after the other, at their exact values."""
+    points, source = np.vstack([first.points, second.points]), None
+    if first.source is not None or second.source is not None:
+        coordinates = range(points.shape[1])
+        source = np.column_stack(
+            [np.concatenate([first.fractions(j), second.fractions(j)]) for j in coordinates]
+        )
+    return Nodes(points, source, np.arange(len(points)))

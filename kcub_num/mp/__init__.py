@@ -1,13 +1,16 @@
 """Kernel cubature to any number of digits: ``from kcub_num import mp``."""
 
 from kcub_num.mp._enclosure import Enclosure, enclose_error, enclose_optimal_error
+from kcub_num.mp._interpolant import Interpolant, interpolate
 from kcub_num.mp._rules import Rule, optimal_rule, worst_case_error
 
 __all__ = [
     "Enclosure",
+    "Interpolant",
     "Rule",
     "enclose_error",
     "enclose_optimal_error",
+    "interpolate",
     "optimal_rule",
     "worst_case_error",
 ]

@@ -59,13 +59,18 @@ def likely_loss(kernel: SobolevKernel, nodes: Nodes) -> float:
     return (2 * kernel.alpha + 1) * math.log2(len(nodes) + 1) + 4 * kernel.alpha
 
 
+def line_exponent(kernel: SobolevKernel) -> int:
+    """The power of two that takes the one gamma below 1/4."""
+    return math.ceil(log2(kernel.gamma.of(active_coordinates(kernel.gamma)))) + 2
+
+
 class LineMatrix:
     """A = K₀ / 2^exponent + ridge · I, with the interface of the dense `Matrix`."""
 
     def __init__(self, kernel: SobolevKernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> None:
         (j,) = active_coordinates(kernel.gamma)
         gamma, size = kernel.gamma.of([j]), 2 * kernel.alpha + 1
-        self.n, self.accuracy, self.exponent = len(nodes), accuracy, math.ceil(log2(gamma)) + 2
+        self.n, self.accuracy, self.exponent = len(nodes), accuracy, line_exponent(kernel)
         self.bits = bits = accuracy + 3 * size.bit_length() + 4
         _memory.require(
             self.n * (3 * size + 12) * (48 + bits / 7), f"{self.n} nodes at {bits} bits"

@@ -11,11 +11,11 @@ from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._recurrence import recurrence
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._nodes import Nodes
+from kcub_num.lattices._nodes import Nodes, joined
 from kcub_num.mp import _loops
 from kcub_num.mp._limbs import HEADROOM, LIMB, Limbs, carry, count_for, join, matmul, split
-from kcub_num.mp._line import LineMatrix
-from kcub_num.mp._sorted import MAX_ACCURACY, MAX_DIM, SortedMatrix, pack_count
+from kcub_num.mp._line import LineMatrix, line_exponent
+from kcub_num.mp._sorted import MAX_ACCURACY, MAX_DIM, SortedMatrix, exponent_of, pack_count
 from kcub_num.support import _memory
 from kcub_num.support._checks import log2
 from kcub_num.support._numbers import Objects, Scaled, fixed, objects, within_cap
@@ -113,6 +113,19 @@ class Matrix:
                 carry(sums)
         return Scaled(join(sums[:, :, 0]), top - LIMB * (k + 1))
 
+    def lower_left_times(self, vector: Scaled) -> Scaled:
+        """A[m:, :m] · vector, for a vector of length m, without keeping the matrix."""
+        (x, top), k, m = self._limbs_of(vector), self.count, len(vector.ints)
+
+        def strip(start: int) -> Objects:
+            rows = self._rows[start : start + _STRIP]
+            out = np.empty((k, len(rows), m + -m % LANES), dtype=np.float32)
+            _loops.fill(self._plan, rows, self._columns, out, _loops.scratch_for(self._plan, k))
+            return join(matmul(out[:, :, :m], x, k))[:, 0]
+
+        parts = thread_map(strip, range(m, self.n, _STRIP))
+        return Scaled(np.concatenate(parts), top - LIMB * (k + 1))
+
     def quadratic_form(self, vector: Scaled) -> Fraction:
         """vectorᵀ A vector, without keeping the matrix."""
         (x, top), k = self._limbs_of(vector), self.count
@@ -155,6 +168,25 @@ def matrix_for(kernel: SobolevKernel, nodes: Nodes, accuracy: int, ridge: Fracti
     if sorting_pays(kernel, len(nodes)) and accuracy < MAX_ACCURACY:
         return SortedMatrix(kernel, nodes, accuracy, ridge)
     return Matrix(kernel, nodes, accuracy, ridge)
+
+
+def matrix_exponent(kernel: SobolevKernel) -> int:
+    """The `exponent` of the matrices that `matrix_for` gives."""
+    return line_exponent(kernel) if on_a_line(kernel) else exponent_of(kernel)
+
+
+def times_at(
+    kernel: SobolevKernel, points: Nodes, nodes: Nodes, vector: Scaled, accuracy: int
+) -> Scaled:
+    """K₀(points, nodes) · vector, from entries with `accuracy` bits of the largest possible."""
+    matrix = matrix_for(kernel, joined(nodes, points), accuracy, Fraction(0))
+    if isinstance(matrix, Matrix):
+        ints, exponent = matrix.lower_left_times(vector)
+    else:
+        padded = np.concatenate([vector.ints, objects([0] * len(points))])
+        ints, exponent = matrix.times(Scaled(padded, vector.exponent))
+        ints = ints[len(nodes) :]
+    return Scaled(ints, exponent + matrix.exponent)
 
 
 def squared_error(

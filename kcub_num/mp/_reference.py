@@ -17,7 +17,7 @@ from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._problem import Kernel
 from kcub_num.support._checks import exact
-from kcub_num.support._numbers import Objects, within_cap
+from kcub_num.support._numbers import Objects, Scaled, within_cap
 
 _UFUNCS = ("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 
@@ -39,6 +39,18 @@ def _number(context: Any, value: Fraction) -> Any:
     return context.mpf(value.numerator) / value.denominator
 
 
+def _points(nodes: Nodes, context: Any) -> Objects:
+    columns = map(nodes.fractions, range(nodes.points.shape[1]))
+    return np.array([[_number(context, value) for value in column] for column in columns]).T
+
+
+def _checked(values: Any, shape: tuple[int, ...], name: str, context: Any) -> Objects:
+    array = with_shape(np.asarray(values, dtype=object), shape, name)
+    if not all(isinstance(v, context.mpf | int | Fraction) for v in array.flat):
+        raise TypeError(f"the kernel's {name} lost the precision of its mpmath arguments")
+    return np.frompyfunc(lambda v: _number(context, exact(v, name)), 1, 1)(array)
+
+
 def _custom_system(
     kernel: CustomKernel, nodes: Nodes, context: Any
 ) -> tuple[Objects, Objects, Any]:
@@ -48,19 +60,13 @@ def _custom_system(
             "of mpmath numbers, make it with CustomKernel(..., multiprecision=True)"
         )
 
-    def checked(values: Any, shape: tuple[int, ...], name: str) -> Objects:
-        array = with_shape(np.asarray(values, dtype=object), shape, name)
-        if not all(isinstance(v, context.mpf | int | Fraction) for v in array.flat):
-            raise TypeError(f"the kernel's {name} lost the precision of its mpmath arguments")
-        return np.frompyfunc(lambda v: _number(context, exact(v, name)), 1, 1)(array)
-
-    n, dim = nodes.points.shape
-    x = np.array([[_number(context, v) for v in nodes.fractions(j)] for j in range(dim)]).T
+    n, x = len(nodes), _points(nodes, context)
     norm = kernel.squared_norm
+    norm = norm(context.one) if callable(norm) else exact(norm, "")
     return (
-        checked(kernel.function(x[:, None], x[None]), (n, n), "function"),
-        checked(kernel.embedding(x), (n,), "embedding"),
-        checked(norm(context.one) if callable(norm) else exact(norm, ""), (1,), "squared_norm")[0],
+        _checked(kernel.function(x[:, None], x[None]), (n, n), "function", context),
+        _checked(kernel.embedding(x), (n,), "embedding", context),
+        _checked(norm, (1,), "squared_norm", context)[0],
     )
 
 
@@ -126,3 +132,29 @@ def squared_error(kernel: Kernel, nodes: Nodes, weights: list[Fraction], bits: i
         return [norm + context.fdot(w, gram * w - 2 * embedding)]
 
     return _settled(compute, bits)[0]
+
+
+def interpolant(kernel: Kernel, nodes: Nodes, values: list[Fraction], bits: int) -> list[Fraction]:
+    """The squared norm, the integral and then the coefficients, for values that are not all 0."""
+
+    def compute(context: Any) -> list[Any]:
+        gram, embedding, _ = _system(kernel, nodes, context)
+        right = context.matrix([_number(context, value) for value in values])
+        try:
+            c = context.cholesky_solve(gram, right)
+        except (ValueError, ZeroDivisionError):
+            raise _Unresolved from None
+        return [context.fdot(c, right), context.fdot(c, embedding), *c]
+
+    return _settled(compute, bits)
+
+
+def times_at(
+    kernel: CustomKernel, points: Nodes, nodes: Nodes, vector: Scaled, bits: int
+) -> list[Fraction]:
+    """K(points, nodes) · vector, in twice `bits` bits, since the kernel may lose some."""
+    context = _context(2 * bits)
+    x, y = _points(points, context), _points(nodes, context)
+    matrix = _checked(kernel.function(x[:, None], y[None]), (len(x), len(y)), "function", context)
+    c = [_number(context, value) for value in vector.fractions()]
+    return [exact(context.fdot(row, c), "the kernel's value") for row in matrix]

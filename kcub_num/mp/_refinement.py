@@ -25,7 +25,7 @@ from kcub_num.mp._iterative import (
     require_reach,
 )
 from kcub_num.mp._line import LineFactor, LineMatrix, likely_loss
-from kcub_num.mp._matrix import AnyMatrix, Matrix, matrix_for, on_a_line
+from kcub_num.mp._matrix import Matrix, matrix_for, on_a_line
 from kcub_num.mp._sorted import exponent_of
 from kcub_num.solvers._cholesky import Factor
 from kcub_num.support._checks import log2
@@ -80,10 +80,10 @@ def _iteration(kernel: SobolevKernel, nodes: Nodes) -> Iterator[tuple[Solve, flo
         yield iteration.solve, iteration.lost, iteration.name
 
 
-def _factorisations(
+def _general_factorisations(
     kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction
 ) -> Iterator[tuple[Solve, float, str]]:
-    """Ever more accurate solvers, each with the bits that it loses, and its name."""
+    """Float64, an iteration and ever more limbs, the cheapest first."""
     require_reach(kernel, Shape.of(nodes))
     n, accuracy = len(nodes), _FIRST_BITS
     iterating = math.inf if ridge else refinement_seconds(kernel, Shape.of(nodes), bits)
@@ -124,13 +124,23 @@ def _line_factorisations(
         accuracy = within_cap(1.5 * accuracy, accuracy)
 
 
-def _refine(matrix: AnyMatrix, solve: Solve, v: Scaled, goal: int) -> tuple[Scaled, Fraction]:
-    """v with `goal` correct bits in its largest entry, and S."""
-    ones, correct = Scaled(objects([1] * matrix.n), 0), -math.inf
+def factorisations(
+    kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction = Fraction(0)
+) -> Iterator[tuple[Solve, float, str]]:
+    """Ever more accurate solvers, each with the bits that it loses, and its name."""
+    solvers = _line_factorisations if on_a_line(kernel) else _general_factorisations
+    return solvers(kernel, nodes, bits, ridge)
+
+
+def refine(
+    times: Callable[[Scaled], Scaled], solve: Solve, right: Scaled, v: Scaled, goal: int
+) -> tuple[Scaled, Fraction]:
+    """v = A⁻¹ right with `goal` correct bits in its largest entry, and rightᵀv."""
+    correct = -math.inf
     with stage("Refining", goal) as report:
         while True:
-            residual = ones.plus(matrix.times(v), -1)
-            total = v.total() + v.dot(residual)  # 2Σv − vᵀAv has an error of second order
+            residual = right.plus(times(v), -1)
+            total = v.dot(right.plus(residual))  # 2 rightᵀv − vᵀAv has an error of second order
             if not residual.ints.any():
                 return v, total
             change = solve(residual)
@@ -150,16 +160,16 @@ def unit_solution(
     With `guard`, v also gets the bits that cancel in a worst-case error. `ridge` is added to the
     diagonal, relative to the scale of the matrix.
     """
-    solvers = _line_factorisations if on_a_line(kernel) else _factorisations
-    for solve, lost, name in solvers(kernel, nodes, bits, ridge):
+    ones = Scaled(objects([1] * len(nodes)), 0)
+    for solve, lost, name in factorisations(kernel, nodes, bits, ridge):
         with suppress(TooFewBits):
-            v, reached = solve(Scaled(objects([1] * len(nodes)), 0)), 0
+            v, reached = solve(ones), 0
             total = abs(v.total())
             while reached < (goal := bits + spread(v) + guard * math.ceil(max(log2(total), 0))):
                 reached = goal + 8
                 accuracy = within_cap(reached + lost + math.log2(len(nodes)))
                 matrix = matrix_for(kernel, nodes, accuracy, ridge)
-                v, total = _refine(matrix, solve, v, reached)
+                v, total = refine(matrix.times, solve, ones, v, reached)
             unscaled = Scaled(v.ints, v.exponent - matrix.exponent)
             return UnitSolution(unscaled, total / Fraction(2) ** matrix.exponent, name)
     raise AssertionError("the factorisations end only with an error")

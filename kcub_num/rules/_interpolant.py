@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
-from kcub_num.lattices._nodes import NodesLike
+from kcub_num.lattices._nodes import Nodes, NodesLike
+from kcub_num.mp import _interpolant
 from kcub_num.solvers._cholesky import Factor
-from kcub_num.solvers._distinct import distinct
+from kcub_num.solvers._distinct import disagreement, distinct
 from kcub_num.solvers._problem import Kernel, nodes_for
 from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import Floats, read_only, values_at_nodes
-from kcub_num.support._errors import PrecisionError
+from kcub_num.support._errors import PrecisionError, TooLargeError
+
+_FLOAT_DIGITS = 17
+_AGREEMENT = 1e-7  # of the largest value: what g in float64 may miss at a node
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +28,8 @@ class Interpolant:
     """g = Σ coefficients[k] K(nodes[k], ·), on the distinct nodes. Call it with (m, s) points.
 
     `norm` is ‖g‖ in the kernel's space, and `integral` equals the optimal rule's estimate.
-    Both have the shape of one value.
+    Both have the shape of one value. `solver` is ``"cholesky"``, or ``"mp"`` if float64 was not
+    enough. The coefficients may then cancel beyond float64, so g is evaluated from exact ones.
     """
 
     kernel: Kernel = field(repr=False)
@@ -31,8 +37,12 @@ class Interpolant:
     coefficients: NDArray[Any] = field(repr=False)
     norm: Any
     integral: Any
+    solver: str = field(default="cholesky", kw_only=True)
+    _precise: _interpolant.Interpolant | None = field(default=None, kw_only=True, repr=False)
 
     def __call__(self, x: NodesLike) -> NDArray[Any]:
+        if self._precise is not None:
+            return self._precise(x).astype(self.coefficients.dtype)
         points = nodes_for(self.kernel, x).points
         step = max(256, 2**22 // len(self.nodes))
         blocks = (points[start : start + step] for start in range(0, len(points), step))
@@ -68,8 +78,41 @@ def _fit(kernel: Kernel, points: Floats, values: Floats) -> tuple[Floats, Floats
     return coefficients, squares, mean
 
 
+def _scale(data: NDArray[Any]) -> Floats:
+    """For each output, the power of two below its largest value."""
+    return np.ldexp(1.0, np.frexp(np.abs(data.reshape(len(data), -1)).max(0))[1] - 1)
+
+
+def _in_floats(kernel: Kernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
+    scale, shape = _scale(data), data.shape[1:]
+    parts = _fit(kernel, nodes.points, (data.reshape(len(data), -1) / scale).view(float))
+    coefficients, mean = (np.ascontiguousarray(p).view(data.dtype) * scale for p in parts[::2])
+    norm = np.sqrt(parts[1].reshape(len(scale), -1).sum(1)) * scale
+    return Interpolant(
+        kernel,
+        read_only(nodes.points),
+        read_only(coefficients.reshape(-1, *shape)),
+        norm.reshape(shape)[()],
+        mean.reshape(shape)[()],
+    )
+
+
+def _in_higher_precision(kernel: Kernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
+    precise = _interpolant.on_distinct_nodes(kernel, nodes, data.astype(object), _FLOAT_DIGITS)
+    with np.errstate(over="ignore"):
+        coefficients = precise.coefficients.astype(data.dtype)
+        norm = np.asarray(precise.norm).astype(float)[()]
+    if not (np.isfinite(coefficients).all() and np.isfinite(norm).all()):
+        raise PrecisionError("the interpolant is outside the range of float64; use kcub_num.mp")
+    integral = np.asarray(precise.integral).astype(data.dtype)[()]
+    arrays = read_only(nodes.points), read_only(coefficients)
+    return Interpolant(kernel, *arrays, norm, integral, solver="mp", _precise=precise)
+
+
 def interpolate(kernel: Kernel, nodes: NodesLike, values: ArrayLike) -> Interpolant:
     """The kernel interpolant of `values`, of shape (n, ...), real or complex.
+
+    Where float64 cannot give six digits, the work goes to higher precision.
 
     >>> import kcub_num as kc
     >>> g = kc.interpolate(kc.SobolevKernel(2, [1]), [0.1, 0.5, 0.9], [1, 2, 4])
@@ -77,29 +120,16 @@ def interpolate(kernel: Kernel, nodes: NodesLike, values: ArrayLike) -> Interpol
     array([2.])
     """
     given = nodes_for(kernel, nodes)
-    data, kept = values_at_nodes(values, len(given)), distinct(kernel, given)
-    flat = data.reshape(len(data), -1)
-    scale = np.ldexp(1.0, np.frexp(np.abs(flat).max(0))[1] - 1)
+    data, kept = values_at_nodes(values, len(given)), distinct(kernel, given).nodes
     try:
-        parts = _fit(kernel, kept.nodes.points, (flat[kept.nodes.rows] / scale).view(float))
-    except PrecisionError as error:
-        raise PrecisionError(f"{error}. Use a lower alpha, or fewer nodes.") from None
-    coefficients, mean = (np.ascontiguousarray(p).view(data.dtype) * scale for p in parts[::2])
-    norm = np.sqrt(parts[1].reshape(len(scale), -1).sum(1)) * scale
-    shape = data.shape[1:]
-    result = Interpolant(
-        kernel,
-        read_only(kept.nodes.points),
-        read_only(coefficients.reshape(-1, *shape)),
-        norm.reshape(shape)[()],
-        mean.reshape(shape)[()],
-    )
-    rest = np.setdiff1d(given.rows, kept.nodes.rows)
+        result = _in_floats(kernel, kept, data[kept.rows])
+    except (PrecisionError, TooLargeError):
+        if isinstance(kernel, CustomKernel) and not kernel.multiprecision:
+            raise
+        result = _in_higher_precision(kernel, kept, data[kept.rows])
+    rest = np.setdiff1d(given.rows, kept.rows)
     if len(rest):
         missed = np.abs(result(given.points[rest]) - data[rest]).reshape(len(rest), -1)
-        if (wrong := (missed > 1e-7 * scale).any(1)).any():
-            raise ValueError(
-                f"no function of this space takes these values: node {rest[wrong][0]} repeats "
-                "other nodes in the coordinates that have gammas, but its value disagrees"
-            )
+        if (wrong := (missed > _AGREEMENT * _scale(data)).any(1)).any():
+            raise disagreement(rest[wrong][0])
     return result

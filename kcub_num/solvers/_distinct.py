@@ -78,3 +78,11 @@ def distinct(kernel: Kernel, nodes: Nodes) -> Distinct:
     position = np.full(len(first), -1)
     position[kept] = np.arange(len(kept))
     return Distinct(nodes.take(first[kept]), position[group.ravel()])
+
+
+def disagreement(row: int) -> ValueError:
+    """The error for a value that contradicts those at the distinct nodes."""
+    return ValueError(
+        f"no function of this space takes these values: node {row} repeats "
+        "other nodes in the coordinates that have gammas, but its value disagrees"
+    )

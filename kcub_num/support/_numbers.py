@@ -105,6 +105,11 @@ class Scaled(NamedTuple):
         (mantissa,), exponent = Scaled.from_fractions([factor], bits)
         return Scaled(self.ints * mantissa, self.exponent + exponent)
 
+    def fractions(self) -> list[Fraction]:
+        """Each entry, exactly."""
+        unit = Fraction(2) ** self.exponent
+        return [int(value) * unit for value in self.ints]
+
     def floats(self) -> Floats:
         """Each entry, correctly rounded."""
         top, bottom = self.at(min(self.exponent, 0)), 1 << max(-self.exponent, 0)

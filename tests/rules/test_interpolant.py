@@ -1,8 +1,11 @@
+import pickle
+
 import numpy as np
 import pytest
-from helpers import KINDS, SHIFT, close, gamma_of
+from helpers import KINDS, SHIFT, close, gamma_of, slowly
 
 import kcub_num as kc
+from kcub_num import mp
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -37,6 +40,21 @@ def test_copies_must_agree(gamma):
         kc.interpolate(kernel, [0.2, 0.2, 0.6], [5, 6, 5])
 
 
-def test_ill_conditioning_is_an_error():
-    with pytest.raises(kc.PrecisionError, match="lower alpha"):
-        kc.interpolate(kc.SobolevKernel(4, [1]), kc.Lattice([1], 500), np.ones(500))
+@pytest.mark.parametrize(("alpha", "dim", "n"), [(4, 1, 200), (5, 2, 100), *slowly((3, 2, 512))])
+def test_ill_conditioning_escalates(alpha, dim, n):
+    kernel, rng = kc.SobolevKernel(alpha, [1] * dim), np.random.default_rng(0)
+    nodes, x = kc.sobol_net(n, dim, rng=0), rng.random((5, dim))
+    values = np.column_stack([np.exp(1j * nodes.sum(1)), rng.normal(size=n)])
+    g = kc.interpolate(kernel, nodes, values)
+    assert g.solver == "mp" and g.coefficients.shape == (n, 2)
+    np.testing.assert_allclose(g(nodes), values, atol=1e-14, rtol=0)
+    np.testing.assert_allclose(g(x)[:, 0], np.exp(1j * x.sum(1)), atol=1e-4)
+    expected = mp.optimal_rule(kernel, nodes).apply(values).astype(complex)
+    np.testing.assert_allclose(g.integral, expected, rtol=1e-13)
+    assert pickle.loads(pickle.dumps(g))(x).tolist() == g(x).tolist()
+
+
+def test_a_float64_kernel_cannot_escalate():
+    kernel = kc.CustomKernel(lambda x, y: np.exp(-((x - y) ** 2)), lambda x: 1, 1)
+    with pytest.raises(kc.PrecisionError, match="ill-conditioned"):
+        kc.interpolate(kernel, np.linspace(0, 1, 30), np.ones(30))

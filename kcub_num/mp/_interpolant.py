@@ -1,0 +1,132 @@
+"""The kernel interpolant, to a requested number of digits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from kcub_num.lattices._nodes import Nodes, NodesLike
+from kcub_num.mp._interpolation import Fit, evaluate, fit
+from kcub_num.solvers._distinct import disagreement, distinct
+from kcub_num.solvers._problem import Kernel, nodes_for
+from kcub_num.support._checks import exact, read_only
+from kcub_num.support._numbers import Objects, bits_for, objects, root, to_mpf
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interpolant:
+    """g = Σ coefficients[k] K(nodes[k], ·), on the distinct nodes. Call it with (m, s) points.
+
+    `norm` is ‖g‖ in the kernel's space, and `integral` equals the optimal rule's estimate. All
+    results are mpf or mpc. The integral and the values of g have `digits` correct digits, counted
+    from the first of the largest value that was given.
+    """
+
+    kernel: Kernel
+    digits: int
+    solver: str
+    _nodes: Nodes
+    _fits: list[Fit]  # one for each value of a node; or two, its real and imaginary parts
+    _shape: tuple[int, ...]
+    _is_complex: bool
+
+    def _arranged(self, columns: Sequence[Sequence[Fraction]], bits: int) -> Objects:
+        """From one list for each fit, to numbers of shape (m, ...)."""
+        parts = [to_mpf(value, bits) for row in zip(*columns, strict=True) for value in row]
+        if self._is_complex:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [mpmath.mp.make_mpc((a._mpf_, b._mpf_)) for a, b in pairs]
+        return objects(parts).reshape(-1, *self._shape)
+
+    @property
+    def nodes(self) -> Objects:
+        """The distinct nodes, of shape (n, s), as precise as the coefficients."""
+        bits, dim = max(one.bits for one in self._fits), self._nodes.points.shape[1]
+        return np.array([[to_mpf(x, bits) for x in self._nodes.fractions(j)] for j in range(dim)]).T
+
+    @property
+    def coefficients(self) -> Objects:
+        """Shape (n, ...), with the further digits that cancel in g."""
+        columns = [one.coefficients.fractions() for one in self._fits]
+        return read_only(self._arranged(columns, max(one.bits for one in self._fits)))
+
+    @property
+    def integral(self) -> Any:
+        """The integral of g, with the shape of one value."""
+        return self._arranged([[one.integral] for one in self._fits], bits_for(self.digits))[0]
+
+    @property
+    def norm(self) -> Any:
+        """‖g‖, with the shape of one value."""
+        squares = objects(one.squared_norm for one in self._fits)
+        if self._is_complex:
+            squares = squares[::2] + squares[1::2]
+        norms = objects(root(square, bits_for(self.digits)) for square in squares)
+        return norms.reshape(self._shape)[()]
+
+    def __call__(self, x: NodesLike) -> Objects:
+        points = nodes_for(self.kernel, x)
+        columns = [evaluate(self.kernel, self._nodes, one, points) for one in self._fits]
+        return self._arranged(columns, bits_for(self.digits))
+
+    def __repr__(self) -> str:
+        n, s = self._nodes.points.shape
+        return f"Interpolant(n={n}, s={s}, digits={self.digits}, solver={self.solver!r})"
+
+
+def _as_array(values: Any, n: int) -> Objects:
+    if isinstance(values, mpmath.matrix):
+        values = list(values) if values.cols == 1 else values.tolist()
+    if np.ma.is_masked(values):
+        raise ValueError("values has masked entries; drop or fill them first")
+    data = np.array(values, dtype=object)
+    if data.shape[:1] != (n,) or not data.size:
+        raise ValueError(f"values must have shape ({n}, ...), one row a node, not {data.shape}")
+    return data
+
+
+def _real_columns(data: Objects) -> tuple[list[list[Fraction]], bool]:
+    """The exact values of each output; of its two parts in turn, if any value is complex."""
+    is_complex = any(
+        isinstance(value, complex | np.complexfloating) or hasattr(value, "_mpc_")
+        for value in data.flat
+    )
+    columns = []
+    for column in data.reshape(len(data), -1).T:
+        parts = [list(column)]
+        if is_complex:
+            parts = [[getattr(v, part, v) for v in column] for part in ("real", "imag")]
+        columns += [[exact(v, f"values[{k}]") for k, v in enumerate(part)] for part in parts]
+    return columns, is_complex
+
+
+def on_distinct_nodes(kernel: Kernel, nodes: Nodes, data: Objects, digits: int) -> Interpolant:
+    """`interpolate`, on nodes that the kernel can tell apart."""
+    columns, is_complex = _real_columns(data)
+    fits, solver = fit(kernel, nodes, columns, bits_for(digits))
+    return Interpolant(kernel, digits, solver, nodes, fits, data.shape[1:], is_complex)
+
+
+def interpolate(kernel: Kernel, nodes: NodesLike, values: Any, digits: int = 30) -> Interpolant:
+    """The kernel interpolant of `values`, of shape (n, ...), real or complex, taken exactly.
+
+    >>> import kcub_num as kc
+    >>> g = interpolate(kc.SobolevKernel(1, [1]), [0, 1], [0, 1], digits=25)
+    >>> mpmath.nstr(g([0.5])[0], 25)  # which is 23/52
+    '0.4423076923076923076923077'
+    """
+    given = nodes_for(kernel, nodes)
+    data, kept = _as_array(values, len(given)), distinct(kernel, given).nodes
+    columns, _ = _real_columns(data)
+    result = on_distinct_nodes(kernel, kept, data[kept.rows], digits)
+    rest = np.setdiff1d(given.rows, kept.rows)
+    if len(rest):
+        for one, column in zip(result._fits, columns, strict=True):
+            tolerance = max(map(abs, column)) / 10 ** (digits - 1)
+            for row, value in zip(rest, evaluate(kernel, kept, one, given.take(rest)), strict=True):
+                if abs(value - column[row]) > tolerance:
+                    raise disagreement(row)
+    return result

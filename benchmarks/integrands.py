@@ -25,10 +25,12 @@ def _half_line(g: Callable[[float], float]) -> float:
     return sum(quad(g, *ends, epsabs=1e-17, epsrel=2e-14, full_output=1)[0] for ends in pieces)
 
 
-def integrand(family: str, dim: int, seed: int, decay: float = 1.5, scale: float = 1) -> Integrand:
-    """One member of a family. Coordinate j has the importance j^-decay, in a random order."""
-    rng = np.random.default_rng([seed, dim])
-    a = scale * LEADING.get(family, 1) * rng.permutation(np.arange(1.0, dim + 1) ** -decay)
+def integrand(
+    family: str, dim: int, seed: int, decay: float = 1.5, scale: float = 1, shuffle: bool = True
+) -> Integrand:
+    """One member of a family. Coordinate j has the importance j^-decay, before the shuffle."""
+    rng, importance = np.random.default_rng([seed, dim]), np.arange(1.0, dim + 1) ** -decay
+    a = scale * LEADING.get(family, 1) * (rng.permutation(importance) if shuffle else importance)
     u = rng.uniform(0.1, 0.9, dim)
     if family == "oscillatory":
         exact = math.cos(2 * np.pi * u[0] + a.sum() / 2) * np.prod(np.sinc(a / (2 * np.pi)))

@@ -18,12 +18,14 @@ from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._sequences import sobol_net
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.lattices._vector_files import read_generating_vector
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._interpolant import Interpolant, interpolate
 from kcub_num.rules._optimal import optimal_rule
 from kcub_num.rules._rule import Rule, load_rule
+from kcub_num.rules.design._design import design_nodes
 from kcub_num.support import _errors
 from kcub_num.support._errors import (
     ConvergenceError,
@@ -60,6 +62,7 @@ __all__ = [
     "SubsetWeights",
     "TooLargeError",
     "cbc",
+    "design_nodes",
     "integrate",
     "integrate_samples",
     "interpolate",
@@ -70,6 +73,7 @@ __all__ = [
     "read_generating_vector",
     "report_progress",
     "shift_averaged_error",
+    "sobol_net",
     "studies",
     "worst_case_error",
 ]

@@ -104,7 +104,8 @@ def _pod(
 
 
 @inlined
-def _combine(first_term: Any, source: Any, coefficients: Any, state: Any, update: int) -> Any:
+def combine(first_term: Any, source: Any, coefficients: Any, state: Any, update: int) -> Any:
+    """Σ coefficient · state[source], over the terms of one update of the recurrence."""
     total = splat(0.0)
     for term in range(first_term[update], first_term[update + 1]):
         total = fma(splat(coefficients[term]), load(state, source[term] * LANES), total)
@@ -137,9 +138,9 @@ def _tile(plan: Plan, rows: Floats, columns: Floats, tile: Floats, scratch: Floa
                     eta = weighted_eta(alpha, periodic, x, y, j)
                     for update in range(first_update[j], first_update[j + 1]):
                         at = target[update] * LANES
-                        gain = _combine(first_term, source, coefficients, state, update)
+                        gain = combine(first_term, source, coefficients, state, update)
                         store(state, at, fma(eta, gain, splat(keep[update]) * load(state, at)))
-                value = _combine(first_term, source, coefficients, state, first_update[count])
+                value = combine(first_term, source, coefficients, state, first_update[count])
             store(address(tile), row * tile.shape[1] + pack * LANES, value)
 
 

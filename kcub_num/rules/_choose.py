@@ -1,5 +1,6 @@
 """The choice of a solver: the cheapest that applies, then the next if that one fails."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,7 @@ from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._iterative import Shape
+from kcub_num.mp._iterative import MIN_SMOOTH_DIM, Shape
 from kcub_num.rules import _escalation, _methods
 from kcub_num.solvers import _cholesky
 from kcub_num.solvers._problem import Kernel, Solution
@@ -19,6 +20,7 @@ _BY_NAME: dict[str, Callable[[SobolevKernel, Nodes, bool], Solution]] = {
     **_methods.VARIANTS,
 }
 SOLVERS = ("auto", *_BY_NAME)
+_MAX_SMOOTH_FLOAT_NODES = 4096  # beyond, α ≥ 2 in few coordinates mostly exhausts float64
 
 
 def solve(kernel: Kernel, nodes: Nodes, normalize: bool, solver: str) -> Solution:
@@ -37,6 +39,21 @@ def solve(kernel: Kernel, nodes: Nodes, normalize: bool, solver: str) -> Solutio
 def _candidates(kernel: SobolevKernel, shape: Shape) -> list[_methods.Method]:
     methods = [method for method in _methods.METHODS if not method.declines(kernel, shape)]
     return sorted(methods, key=lambda method: method.seconds(kernel, shape))
+
+
+def expected_seconds(kernel: SobolevKernel, shape: Shape) -> float:
+    """For the first method of ``solver="auto"`` that is likely to succeed; infinite if none is."""
+    methods = _candidates(kernel, shape)
+    few_coordinates = len(active_coordinates(kernel.gamma)) < MIN_SMOOTH_DIM
+    if kernel.alpha > 1 and few_coordinates and shape.n > _MAX_SMOOTH_FLOAT_NODES:
+        methods = [method for method in methods if method.name != "cholesky"]
+    return methods[0].seconds(kernel, shape) if methods else math.inf
+
+
+def require_solver(kernel: SobolevKernel, shape: Shape) -> None:
+    """Refuse now what `solve` would refuse, before other work is done for it."""
+    if active_coordinates(kernel.gamma) and not _candidates(kernel, shape):
+        raise TooLargeError(f"no solver can finish. {_largest_that_would(kernel, shape)}")
 
 
 def _first_success(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:

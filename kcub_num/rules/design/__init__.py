@@ -1,0 +1,1 @@
+"""Nodes that are chosen for the error of their optimal weights."""

@@ -12,7 +12,7 @@ from kcub_num.support._errors import FileFormatError
 NODES = r"x\d+(,x\d+)*"
 RULE = rf"{NODES},weight"
 INTEGRALS = "column,estimate,error"
-STUDY = r"n(,(rate_)?(equal|optimal|sum_to_one)_in_\w+)+"
+STUDY = r"n(,([^,]+:|rate_(low_|high_|local_)?)?(equal|optimal|sum_to_one)_in_\w+)+"
 
 _NOT_TABLES = (".npz", ".json", ".tex", ".png", ".pdf", ".svg")
 

@@ -10,7 +10,7 @@ _EXAMPLES = {
     "kcub": "kcub rule --n 1024 --dim 3 --seed 1 --out rule.csv",
     "rule": "kcub rule --n 1024 --dim 3 --decay 2 --seed 1 --out rule.csv",
     "verify": "kcub verify lemma-2",
-    "study": "kcub study --dim 2 --n 16..256 --shifts 4 --plot study.png",
+    "study": "kcub study --dim 2 --nodes tent,sobol --n 16..256 --shifts 4 --plot study.png",
     "cbc": "kcub cbc --n 2^12 --dim 10 --decay 2 --out z.txt",
     "points": "kcub points --n 256 --lower 0,10 --upper 1,20 --out runs.csv",
     "integrate": "kcub integrate runs.csv --lower 0,10 --upper 1,20",

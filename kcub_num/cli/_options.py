@@ -52,7 +52,7 @@ GammaFile = Annotated[
     Path | None, _option(_SPACE, "FILE", "Product, POD, SPOD or per-subset gammas, as JSON.")
 ]
 Shifts = Annotated[
-    int | None, _option(_LATTICE, "R", "Average over R random shifts, from --seed or 0.")
+    int | None, _option(_LATTICE, "R", "Average over R randomisations, from --seed or 0.")
 ]
 Lower = Annotated[str, _option(None, "0,0", "Lower bounds, or one for all coordinates.")]
 Upper = Annotated[str, _option(None, "1,1", "Upper bounds, or one for all coordinates.")]

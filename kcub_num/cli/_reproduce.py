@@ -12,7 +12,8 @@ from kcub_num.cli import _sweeps
 from kcub_num.cli._help import Command, Group
 from kcub_num.cli._output import print_document, print_table, say, working
 from kcub_num.files._atomic import check_destination, write_text
-from kcub_num.studies._rates import PLOT_SUFFIXES, rate_text
+from kcub_num.studies._plots import PLOT_SUFFIXES
+from kcub_num.studies._rates import rate_text
 from kcub_num.support._checks import integer
 
 app = typer.Typer(cls=Group, no_args_is_help=True, help="The paper's two figures.")

@@ -8,7 +8,9 @@ from typer import Option
 import kcub_num as kc
 from kcub_num.cli import _options as opt
 from kcub_num.cli import _sweeps
+from kcub_num.cli._output import working
 from kcub_num.studies import Study, wce_study
+from kcub_num.studies._families import LATTICES, NAMES, name_for, paths_for
 from kcub_num.support._checks import integer
 
 
@@ -30,11 +32,41 @@ def _space(text: str, kernel: kc.SobolevKernel) -> kc.SobolevKernel:
     return kc.SobolevKernel(opt.count(alpha, "--measure"), gamma)
 
 
+def _families(text: str) -> dict[str, str]:
+    """``tent,sobol,mine=nodes.csv``, by name."""
+    families = {}
+    for place, item in enumerate(text.strip().rstrip(",").split(","), 1):
+        name, named, source = (part.strip() for part in item.partition("="))
+        if not named or Path(item).is_file():
+            name, source = name_for(item.strip(), place), item.strip()
+        if name in families:
+            raise ValueError(f"--nodes has two families named {name}; name them, as in a={source}")
+        families[name] = source
+    return families
+
+
+def _files_of(families: dict[str, str], sizes: list[int]) -> list[Path]:
+    """Every file that the families may read."""
+    paths = []
+    for source in families.values():
+        kind, _, vector = source.partition(":")
+        paths += [Path(vector)] if kind in LATTICES and vector else paths_for(source, sizes)
+    return paths
+
+
 def study(
     n: Annotated[
         str,
         Option("--n", metavar="LIST", help="Numbers of nodes: 16,32,100, or 16..1024 to double."),
     ] = "16..1024",
+    nodes: Annotated[
+        str | None,
+        Option(
+            metavar="LIST",
+            help=f"Families to compare: {', '.join(NAMES)}; tent:FILE or lattice:FILE for a "
+            "vector; a table of nodes, or one for each n as in nodes-{n}.csv. NAME=… names one.",
+        ),
+    ] = None,
     dim: opt.Dim = None,
     z: opt.Z = None,
     vector: opt.Vector = None,
@@ -64,6 +96,9 @@ def study(
 ) -> None:
     """Worst-case errors against n, with fitted rates."""
 
+    with working():
+        sizes, families = _sizes(n), None if nodes is None else _families(nodes)
+
     def sweep(**options: Any) -> Study:
         opt.at_most_one(shift=shift, seed=seed)
         opt.at_most_one(shift=shift, shifts=shifts)
@@ -71,8 +106,9 @@ def study(
         drawn = shifts if shifts is not None or seed is None else 1
         return wce_study(
             kernel,
-            _sizes(n),
+            sizes,
             opt.generating_vector(z, vector),
+            nodes=families,
             shifts=drawn if shift is None else [opt.numbers(shift, "--shift")],
             tent=tent,
             measure=[_space(item, kernel) for item in measure.split(",")] if measure else None,
@@ -86,5 +122,5 @@ def study(
     gamma_files = [
         Path(item.partition(":")[2]) for item in (measure or "").split(",") if ":" in item
     ]
-    inputs = [vector, gamma_file, *gamma_files]
+    inputs = [vector, gamma_file, *gamma_files, *_files_of(families or {}, sizes)]
     _sweeps.run_sweep(sweep, out, plot, checkpoint, scheduler, latex, as_json, force, inputs)

@@ -11,8 +11,9 @@ from kcub_num.cli import _options as opt
 from kcub_num.cli._destinations import STUDY, check_output
 from kcub_num.cli._output import print_document, print_table, say, working
 from kcub_num.studies import Study
-from kcub_num.studies._rates import PLOT_SUFFIXES
-from kcub_num.studies._study import SUFFIXES
+from kcub_num.studies._plots import PLOT_SUFFIXES
+from kcub_num.studies._study import SUFFIXES, quantities
+from kcub_num.studies._tables import title
 
 Digits = Annotated[int, Option(metavar="D", help="Correct digits of each error.")]
 Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .json or .tex.")]
@@ -37,6 +38,19 @@ def _client(address: str | None) -> Iterator[Any]:
         raise ImportError('--scheduler needs Dask: install kcub with its extra "dask"') from None
     with Client(address, set_as_default=False, timeout=10) as client:
         yield client
+
+
+def _print_study(study: Study) -> None:
+    """One table; or, to fit a terminal, one for each quantity, with a column for each family."""
+    (headings, *rows), names = [*study.table(), *study.rate_table()], list(study.errors)
+    groups = quantities(study)
+    if len(groups) == len(names):
+        print_table(headings, rows)
+        return
+    for index, (quantity, members) in enumerate(groups.items()):
+        say(("\n" if index else "") + title(quantity))
+        columns = [0, *(1 + names.index(name) for name in members)]
+        print_table(["n", *members.values()], [[row[j] for j in columns] for row in rows])
 
 
 def run_sweep(
@@ -73,5 +87,4 @@ def run_sweep(
     elif latex:
         print(study.to_latex(), end="")
     else:
-        headings, *rows = study.table()
-        print_table(headings, rows)
+        _print_study(study)

@@ -20,14 +20,20 @@ _WRAPPED = re.compile(
 )
 
 
-def number(cell: str) -> float | None:
-    """The value of a cell with either decimal mark, or None if it is no number."""
-    if cell == UNCOMPUTED:
-        return math.nan
+def plain_number(cell: str) -> str | None:
+    """A cell with either decimal mark, as Python would write it; or None if it is no number."""
     parts = _NUMBER.fullmatch(cell.replace(",", ".").replace("−", "-"))
     if parts is None or cell.endswith(",") or (parts[3] and not re.search("[.,]", cell)):
         return None
-    return float(f"{parts[1]}e{parts[2] or parts[3] or 0}")
+    return f"{parts[1]}e{parts[2] or parts[3] or 0}"
+
+
+def number(cell: str) -> float | None:
+    """The value of a cell, or None if it is no number."""
+    if cell == UNCOMPUTED:
+        return math.nan
+    text = plain_number(cell)
+    return None if text is None else float(text)
 
 
 def _bare(cell: str) -> str:

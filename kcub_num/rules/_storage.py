@@ -11,10 +11,13 @@ import numpy as np
 
 from kcub_num.files._arrays import parse_npy
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
-from kcub_num.files._table import read_table, write_rule_table
+from kcub_num.files._node_table import NodeTable, read_node_table
+from kcub_num.files._table import MAX_BYTES, read_table, write_rule_table
+from kcub_num.files._text import read_bytes
 from kcub_num.kernels._gamma_files import from_text, gamma_from_json, kernel_to_json, to_text
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._nodes import as_nodes
 from kcub_num.solvers._problem import Kernel
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, finite_array, read_only
@@ -107,3 +110,17 @@ def read(path: PathLike) -> Contents:
         raise FileFormatError(f"{path}: this .npz file is not a kcub rule") from None
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, TypeError) as error:
         raise FileFormatError(f"{path}: the file is damaged or cut short ({error})") from None
+
+
+def read_nodes(path: PathLike, *, exact: bool) -> NodeTable:
+    """Nodes and perhaps weights: from a table, a rule's ``.npz``, or an array in ``.npy``."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".npz":
+        return NodeTable(*read(path)[:2])
+    if suffix != ".npy":
+        return read_node_table(path, exact=exact)
+    data = read_bytes(path, MAX_BYTES)
+    try:
+        return NodeTable(as_nodes(parse_npy(data)).points, None)
+    except (ValueError, TypeError) as error:
+        raise FileFormatError(f"{path}: {error}") from None

@@ -14,7 +14,8 @@ from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import optimal_rule
 from kcub_num.studies._pde import EllipticPDE, pde_gammas
-from kcub_num.studies._rates import draw_errors, fitted_rate, new_figure, save_figure
+from kcub_num.studies._plots import draw_errors, new_figure, save_figure
+from kcub_num.studies._rates import fitted_rate
 from kcub_num.support._checks import Floats, Seed, integer, sequence
 from kcub_num.support._progress import stage
 

@@ -1,17 +1,17 @@
-"""Convergence rates, and the log-log panel that shows them."""
+"""Convergence rates, and how sure they are."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
-from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.support._checks import exact, log2
 
-PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = "os^vDP<>"
+CONFIDENCE = 0.95
 
 
 def fitted_rate(ns: Sequence[int], errors: Sequence[Any]) -> float | None:
@@ -28,39 +28,33 @@ def rate_text(rate: float | None) -> str:
     return "-" if rate is None else f"{rate:.2f}"
 
 
-def new_figure(width: float, height: float) -> Any:
-    """A figure that needs no screen and leaves pyplot's state alone."""
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), layout="constrained")
-
-
-def save_figure(figure: Any, path: PathLike) -> None:
-    """Write a figure atomically."""
-    kind = check_destination(path, PLOT_SUFFIXES).suffix[1:].lower()
-    with atomic_write(path) as file:
-        figure.savefig(file, format=kind, dpi=130)
+def local_slopes(ns: Sequence[int], errors: Sequence[Any]) -> list[float | None]:
+    """The rate from each n to the next."""
+    pairs = zip(itertools.pairwise(ns), itertools.pairwise(errors), strict=True)
+    return [fitted_rate(sizes, ends) for sizes, ends in pairs]
 
 
-def draw_errors(axes: Any, ns: Sequence[int], series: Mapping[str, Sequence[Any]]) -> None:
-    """Plot errors against n, with the whole-number slopes nearest to their rates."""
-    x, ends = np.array(ns, dtype=float), []
-    for index, (label, errors) in enumerate(series.items()):
-        y, rate = np.array(errors, dtype=float), fitted_rate(ns, errors)
-        style = {"color": _COLOURS[index % 7], "marker": _MARKERS[index % 8], "markersize": 4}
-        named = label if rate is None else f"{label} ({rate:.2f})".replace("(-", "(−")
-        axes.plot(x[y > 0], y[y > 0], label=named, linewidth=1.3, **style)
-        if rate is not None and y[-1] > 0:
-            ends.append((rate, y[-1]))
-    for slope in {round(rate + change) for rate, _ in ends for change in (-0.1, 0.1)} - {0}:
-        _, end = min((abs(rate - slope), last) for rate, last in ends)
-        part = x[(len(x) - 1) // 2 :]
-        axes.plot(part, end / 3 * (part / x[-1]) ** slope, ":", color="0.35", linewidth=1)
-        place = {"xytext": (3, -4), "textcoords": "offset points", "color": "0.25"}
-        axes.annotate(f"$n^{{{slope}}}$", (x[-1], end / 3), **place)
-    axes.set_xscale("log", base=2)
-    axes.set_yscale("log" if any(any(errors) for errors in series.values()) else "linear")
-    axes.margins(x=0.09)
-    axes.set_xlabel("nodes, $n$")
-    axes.grid(alpha=0.25)
-    axes.legend(fontsize=8, loc="lower left", title="fitted rate in brackets", title_fontsize=8)
+def rate_interval(squares: Mapping[int, Mapping[Any, Fraction]]) -> tuple[float, float] | None:
+    """A confidence interval for the rate of the RMS error, from ``squares[n][randomisation]``.
+
+    It is the jackknife's, with Student's t. A randomisation is left out for all n at once, since
+    its errors are correlated. None unless every n has two, and they differ somewhere.
+    """
+    if any(len(row) < 2 for row in squares.values()):
+        return None
+    if all(len(set(row.values())) == 1 for row in squares.values()):
+        return None
+
+    def rate_without(draws: list[Any]) -> float | None:
+        rows = ([v for draw, v in row.items() if draw not in draws] for row in squares.values())
+        rate = fitted_rate(list(squares), [sum(row, Fraction(0)) / len(row) for row in rows])
+        return None if rate is None else rate / 2
+
+    draws = dict.fromkeys(itertools.chain(*squares.values()))
+    rate, others = rate_without([]), [rate_without([draw]) for draw in draws]
+    if rate is None or None in others:
+        return None
+    freedom = min(map(len, squares.values())) - 1
+    deviation = math.sqrt((len(draws) - 1) * np.var(np.array(others, dtype=float)))
+    half = float(stdtrit(freedom, (1 + CONFIDENCE) / 2)) * deviation
+    return rate - half, rate + half

@@ -1,42 +1,60 @@
 """The result of a sweep over n, and its files."""
 
+import itertools
 import json
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 from kcub_num.files._atomic import PathLike, check_destination, write_text
 from kcub_num.files._table import write_table
 from kcub_num.files._text import read_text
-from kcub_num.studies._rates import draw_errors, fitted_rate, new_figure, rate_text, save_figure
-from kcub_num.support._checks import parse_exact
+from kcub_num.studies._plots import draw_errors, new_figure, save_figure
+from kcub_num.studies._rates import CONFIDENCE, fitted_rate, local_slopes, rate_interval, rate_text
+from kcub_num.studies._runs import AnyRun, FamilyRun, Job, Run  # old pickles look for Run here
+from kcub_num.studies._tables import (
+    ABSENT,
+    Rows,
+    csv_number,
+    heading,
+    interval_text,
+    latex_table,
+    title,
+)
+from kcub_num.support._checks import integer, parse_exact
 from kcub_num.support._errors import FileFormatError
 from kcub_num.support._numbers import bits_for, decimal, root
 
-FORMAT, VERSION = "kcub-study", 1
+FORMAT = "kcub-study"
+_RUNS_OF_VERSION: dict[int, Any] = {1: Run, 2: FamilyRun}
 SUFFIXES = (".csv", ".json", ".tex")
 MAX_BYTES = 2**28
-
-
-class Run(NamedTuple):
-    """The errors on one lattice, as decimal text. `shift` is exact text, or None."""
-
-    n: int
-    z: list[int]
-    shift: list[str] | None
-    errors: dict[str, str]
 
 
 @dataclass(frozen=True, repr=False)
 class Study:
     """Worst-case errors against n.
 
-    `runs` has one entry for each n and shift. Series have names such as ``"equal_in_H2"``.
-    `settings` records the vector, the spaces and the digits.
+    `runs` has one entry for each family, n and randomisation. Series have names such as
+    ``"equal_in_H2"``, or ``"sobol:equal_in_H2"`` among several families. `settings` records the
+    nodes, the spaces and the digits.
     """
 
     settings: dict[str, Any]
-    runs: tuple[Run, ...]
+    runs: tuple[AnyRun, ...]
+
+    @cached_property
+    def _squares(self) -> dict[str, dict[int, dict[Any, Fraction]]]:
+        """The squared errors, by series, n and randomisation."""
+        result: dict[str, dict[int, dict[Any, Fraction]]] = {}
+        for run in self.runs:
+            job = Job.of(run)
+            for quantity, text in run.errors.items():
+                name = f"{job.family}:{quantity}" if job.family else quantity
+                row = result.setdefault(name, {}).setdefault(run.n, {})
+                row[job.draw] = parse_exact(text, name) ** 2
+        return result
 
     @property
     def ns(self) -> list[int]:
@@ -45,87 +63,161 @@ class Study:
 
     @property
     def errors(self) -> dict[str, list[Any]]:
-        """For each series and each n, the root mean square over the shifts, as an mpf."""
+        """For each series and each n, the root mean square over the randomisations, as an mpf.
 
-        def mean(name: str, n: int) -> Any:
-            squares = [Fraction(run.errors[name]) ** 2 for run in self.runs if run.n == n]
-            return root(sum(squares, Fraction(0)) / len(squares), bits_for(self.settings["digits"]))
+        In an unfinished study, a family has None for an n that it has not reached.
+        """
+        ns, bits = self.ns, bits_for(self.settings["digits"])
 
-        return {name: [mean(name, n) for n in self.ns] for name in self.runs[0].errors}
+        def mean(row: dict[Any, Fraction] | None) -> Any:
+            return root(sum(row.values(), Fraction(0)) / len(row), bits) if row else None
+
+        return {name: [mean(rows.get(n)) for n in ns] for name, rows in self._squares.items()}
 
     @property
     def rates(self) -> dict[str, float | None]:
         """For each series, the least-squares slope of log error against log n."""
         return {name: fitted_rate(self.ns, errors) for name, errors in self.errors.items()}
 
-    def _texts(self) -> dict[str, list[str]]:
-        digits = self.settings["digits"]
-        return {name: [decimal(e, digits) for e in errors] for name, errors in self.errors.items()}
+    @property
+    def rate_intervals(self) -> dict[str, tuple[float, float] | None]:
+        """For each rate, a 95 % interval from the spread over randomisations; None without any.
 
-    def table(self) -> list[list[str]]:
+        It is for the rate over these n, and says nothing of a drift: see `local_slopes`.
+        """
+        return {name: rate_interval(rows) for name, rows in self._squares.items()}
+
+    @property
+    def local_slopes(self) -> dict[str, list[float | None]]:
+        """For each series, the rate from each n to the next."""
+        return {name: local_slopes(self.ns, errors) for name, errors in self.errors.items()}
+
+    def between(self, n_min: int, n_max: int | None = None) -> "Study":
+        """The part with n_min ≤ n ≤ n_max, whose rates leave out the other sizes."""
+        last = self.ns[-1] if n_max is None else n_max
+        runs = tuple(run for run in self.runs if n_min <= run.n <= last)
+        if not runs:
+            raise ValueError(f"the study has no n from {n_min} to {last}")
+        return Study(self.settings, runs)
+
+    def _texts(self, absent: Any) -> dict[str, list[Any]]:
+        digits = self.settings["digits"]
+        return {
+            name: [absent if error is None else decimal(error, digits) for error in errors]
+            for name, errors in self.errors.items()
+        }
+
+    def table(self) -> Rows:
         """The headings, one row for each n, and the rates."""
-        texts = self._texts()
+        texts = self._texts(ABSENT)
         rows = [list(row) for row in zip(map(str, self.ns), *texts.values(), strict=True)]
-        headings = [name.replace("_", " ") for name in texts]
-        return [["n", *headings], *rows, ["rate", *map(rate_text, self.rates.values())]]
+        return [["n", *map(heading, texts)], *rows, ["rate", *map(rate_text, self.rates.values())]]
+
+    def rate_table(self) -> Rows:
+        """Rows to go under `table`: the rates' intervals, if any, and then the local slopes."""
+        rows, intervals = [], self.rate_intervals.values()
+        if any(intervals):
+            rows.append([f"{100 * CONFIDENCE:.0f} % interval", *map(interval_text, intervals)])
+        if len(self.ns) > 2:
+            steps = zip(itertools.pairwise(self.ns), *self.local_slopes.values(), strict=True)
+            rows += [[f"rate {a} to {b}", *map(rate_text, slopes)] for (a, b), *slopes in steps]
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, in the form of the JSON file."""
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 2 if "nodes" in self.settings else 1,
             "settings": self.settings,
             "n": self.ns,
-            "errors": self._texts(),
+            "errors": self._texts(None),
             "rates": self.rates,
+            "rate_intervals": {k: ends and list(ends) for k, ends in self.rate_intervals.items()},
+            "local_slopes": self.local_slopes,
             "runs": [run._asdict() for run in self.runs],
         }
 
     def to_latex(self) -> str:
         """A ``tabular`` that needs no package."""
-
-        def cell(text: str) -> str:
-            mantissa, _, power = text.partition("e")
-            return f"${mantissa} \\cdot 10^{{{int(power)}}}$" if power else f"${text}$"
-
         headings, *rows, rates = self.table()
-        body = [" & ".join(map(cell, row)) + r" \\" for row in rows]
-        first = " & ".join(["$n$", *headings[1:]]) + r" \\ \hline"
-        last = r"\hline " + " & ".join(["rate", *map(cell, rates[1:])]) + r" \\"
-        opening = r"\begin{tabular}{" + "r" * len(headings) + "}"
-        return "\n".join([opening, first, *body, last, r"\end{tabular}", ""])
+        return latex_table(headings, [rows, [rates, *self.rate_table()]])
+
+    def _columns(self) -> dict[str, list[str]]:
+        """Those of the CSV file."""
+        count, columns = len(self.ns), {"n": list(map(str, self.ns)), **self._texts("nan")}
+        for name, rate in self.rates.items():
+            columns[f"rate_{name}"] = ["" if rate is None else csv_number(rate)] * count
+        for name, interval in self.rate_intervals.items():
+            if interval is not None:
+                columns[f"rate_low_{name}"] = [csv_number(interval[0])] * count
+                columns[f"rate_high_{name}"] = [csv_number(interval[1])] * count
+        for name, slopes in self.local_slopes.items():
+            columns[f"rate_local_{name}"] = list(map(csv_number, [None, *slopes]))
+        return columns
 
     def save(self, path: PathLike) -> None:
         """Write ``.json``, which `load_study` reads back, or export ``.csv`` or ``.tex``."""
         suffix = check_destination(path, SUFFIXES).suffix.lower()
         if suffix == ".csv":
-            texts = self._texts()
-            rates = ["" if rate is None else f"{rate:.4f}" for rate in self.rates.values()]
-            rows = ([*row, *rates] for row in zip(map(str, self.ns), *texts.values(), strict=True))
-            write_table(path, ["n", *texts, *(f"rate_{name}" for name in texts)], rows)
+            columns = self._columns()
+            write_table(path, list(columns), zip(*columns.values(), strict=True))
         else:
             text = self.to_latex() if suffix == ".tex" else json.dumps(self.to_dict(), indent=1)
             write_text(path, text)
 
+    def _title(self) -> str:
+        settings = self.settings
+        nodes = ""
+        if "nodes" not in settings:
+            shifted = "shifted" if self.runs[0].shift else "unshifted"
+            nodes = f"{shifted} {'tent lattice' if settings['tent'] else 'lattice'}, "
+        return f"s = {settings['dim']}, {nodes}weights optimised for H{settings['kernel']['alpha']}"
+
+    def _draw(self, axes: Any, labels: dict[str, str]) -> None:
+        """Some of the series, each under its label."""
+        errors, intervals = self.errors, self.rate_intervals
+        series = {label: errors[name] for name, label in labels.items()}
+        draw_errors(axes, self.ns, series, {label: intervals[k] for k, label in labels.items()})
+        count = max(len(row) for name in labels for row in self._squares[name].values())
+        draws = "randomisations" if "nodes" in self.settings else "shifts"
+        axes.set_ylabel("worst-case error" + (f", RMS over {count} {draws}" if count > 1 else ""))
+
     def plot(self, path: PathLike | None = None, *, axes: Any = None) -> Any:
-        """Draw the errors with reference slopes, save to `path` if given, and return the figure."""
-        axes = axes or new_figure(6.4, 4.6).subplots()
-        draw_errors(axes, self.ns, {k.replace("_", " "): e for k, e in self.errors.items()})
-        settings, shifts = self.settings, len(self.runs) // len(self.ns)
-        lattice = "tent lattice" if settings["tent"] else "lattice"
-        averaged = f", RMS over {shifts} shifts" if shifts > 1 else ""
-        axes.set_ylabel(f"worst-case error{averaged}")
-        axes.set_title(
-            f"s = {settings['dim']}, {'shifted' if self.runs[0].shift else 'unshifted'} "
-            f"{lattice}, weights optimised for H{settings['kernel']['alpha']}"
-        )
+        """Draw the errors with reference slopes, save to `path` if given, and return the figure.
+
+        Without `axes`, several families get a panel for each kind of weights and each space.
+        """
+        names, panels = list(self._squares), quantities(self)
+        if axes is not None or len(panels) == len(names):
+            axes = axes or new_figure(6.4, 4.6).subplots()
+            self._draw(axes, {name: heading(name) for name in names})
+            axes.set_title(self._title())
+            figure = axes.figure
+        else:
+            figure = new_figure(10.4, 2.2 * len(panels))
+            grid = figure.subplots(len(panels) // 2, 2, sharey="row")
+            for panel, (quantity, members) in zip(grid.flat, panels.items(), strict=True):
+                self._draw(panel, members)
+                panel.set_title(title(quantity))
+            for panel in grid.flat[1::2]:
+                panel.set_ylabel("")
+            figure.suptitle(self._title())
         if path is not None:
-            save_figure(axes.figure, path)
-        return axes.figure
+            save_figure(figure, path)
+        return figure
 
     def __repr__(self) -> str:
         rates = ", ".join(f"{name}: {rate_text(rate)}" for name, rate in self.rates.items())
         return f"Study(n={self.ns[0]}..{self.ns[-1]}, rates={{{rates}}})"
+
+
+def quantities(study: Study) -> dict[str, dict[str, str]]:
+    """For each kind of weights in each space, the series of that kind and their families."""
+    result: dict[str, dict[str, str]] = {}
+    for name in study._squares:
+        family, _, quantity = name.rpartition(":")
+        result.setdefault(quantity, {})[name] = family
+    return result
 
 
 def load_study(path: PathLike) -> Study:
@@ -135,16 +227,19 @@ def load_study(path: PathLike) -> Study:
         data = json.loads(text)
         if data["format"] != FORMAT:
             raise KeyError("format")
-        if data["version"] != VERSION:
+        if data["version"] not in _RUNS_OF_VERSION:
             raise FileFormatError(f"{path}: format version {data['version']} needs a newer kcub")
-        runs = tuple(Run(run["n"], run["z"], run["shift"], run["errors"]) for run in data["runs"])
+        kind = _RUNS_OF_VERSION[data["version"]]
+        runs = tuple(kind(*(run[field] for field in kind._fields)) for run in data["runs"])
         for run in runs:
-            for name in runs[0].errors:
-                parse_exact(run.errors[name], name)
+            integer(run.n, "n", 1)
+            if run.errors.keys() != runs[0].errors.keys():
+                raise KeyError("errors")
         study = Study(data["settings"], runs)
-        study.to_dict()  # fails here, and not later, if a part is missing
+        if not runs or study.to_dict()["version"] != data["version"]:  # fails if a part is missing
+            raise KeyError("runs")
     except FileFormatError:
         raise
-    except (ValueError, LookupError, TypeError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise FileFormatError(f"{path}: not a kcub study in JSON, or damaged") from None
     return study

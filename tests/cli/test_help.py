@@ -13,7 +13,7 @@ COMMANDS = ["", "rule", "verify", "study", "cbc", "points", "integrate", "reprod
 def test_help_is_plain_and_ends_with_an_example_that_runs(kcub, command):
     text = kcub(f"{command} -h").stdout
     assert text == kcub(f"{command} --help").stdout
-    assert not re.search(r"<\w+>|[{}]|None", text)
+    assert not re.search(r"<\w+>|[{}]|None", text.replace("nodes-{n}.csv", ""))
     assert max(map(len, text.splitlines())) <= 80
     *_, heading, example = text.splitlines()
     assert heading == "Example:" and example.startswith(f"  kcub {command}")

@@ -1,7 +1,7 @@
 """``kcub rule``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,14 +10,59 @@ from kcub_num import mp
 from kcub_num.cli import _options as opt
 from kcub_num.cli._destinations import RULE, check_output
 from kcub_num.cli._output import Number, print_json, print_table, working
-from kcub_num.construction._cbc import vector_for
+from kcub_num.cli._rule_nodes import Chosen, LatticeOptions, designed, from_file, made, node_file
 from kcub_num.rules._choose import SOLVERS
 from kcub_num.rules._storage import SUFFIXES
+from kcub_num.studies._families import NAMES
 from kcub_num.support._numbers import decimal, outward
+
+_NODES = "Other nodes"
+
+
+def _errors(
+    kernel: kc.SobolevKernel, chosen: Chosen, result: kc.Rule | mp.Rule, digits: int | None
+) -> dict[str, Any]:
+    """By their keys in the JSON."""
+    errors, others = {"wce": result.wce}, {"equal_weight_wce": None}
+    if chosen.weights is not None:
+        others["given_weight_wce"] = chosen.weights
+    for key, weights in others.items():
+        if digits is None:
+            errors[key] = kc.worst_case_error(kernel, chosen.nodes, weights)
+        else:
+            errors[key] = mp.worst_case_error(kernel, chosen.nodes, weights, digits)
+    return errors
+
+
+def _lattice_keys(nodes: Any) -> dict[str, Any]:
+    if not isinstance(nodes, kc.Lattice):
+        return {"z": None, "shift": None, "tent": False}
+    return {
+        "z": nodes.z,
+        "shift": nodes.shift and list(map(float, nodes.shift)),
+        "tent": nodes.tent,
+    }
 
 
 def rule(
-    n: opt.N,
+    n: Annotated[
+        str | None, Option("--n", metavar="N", help="Number of nodes, such as 4096 or 2^12.")
+    ] = None,
+    nodes: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="A table of nodes, and of weights to measure in a column named weight. "
+            f"Or one of {', '.join(NAMES)}.",
+            rich_help_panel=_NODES,
+        ),
+    ] = None,
+    design: Annotated[
+        bool, opt.flag("--design", "Move the nodes to lower the error, from --seed or 0.", _NODES)
+    ] = False,
+    design_lattice: Annotated[
+        bool, opt.flag("--design-lattice", "Choose only a lattice's tent and shift.", _NODES)
+    ] = False,
     dim: opt.Dim = None,
     z: opt.Z = None,
     vector: opt.Vector = None,
@@ -37,46 +82,52 @@ def rule(
     force: opt.Force = False,
     as_json: opt.Json = False,
 ) -> None:
-    """Optimal weights on a lattice, and the worst-case errors with and without them."""
+    """Optimal weights, and the worst-case errors with and without them."""
     with working() as warned:
-        check_output(
-            out, SUFFIXES if digits is None else (".csv",), force, [vector, gamma_file], RULE
-        )
+        inputs = [vector, gamma_file, Path(nodes) if nodes else None]
+        check_output(out, SUFFIXES if digits is None else (".csv",), force, inputs, RULE)
         opt.at_most_one(digits=digits, solver=None if solver == "auto" else solver)
+        opt.at_most_one(nodes=nodes, design=design or None, design_lattice=design_lattice or None)
+        flags = LatticeOptions(z, vector, tent, seed, shift)
+        size = None if n is None else opt.count(n, "--n")
+        table = node_file(nodes, exact=digits is not None)
+        if table is not None:
+            flags.refuse("--nodes FILE")
+            if dim is None and gamma_file is None and "," not in (gamma or ""):
+                dim = table.nodes.shape[1]
         kernel = kc.SobolevKernel(alpha, opt.gammas(dim, z, gamma, decay, order, gamma_file))
-        size = opt.count(n, "--n")
-        source = opt.generating_vector(z, vector) or vector_for(kernel, size, tent)
-        lattice = opt.lattice(source, size, kernel.dim, seed, shift, tent)
+        if table is not None:
+            chosen = from_file(table, str(nodes), size, kernel.dim)
+        elif size is None:
+            raise ValueError("give the number of nodes with --n, or a file with --nodes")
+        elif design or design_lattice:
+            chosen = designed(kernel, size, flags, lattice=design_lattice)
+        else:
+            chosen = made(kernel, size, nodes, flags)
         result: kc.Rule | mp.Rule
         if digits is None:
-            result = kc.optimal_rule(kernel, lattice, normalize, solver)
+            result = kc.optimal_rule(kernel, chosen.nodes, normalize, solver)
         else:
-            result = mp.optimal_rule(kernel, lattice, digits, normalize)
+            result = mp.optimal_rule(kernel, chosen.nodes, digits, normalize)
         if out is not None:
             result.save(out)
-        if digits is None:
-            equal = kc.worst_case_error(kernel, lattice)
-        else:
-            equal = mp.worst_case_error(kernel, lattice, None, digits)
-        shown = digits or 6
-        ends = mp.enclose_optimal_error(kernel, lattice, shown, normalize) if enclose else None
-    texts = {"wce": decimal(result.wce, shown), "equal_weight_wce": decimal(equal, shown)}
+        errors, shown = _errors(kernel, chosen, result, digits), digits or 6
+        ends = mp.enclose_optimal_error(kernel, chosen.nodes, shown, normalize) if enclose else None
+    texts = {key: decimal(error, shown) for key, error in errors.items()}
     bounds = ends and [outward(ends.lower, shown + 2, -1), outward(ends.upper, shown + 2, 1)]
     weights = result.weights.astype(float)
-    total = float(result.apply([1] * lattice.n))
+    total = float(result.apply([1] * len(weights)))
     if as_json:
         print_json(
             {
-                "n": lattice.n,
-                "dim": lattice.dim,
+                "n": len(weights),
+                "dim": kernel.dim,
                 "alpha": alpha,
-                "z": lattice.z,
-                "shift": lattice.shift and [float(x) for x in lattice.shift],
-                "tent": tent,
+                "nodes": chosen.kind,
+                **_lattice_keys(chosen.nodes),
                 "normalized": normalize,
                 "solver": result.solver,
-                "wce": Number(texts["wce"]) if digits else result.wce,
-                "equal_weight_wce": Number(texts["equal_weight_wce"]) if digits else equal,
+                **({key: Number(text) for key, text in texts.items()} if digits else errors),
                 "text": texts,
                 "enclosure": bounds,
                 "weight_sum": total,
@@ -85,13 +136,16 @@ def rule(
             }
         )
         return
-    kind = ("shifted" if lattice.shift else "unshifted") + (" tent" if tent else "")
+    labels = {
+        "equal_weight_wce": "equal",
+        "given_weight_wce": "given",
+        "wce": "sum-to-one" if normalize else "optimal",
+    }
     rows = [
-        ("Nodes", f"n = {lattice.n}, s = {lattice.dim}, {kind} lattice"),
+        ("Nodes", f"n = {len(weights)}, s = {kernel.dim}, {chosen.kind}"),
         ("Space", f"α = {alpha}, {type(kernel.gamma).__name__} gammas"),
         ("Solver", result.solver),
-        ("Error, equal weights", texts["equal_weight_wce"]),
-        (f"Error, {'sum-to-one' if normalize else 'optimal'} weights", texts["wce"]),
+        *((f"Error, {label} weights", texts[key]) for key, label in labels.items() if key in texts),
         *([("Rigorous bounds", " to ".join(bounds))] if bounds else []),
         ("Weights", f"{weights.min():.6g} to {weights.max():.6g}, sum {total:.12g}"),
         ("Saved to", out or "nothing; add --out rule.csv"),

@@ -6,6 +6,7 @@ section 4.1. `of` gives γ_u from its definition.
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ import sympy as sp
 from kcub_sym._exact import exact_tuple, is_sequence, positive_integer
 
 Convert: TypeAlias = Callable[[sp.Expr], Any]
+Term: TypeAlias = tuple[Any, Any]
 
 
 def _gammas(values: Any, name: str) -> tuple[sp.Expr, ...]:
@@ -32,14 +34,24 @@ def _orders(values: Any, highest: int) -> tuple[sp.Expr, ...]:
     return order
 
 
+def order_step(previous: Callable[[Any], Any], row: Iterable[Term], eta: Any, level: Any) -> Any:
+    """P_{k,ℓ} = P_{k−1,ℓ} + η_k Σ_ν γ_{k,ν} P_{k−1,ℓ−ν}, from the pairs (ν, γ_{k,ν})."""
+    return sum((g * eta * previous(level - nu) for nu, g in row), previous(level))
+
+
+def order_term(order: Callable[[Any], sp.Expr], choice: Sequence[Term]) -> sp.Expr:
+    """Γ_{|ν|} Π γ_{j,ν_j}: one term of γ_u, for a pair (ν_j, γ_{j,ν_j}) from each j in u."""
+    return sp.Mul(order(sum(nu for nu, _ in choice)), *(g for _, g in choice))
+
+
 def _by_order(order: Sequence[Any], rows: Sequence[Sequence[Any]], etas: Sequence[Any]) -> Any:
-    """Σ_ℓ Γ_ℓ P_{s,ℓ}, with P_{k,ℓ} = P_{k−1,ℓ} + η_k Σ_ν γ_{k,ν} P_{k−1,ℓ−ν}."""
-    states: list[Any] = [1]
-    for row, eta in zip(rows, etas, strict=True):
-        previous, states = states, states + [0] * len(row)
-        for (level, p), (nu, g) in itertools.product(enumerate(previous), enumerate(row, 1)):
-            states[level + nu] += g * eta * p
-    return sum(g * p for g, p in zip(order, states, strict=True))
+    """Σ_ℓ Γ_ℓ P_{s,ℓ}."""
+    states: dict[int, Any] = defaultdict(int, {0: 1})
+    for count, (row, eta) in enumerate(zip(rows, etas, strict=True), 1):
+        levels = range(count * len(row) + 1)
+        following = {m: order_step(states.__getitem__, enumerate(row, 1), eta, m) for m in levels}
+        states = defaultdict(int, following)
+    return sum(g * p for g, p in zip(order, states.values(), strict=True))
 
 
 @dataclass(frozen=True, init=False)
@@ -84,7 +96,7 @@ class POD:
         return [*self.order, *self.product]
 
     def of(self, subset: Sequence[int]) -> sp.Expr:
-        return sp.Mul(self.order[len(subset)], *(self.product[j] for j in subset))
+        return order_term(self.order.__getitem__, [(1, self.product[j]) for j in subset])
 
     def combine(self, etas: Sequence[Any], convert: Convert = lambda g: g) -> Any:
         return _by_order([*map(convert, self.order)], [[convert(g)] for g in self.product], etas)
@@ -114,9 +126,7 @@ class SPOD:
 
     def of(self, subset: Sequence[int]) -> sp.Expr:
         choices = itertools.product(*(enumerate(self.product[j], 1) for j in subset))
-        return sp.Add(
-            *(sp.Mul(self.order[sum(nu for nu, _ in c)], *(g for _, g in c)) for c in choices)
-        )
+        return sp.Add(*(order_term(self.order.__getitem__, choice) for choice in choices))
 
     def combine(self, etas: Sequence[Any], convert: Convert = lambda g: g) -> Any:
         rows = [[convert(g) for g in row] for row in self.product]

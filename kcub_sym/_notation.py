@@ -7,12 +7,12 @@ import sympy as sp
 
 _GREEK = {
     "α": "alpha", "γ": "gamma", "Γ": "Gamma", "Δ": "Delta", "η": "eta", "θ": "theta",
-    "λ": "lambda", "ν": "nu", "σ": "sigma", "τ": "tau", "φ": "phi", "ℓ": "ell",
+    "λ": "lambda", "ν": "nu", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "ℓ": "ell",
 }  # fmt: skip
 _COMMANDS = _GREEK | {
     "Σ": "sum", "Π": "prod", "∫": "int", "∬": "iint", "⟨": "langle", "⟩": "rangle",
     "‖": "Vert", "·": "cdot", "≤": "le", "≥": "ge", "≠": "ne", "∈": "in", "→": "to",
-    "∞": "infty", "×": "times",
+    "∞": "infty", "∅": "emptyset", "×": "times",
 }  # fmt: skip
 _MATH = {symbol: f"\\{name} " for symbol, name in _COMMANDS.items()} | {
     "−": "-", "²": "^2", "³": "^3", "⁴": "^4", "ᵀ": "^T ", "₀": "_0 ", "*": r"^\ast ",

@@ -3,6 +3,7 @@
 import warnings
 from fractions import Fraction as F
 
+import mpmath
 import numpy as np
 import pytest
 from helpers import KINDS, SHIFT, agree, close, gamma_of
@@ -103,3 +104,21 @@ def test_weights_too_large_for_float64_are_replaced_with_a_warning():
 def test_a_well_conditioned_problem_stays_in_float64():
     kernel = kc.SobolevKernel(1, gamma_of("POD", 4))
     assert kc.optimal_rule(kernel, kc.Lattice([1, 433, 229, 81], 1024, SHIFT)).solver == "cholesky"
+
+
+def error_on_exp(alpha, n):
+    rule = mp.optimal_rule(kc.SobolevKernel(alpha, [1]), kc.Lattice([1], n), digits=25)
+    with mpmath.workdps(40):
+        return float(mpmath.e - 1 - rule.apply([mpmath.exp(x) for x in rule.nodes[:, 0]]))
+
+
+def test_the_proved_constant_for_alpha_2_is_the_limit():
+    constant = ((12 + 5 * 3**0.5) * np.e - 3**0.5) / 72
+    extrapolated = 2 * 512**3 * error_on_exp(2, 512) - 256**3 * error_on_exp(2, 256)
+    assert extrapolated == close(constant, 1e-4)
+
+
+@pytest.mark.parametrize("alpha", [3, 4])
+def test_the_rate_gains_one_for_higher_alpha_too(alpha):
+    rate = np.log2(error_on_exp(alpha, 128) / error_on_exp(alpha, 256))
+    assert rate == pytest.approx(alpha + 1, abs=0.03)

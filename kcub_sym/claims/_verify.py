@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from kcub_sym.claims import (
     _any_nodes,
     _corrections,
+    _equal_spacing,
     _error_formulas,
     _left_riemann,
     _projection,
@@ -13,6 +14,7 @@ from kcub_sym.claims import (
     _sharp_constant,
     _shift_average,
     _subset_sums,
+    _third_order,
 )
 from kcub_sym.claims._claim import Claim
 
@@ -26,6 +28,8 @@ RESULTS = (
     _corrections.RESULT,
     _any_nodes.RESULT,
     _sharp_constant.RESULT,
+    _equal_spacing.RESULT,
+    _third_order.RESULT,
     _shift_average.RESULT,
 )
 CHECKS = {name: check for result in RESULTS for name, check in result.claims.items()}

@@ -5,8 +5,8 @@ import sympy as sp
 from helpers import ROOT
 
 import kcub_sym as ks
-from kcub_sym import _kernel
-from kcub_sym.claims import _documents, _verify
+from kcub_sym import _gamma, _kernel
+from kcub_sym.claims import _documents, _subset_sums, _verify
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +42,16 @@ def test_the_derived_side_follows_the_definition_of_the_kernel(monkeypatch):
     assert not any(claim.holds for claim in ks.verify(names))
 
 
+def test_the_induction_follows_the_recurrence_that_runs(monkeypatch):
+    def wrong_past_order_9(previous, row, eta, level):
+        return _gamma.order_step(
+            previous, [(nu, g * sp.Max(level, 9) / 9) for nu, g in row], eta, level
+        )
+
+    monkeypatch.setattr(_subset_sums, "order_step", wrong_past_order_9)
+    assert not any(claim.holds for claim in ks.verify(["pod-recurrence", "spod-recurrence"]))
+
+
 def test_proofs_folder_is_what_the_code_writes(claims):
     written = {path.name: path.read_text("utf-8") for path in (ROOT / "proofs").glob("*.md")}
     pages = _documents.markdown_pages(list(claims.values()))
@@ -56,7 +66,7 @@ def test_latex_is_plain_ascii(claims):
 def test_the_command(kcub, monkeypatch):
     (row,) = kcub.json("verify gram-sum")["claims"]
     assert (row["holds"], row["scope"], row["where"]) == (True, "general", "Section 3.1")
-    assert "checked on instances" in kcub("verify product-form").stdout
+    assert "checked on instances" in kcub("verify voronoi-instances").stdout
     assert r"\frac{3 n^{2} + 1}{3}" in kcub("verify gram-sum --latex").stdout
     kcub.refuses("verify nonsense", "no claim 'nonsense'")
     (claim,) = ks.verify("gram-sum")

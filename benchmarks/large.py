@@ -14,7 +14,6 @@ from kcub_num import mp
 Z, SHIFT = (1, 182667, 213731, 255351), (0.3137, 0.7219, 0.11, 0.45)
 # s, α, tent, log₂ n, and digits if more than float64's
 CASES = [
-    (2, 1, False, 20, None),
     (2, 1, True, 15, None),
     (2, 1, True, 20, None),
     (2, 2, True, 13, None),
@@ -28,6 +27,7 @@ CASES = [
     (2, 3, False, 12, None),
 ]
 LIMITS = [
+    (2, 1, False, 20, None),
     (2, 3, False, 13, None),
     (3, 2, False, 14, None),
     (4, 2, False, 13, None),

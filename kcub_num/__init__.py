@@ -10,9 +10,10 @@ from kcub_num import mp, studies
 from kcub_num.construction._cbc import cbc
 from kcub_num.construction._criterion import shift_averaged_error
 from kcub_num.integration._integrate import integrate
-from kcub_num.integration._model import FittedKernel
 from kcub_num.integration._result import IntegrationResult
 from kcub_num.integration._samples import integrate_samples
+from kcub_num.integration.models import _kernel
+from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
@@ -43,6 +44,7 @@ __version__ = "0.1.0"
 # A pickle names the module of each class. Where a class has moved, that name must still lead to it:
 # by an import in the old module, as of IntegrationResult in _integrate, or else from here.
 sys.modules["kcub_num._errors"] = _errors
+sys.modules["kcub_num.integration._model"] = _kernel
 
 __all__ = [
     "POD",

@@ -13,10 +13,10 @@ from kcub_num.cli._output import print_json, print_table, say, working
 from kcub_num.files._samples import Samples, read_samples
 from kcub_num.files._table import read_table, write_table
 from kcub_num.integration._choices import METHODS, Choices
-from kcub_num.integration._columns import choose_columns
 from kcub_num.integration._result import IntegrationResult
 from kcub_num.integration._samples import integrate_named
 from kcub_num.integration.domains._box import Box
+from kcub_num.integration.tables._columns import choose_columns
 from kcub_num.lattices._nodes import Nodes, as_nodes
 
 

@@ -10,7 +10,7 @@ from kcub_num.cli._destinations import check_output
 from kcub_num.cli._output import print_json, print_table, working
 from kcub_num.files._table import write_table
 from kcub_num.integration._choices import MAX_DIM, Choices
-from kcub_num.integration._design import plan_for
+from kcub_num.integration.designs._plan import plan_for
 from kcub_num.support._checks import integer
 
 

@@ -1,1 +1,1 @@
-"""`integrate`: the choice of a model, error bars, and evaluation of expensive integrands."""
+"""`integrate` and `fit`: domains, designs, evaluation, models and error bars."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from kcub_num.integration._design import default_vector
+from kcub_num.integration.designs._vectors import default_vector
 from kcub_num.lattices._lattice import is_power_of_two
 from kcub_num.lattices._vector import as_vector
 from kcub_num.support import _memory

@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.integration._choices import Choices
-from kcub_num.integration._coverage import Cells
-from kcub_num.integration._doubts import Doubts, doubts_about
-from kcub_num.integration._estimate import estimate
-from kcub_num.integration._model import FittedKernel
-from kcub_num.integration._stretch import density, stretch
-from kcub_num.integration._tails import Ends
+from kcub_num.integration.bars._doubts import Doubts
 from kcub_num.integration.domains._domain import Domain, times_volume
+from kcub_num.integration.estimates._estimators import Estimate
+from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.lattices._nodes import Nodes
+from kcub_num.support._checks import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,14 +31,16 @@ class IntegrationResult:
         False if the budget ended before `rtol` or `atol` was met, or if the values show too
         little: they are all equal, or a few nodes carry nearly the whole sum.
     method
-        ``"kernel"``, ``"surrogate"`` (equal weights on what a kernel fit leaves), ``"equal"``
-        or ``"paper"``.
+        ``"grid"`` (a sparse grid), ``"kernel"``, ``"surrogate"`` (equal weights on what a kernel
+        fit leaves), ``"equal"`` or ``"paper"``.
     kernel, nugget
-        The kernel that was chosen, or None; and the noise variance that was added to its
+        The kernel that was fitted, or None; and the noise variance that was added to its
         diagonal, relative to that diagonal.
     lattice, stretched
-        The nodes in the unit cube, if they are a lattice; and the coordinates in which they
-        were moved to 3u² − 2u³, towards a singularity on the boundary.
+        The largest lattice among the nodes, in the unit cube; and the coordinates in which it
+        was moved to 3u² − 2u³, towards a singularity on the boundary.
+    nodes, values
+        Every evaluation that gave a value, in your own units.
     """
 
     estimate: Any
@@ -54,6 +52,8 @@ class IntegrationResult:
     nugget: float
     lattice: Lattice | None
     stretched: tuple[int, ...]
+    nodes: Floats | None = None
+    values: NDArray[Any] | None = None
 
     def __repr__(self) -> str:
         error = f"{self.error:.2g}" if np.ndim(self.error) == 0 else self.error
@@ -69,29 +69,25 @@ def output_names(shape: tuple[int, ...]) -> list[str]:
 
 
 def result_from(
-    nodes: Nodes,
-    values: NDArray[Any],
+    found: Estimate,
+    doubts: Doubts | None,
     domain: Domain,
-    choices: Choices,
-    cells: Cells | None,
+    n_evals: int,
+    lattice: Lattice | None,
     stretched: tuple[int, ...] = (),
-) -> tuple[IntegrationResult, Doubts | None]:
-    """The integral from values at nodes in the unit cube, and any doubts about it."""
-    controls = domain.controls(stretch(nodes.points, stretched))
-    found = estimate(nodes, values, choices, controls, Ends(stretched, domain.unbounded), cells)
+) -> IntegrationResult:
+    """The integral from an estimate of the mean, and any doubts about it."""
     value, error = (times_volume(x, domain.volume) for x in (found.means, found.bars))
-    doubts = doubts_about(values, density(nodes.points, stretched)) if domain.volume else None
     if doubts and doubts.unbounded.any():
         error = np.where(doubts.unbounded.reshape(np.shape(error)), math.inf, error)
-    result = IntegrationResult(
+    return IntegrationResult(
         value,
         error if np.ndim(error) else float(error),
-        len(nodes),
+        n_evals,
         not (doubts and doubts.blocking),
         found.method,
         found.kernel,
         found.nugget,
-        nodes.lattice,
+        lattice,
         stretched,
     )
-    return result, doubts

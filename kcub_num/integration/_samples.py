@@ -3,13 +3,15 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kcub_num.integration._choices import Choices
-from kcub_num.integration._coverage import Cells, gaps
-from kcub_num.integration._estimate import cells_for
 from kcub_num.integration._result import IntegrationResult, output_names, result_from
+from kcub_num.integration.bars._coverage import Cells, gaps
+from kcub_num.integration.bars._doubts import doubts_about
 from kcub_num.integration.domains._box import Box
+from kcub_num.integration.estimates._estimate import cells_for, estimate
 from kcub_num.kernels._gamma import GammaLike
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
 from kcub_num.support._checks import integer, values_at_nodes
@@ -41,7 +43,9 @@ def integrate_named(
 ) -> IntegrationResult:
     """The integral from checked nodes in the unit cube. The names are for the warnings."""
     cells = cells_for(nodes)
-    result, doubts = result_from(nodes, values, box, choices, cells)
+    found = estimate(nodes, values, box, choices, cells)
+    doubts = doubts_about(values, np.ones(len(nodes))) if box.volume else None
+    result = result_from(found, doubts, box, len(nodes), nodes.lattice)
     texts = _coverage_warnings(nodes, box, cells, coordinates) if cells else []
     if doubts:
         texts += doubts.warnings(len(nodes), outputs)

@@ -1,6 +1,5 @@
 """The log-log panel that shows errors and their rates."""
 
-from kcub_num.studies._tables import interval_text
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.studies._rates import fitted_rate
+from kcub_num.studies._tables import interval_text
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")

@@ -7,15 +7,19 @@ are not used: depending on the platform they abort when entered from two threads
 import math
 import os
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from kcub_num.support import _cgroup
 from kcub_num.support._progress import stage
 
 T = TypeVar("T")
 R = TypeVar("R")
+_SMALL_ORDER = 1500  # below it, a second BLAS thread gains little even on an idle machine
 
 
 def thread_count() -> int:
@@ -63,3 +67,43 @@ def thread_map(
         if failures:
             raise failures[0]
     return [results[index] for index in range(len(items))]
+
+
+class _BlasLimit:
+    """The limit is the whole process's, so the last caller to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._callers = threading.Lock(), 0
+        self._limit: Any = None
+
+    @cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def enter(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def leave(self) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limit.restore_original_limits()
+
+
+_blas_limit = _BlasLimit()
+
+
+@contextmanager
+def one_blas_thread(order: int = 0) -> Iterator[None]:
+    """For small matrices: on a busy machine, BLAS threads spin waiting for each other."""
+    if order > _SMALL_ORDER:
+        yield
+        return
+    _blas_limit.enter()
+    try:
+        yield
+    finally:
+        _blas_limit.leave()

@@ -7,7 +7,7 @@ from helpers import DATA
 
 import kcub_num as kc
 from kcub_num.files._table import read_table
-from kcub_num.integration._columns import choose_columns
+from kcub_num.integration.tables._columns import choose_columns
 
 X = kc.cbc(64, [1] * 3).lattice(64, tent=True).shifted(rng=0).points
 A, B, C = X.T

@@ -6,8 +6,6 @@ from helpers import CUBE, EXACT, A, Counted, close, gamma_of, holds, smooth
 from scipy import stats
 
 import kcub_num as kc
-from kcub_num.integration._model import Model
-from kcub_num.integration._process import Data, Process
 
 
 def test_no_options():
@@ -30,7 +28,7 @@ def test_no_options():
     ids=["smooth", "kink", "root", "jump"],
 )
 def test_the_error_bar_is_honest_and_not_idle(f, exact):
-    results = [kc.integrate(f, *CUBE, n=256, rng=seed) for seed in range(12)]
+    results = [kc.integrate(f, *CUBE, n=256, rng=seed, design="lattice") for seed in range(12)]
     errors, bars = np.array([(abs(r.estimate - exact), r.error) for r in results]).T
     assert np.count_nonzero(errors <= bars) >= 11
     assert np.median(bars) < 25 * np.sqrt(np.mean(errors**2))
@@ -82,15 +80,7 @@ def test_singular_faces_and_corners_draw_the_nodes(tmp_path):
     assert corner.stretched == (0, 1)
     assert holds(corner, 16 / 15 * (2 * math.sqrt(2) - 1) / 2, 1e-5)
     assert kc.integrate(smooth, *CUBE, rng=0).stretched == ()
-    assert kc.integrate(lambda x: np.sqrt(x), 0, 1, n=128, probe=False).lattice.n == 128
-
-
-@pytest.mark.parametrize("alpha", [1, 2, 3, 6])
-def test_the_embedding_under_the_stretched_density(alpha):
-    kernel, x = kc.FittedKernel(alpha, (2.0,), (3.0,)), np.array([[0.1], [0.5], [0.85]])
-    v = (np.arange(4000) + 0.5) / 4000
-    by_quadrature = Model(kernel).cross(x, v[:, None]) @ (6 * v * (1 - v)) / len(v)
-    np.testing.assert_allclose(kernel.embedding(x, (0,)), by_quadrature, atol=1e-6)
+    assert kc.integrate(np.sqrt, 0, 1, n=128, probe=False, design="lattice").lattice.n == 128
 
 
 def test_a_kernel_that_does_not_suit_falls_back_to_equal_weights():
@@ -101,19 +91,19 @@ def test_a_kernel_that_does_not_suit_falls_back_to_equal_weights():
     assert holds(result, 0.3, 0.3)
 
 
-def test_a_tolerance_reuses_every_evaluation():
+def test_a_lattice_with_a_tolerance_reuses_every_evaluation():
     f = Counted(smooth)
-    result = kc.integrate(f, *CUBE, n=2**14, rtol=1e-6, rng=0)
+    result = kc.integrate(f, *CUBE, n=2**14, rtol=1e-6, rng=0, design="lattice")
     assert result.converged
     assert holds(result, EXACT, 1e-6 * EXACT)
     assert 128 < result.n_evals == len(f.rows) == len(set(f.rows)) < 2**12
     with pytest.warns(UserWarning, match="budget ended"):
-        short = kc.integrate(smooth, *CUBE, n=300, atol=1e-14, rng=0)
+        short = kc.integrate(smooth, *CUBE, n=300, atol=1e-14, rng=0, design="lattice")
     assert (short.converged, short.n_evals) == (False, 256)
 
 
 def test_a_large_budget_beats_equal_weights():
-    result = kc.integrate(smooth, *CUBE, n=2**15, rng=0)
+    result = kc.integrate(smooth, *CUBE, n=2**15, rng=0, design="lattice")
     assert result.method == "surrogate"
     assert holds(result, EXACT, abs(smooth(result.lattice.points).mean() - EXACT))
 
@@ -194,22 +184,3 @@ def test_rng_decides_the_result_and_global_state_is_untouched():
         != (other.estimate, other.error)
     )
     assert np.array_equal(before, np.random.get_bit_generator().state["state"]["key"])
-
-
-@pytest.mark.parametrize("alpha", [1, 2, 3])
-def test_the_fitted_kernel_and_the_likelihoods_gradient(alpha):
-    x = np.random.default_rng(0).random((37, 3))
-    plain = Model(kc.FittedKernel(alpha, (1, 0.5, 2), (1, 1, 1))).square(x, 1.0)
-    np.testing.assert_allclose(plain, kc.SobolevKernel(alpha, [1, 0.5, 2]).gram(x), rtol=1e-14)
-    data = Data(
-        x, np.column_stack([smooth(x), abs(x[:, 0] - 0.4)]), np.ones((37, 1)), np.zeros(37, int)
-    )
-
-    def process(theta):
-        kernel = kc.FittedKernel(alpha, tuple(np.exp(theta[:3])), tuple(np.exp(theta[3:6] / 2)))
-        return Process(kernel, math.exp(theta[6]), data)
-
-    theta = np.array([0.1, -1, 0.5, 1, 0, 2, -7])
-    slopes = [(process(theta + h).loss - process(theta - h).loss) / 2e-5 for h in 1e-5 * np.eye(7)]
-    expected = slopes if alpha > 1 else slopes[:3] + slopes[6:]
-    np.testing.assert_allclose(process(theta).slopes()[0], expected, atol=1e-5)

@@ -29,6 +29,7 @@ def posings(draw):
     """Units, offsets and an order for the coordinates; and a unit and an offset for the values."""
     units = 10.0 ** draw(triples(st.integers(-9, 9)))
     offsets = units * draw(triples(st.sampled_from([0, -3, 1e4])))
+    units = (offsets + units) - offsets  # as the bounds will round them
     scale = draw(st.sampled_from([1, -1e-30, 1e30]))
     shift = scale * draw(st.sampled_from([0, 1e5]))
     return units, offsets, np.array(draw(st.permutations(range(3)))), scale, shift

@@ -7,7 +7,7 @@ from helpers import EXACT, close, holds, smooth
 from scipy.special import exprel
 
 import kcub_num as kc
-from kcub_num.integration import _estimate
+from kcub_num.integration.estimates import _estimate
 
 
 def test_samples_in_any_order_with_repeats_and_noise():

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration.domains._controls import Controls
+from kcub_num.integration.domains._variables import UNIFORM, Variable
 from kcub_num.support._checks import Floats, finite_array
 
 
@@ -38,6 +39,7 @@ class Box:
                 f"is above the upper one, {self.high[j]}"
             )
         sides = (Fraction(y) - Fraction(x) for x, y in zip(self.low, self.high, strict=True))
+        self.variables: list[Variable | None] = [UNIFORM] * self.dim
         self.volume = math.prod(sides, start=Fraction(1))
 
     def __call__(self, u: Floats) -> Floats:

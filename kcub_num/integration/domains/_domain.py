@@ -7,7 +7,9 @@ import numpy as np
 
 from kcub_num.integration.domains._box import Box
 from kcub_num.integration.domains._measure import Measure
-from kcub_num.support._checks import log2, scaled_float
+from kcub_num.integration.domains._polynomials import Polynomials
+from kcub_num.integration.domains._variables import UNIFORM
+from kcub_num.support._checks import EPS, Floats, log2, scaled_float
 
 Domain: TypeAlias = Box | Measure
 
@@ -19,6 +21,33 @@ def domain_for(a: Any, b: Any, measure: Any) -> Domain:
     if measure is not None and a is None and b is None:
         return Measure(measure)
     raise TypeError("give either the bounds a and b, or measure=")
+
+
+def polynomials_of(domain: Domain) -> tuple[Polynomials | None, ...]:
+    """Those of each marginal, or None where it is uniform or discrete."""
+    return tuple(None if v is None or v is UNIFORM else v.polynomials for v in domain.variables)
+
+
+def resolutions(domain: Domain) -> Floats:
+    """How far rounding to the user's units moves a node, relative to each input's spread."""
+    dim = domain.dim
+    steps = domain(0.5 + 0.3 * np.vstack([np.eye(dim), -np.eye(dim)])).reshape(2, dim, dim)
+    spread, size = np.linalg.norm(steps[0] - steps[1], axis=0), np.abs(steps).max((0, 1))
+    relative = EPS * size / np.where(spread > 0, spread, np.inf)
+    if isinstance(domain, Measure) and domain.factor is not None:  # its axes mix the inputs
+        return np.full(dim, relative.max())
+    return relative
+
+
+def standardised(domain: Domain, u: Floats) -> Floats:
+    """The points, with the variable t in place of u wherever there are polynomials."""
+    if not any(polynomials_of(domain)):
+        return u
+    t = u.copy()
+    for j, variable in enumerate(domain.variables):
+        if variable is not None and variable is not UNIFORM:
+            t[:, j] = variable.at(u[:, j])
+    return t
 
 
 def times_volume(values: Any, volume: Fraction) -> Any:

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from kcub_num.integration.domains._controls import Controls
 from kcub_num.integration.domains._moments import Moments, Quantile, moments
 from kcub_num.integration.domains._normal import covariance_of, factor_of
+from kcub_num.integration.domains._variables import SCORE, Variable, variable_of
 from kcub_num.support._checks import EPS, Floats, finite_array
 
 _STANDARD_NORMAL = Moments(0.0, 1.0, (0.0, 0.0))
@@ -58,6 +59,7 @@ class Measure:
     def __init__(self, measure: Any) -> None:
         self.covariance: Floats | None = None
         self.factor: Floats | None = None
+        self.variables: list[Variable | None] = []  # None for a discrete law
         self._moments: dict[int, Moments] = {}
         if hasattr(measure, "cov") and not callable(measure.cov):
             self._set_normal(measure)
@@ -73,16 +75,22 @@ class Measure:
         self.unbounded = tuple(range(len(self.factor)))
         self._quantiles: list[Quantile] = [ndtri] * len(self.factor)
         self._moments = dict.fromkeys(self.unbounded, _STANDARD_NORMAL)
+        self.variables = [SCORE] * len(self.factor)
 
     def _set_marginals(self, marginals: list[Any]) -> None:
         self._quantiles = [_quantile_of(marginal, j) for j, marginal in enumerate(marginals)]
         self.unbounded = tuple(j for j, marginal in enumerate(marginals) if _is_unbounded(marginal))
-        found: dict[int, Moments | None] = {}  # by identity, for a list such as [law] * 100
-        for j in self.unbounded:
-            key = id(marginals[j])
-            if key not in found and _is_continuous(marginals[j]):
-                found[key] = moments(self._quantiles[j])
-            if own := found.get(key):
+        found: dict[int, tuple[Moments | None, Variable]] = {}  # by identity, as in [law] * 100
+        for j, (marginal, quantile) in enumerate(zip(marginals, self._quantiles, strict=True)):
+            if not _is_continuous(marginal):
+                self.variables.append(None)
+                continue
+            if id(marginal) not in found:
+                own = moments(quantile)
+                found[id(marginal)] = own, variable_of(marginal, quantile, own)
+            own, variable = found[id(marginal)]
+            self.variables.append(variable)
+            if own and j in self.unbounded:
                 self._moments[j] = own
 
     def _marginal(self, j: int, u: Floats) -> Floats:

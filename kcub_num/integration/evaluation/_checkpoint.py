@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from kcub_num.files._atomic import PathLike, check_destination
 from kcub_num.files._lock import sole_writer
-from kcub_num.integration._design import Plan
+from kcub_num.integration.designs._plan import Plan
+from kcub_num.integration.designs._steps import Step, step_as_json, step_from_json
 from kcub_num.integration.domains._domain import Domain
 from kcub_num.integration.evaluation import _record
 from kcub_num.lattices._lattice import Lattice
@@ -19,7 +20,7 @@ from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.support._checks import EPS, Floats, Ints
 from kcub_num.support._errors import FileFormatError
 
-APPLICATION_ID, VERSION = int.from_bytes(b"kcub"), 2
+APPLICATION_ID, VERSION = int.from_bytes(b"kcub"), 3
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
@@ -32,10 +33,11 @@ _NODE_TOLERANCE = 1e-9  # of a coordinate's spread: far tails round otherwise in
 
 
 class Checkpoint:
-    """Node k of a lattice of n has the position k/n, so nested lattices share their rows.
+    """Each node has a position. Nodes and values are JSON text, which keeps every bit.
 
-    Probes of the boundary have negative positions. Nodes and values are JSON text, which keeps
-    every bit and is easy to read elsewhere. Nothing is written until there is an evaluation to add.
+    On a lattice of n, node k has the position k/n, so nested lattices share their rows, and probes
+    of the boundary have negative ones. An adaptive run counts its nodes from 0, and records its
+    steps. Nothing is written until there is an evaluation to add.
     """
 
     def __init__(self, connection: sqlite3.Connection, path: PathLike) -> None:
@@ -51,26 +53,55 @@ class Checkpoint:
             raise FileFormatError(f"{path}: format version {self._version} needs a newer kcub")
         self._design: dict[str, Any] = {}
         self._design_is_written = False
-        self._rows: dict[float, list[str]] = {}
+        query = "SELECT position, node, real, imaginary FROM evaluations"
+        self._rows = {position: rest for position, *rest in connection.execute(query)}
+        if self._rows:
+            self._design = json.loads(connection.execute("SELECT * FROM design").fetchone()[0])
+
+    @property
+    def holds_a_lattice(self) -> bool:
+        """Whether a run has begun here whose design was fixed in advance."""
+        return bool(self._rows) and "steps" not in self._design
+
+    def refusal(self, difference: str) -> ValueError:
+        """The error for a run that this checkpoint is not for."""
+        return ValueError(
+            f"the checkpoint {self.path} is for {difference}. "
+            "Repeat the arguments that made it, or name another file"
+        )
+
+    def _adopt(self, plan: Plan, domain: Domain, model: dict[str, Any] | None) -> None:
+        if self._version == 1:
+            _record.migrate_from_1(self._design, domain, model, self._finished_probes())
+        if difference := _record.adopt(self._design, plan, domain, model):
+            raise self.refusal(difference)
 
     def lattice_for(self, plan: Plan, domain: Domain, model: dict[str, Any] | None) -> Lattice:
         """The plan's largest lattice. What the plan leaves open is as it was stored, if it was."""
-        query = "SELECT position, node, real, imaginary FROM evaluations"
-        self._rows = {position: rest for position, *rest in self._connection.execute(query)}
         if not self._rows:
             lattice = plan.new_lattice()
             self._design = _record.describe(plan, lattice, domain, model)
             return lattice
-        self._design = json.loads(self._connection.execute("SELECT * FROM design").fetchone()[0])
-        if self._version == 1:
-            _record.migrate_from_1(self._design, domain, model, self._finished_probes())
-        if difference := _record.adopt(self._design, plan, domain, model):
-            raise ValueError(
-                f"the checkpoint {self.path} is for {difference}. "
-                "Repeat the arguments that made it, or name another file"
-            )
+        if not self.holds_a_lattice:
+            raise self.refusal("other nodes: they were chosen adaptively, not as one lattice")
+        self._adopt(plan, domain, model)
         vector = GeneratingVector(self._design["z"], self._design["n_max"])
         return vector.lattice(plan.sizes[-1], shift=self._design["shift"], tent=plan.tent)
+
+    def steps_for(
+        self, plan: Plan, domain: Domain, model: dict[str, Any] | None
+    ) -> tuple[list[float], list[Step]]:
+        """An adaptive run's random numbers, and the steps that it has begun."""
+        if self._rows:
+            self._adopt(plan, domain, model)
+        else:
+            self._design = _record.describe_adaptive(plan, domain, model)
+        return self._design["shift"], list(map(step_from_json, self._design["steps"]))
+
+    def begin(self, step: Step) -> None:
+        """Record a further step. It is written with its first value."""
+        self._design["steps"].append(step_as_json(step))
+        self._design_is_written = False
 
     def _values(self, positions: list[float]) -> NDArray[Any]:
         values = []
@@ -101,16 +132,14 @@ class Checkpoint:
     def stretched(self, coordinates: tuple[int, ...]) -> None:
         self._design["stretched"], self._design_is_written = coordinates, False
 
-    def recall(
-        self, positions: Floats, points: Floats, domain: Domain
-    ) -> tuple[Ints, NDArray[Any]]:
-        """Which of the positions are stored, and their values. Their nodes must be the design's."""
+    def recall(self, positions: Floats, design: Floats) -> tuple[Ints, NDArray[Any]]:
+        """Which of the positions are stored, and their values. Their nodes must be `design`'s."""
         rows = np.flatnonzero([position in self._rows for position in positions.tolist()])
         stored = positions[rows].tolist()
         if not stored:
             return rows, np.empty(0)
         nodes = np.array([json.loads(self._rows[position][0]) for position in stored])
-        expected, marks = domain(points[rows]), np.array(self._design["marks"])
+        expected, marks = design[rows], np.array(self._design["marks"])
         spread = np.ptp(marks, axis=0) + abs(expected - marks[1])
         foreign = (abs(nodes - expected) > _NODE_TOLERANCE * spread + 4 * EPS * abs(nodes)).any(1)
         if foreign.any():

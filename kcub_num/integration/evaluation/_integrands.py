@@ -12,11 +12,11 @@ from kcub_num.support._checks import Floats, Ints
 
 
 class Job(NamedTuple):
-    """Some nodes, and their places in the plan. At `probes`, f may fail."""
+    """Some nodes, their rows in the round, and whether the run goes on if f raises there."""
 
-    places: Ints
+    rows: Ints
     nodes: Floats
-    probes: bool
+    may_raise: bool
 
 
 def _numbers(result: Any) -> NDArray[Any]:
@@ -44,13 +44,13 @@ class Integrand:
     model: dict[str, Any] | None = None
 
     def __call__(self, job: Job) -> NDArray[Any] | None:
-        """The values, or None if f raised at probes."""
-        if not job.probes:
+        """The values, or None if f raised where it may."""
+        if not job.may_raise:
             return self._values(job.nodes)
         try:
             with np.errstate(all="ignore"):
                 return self._values(job.nodes)
-        except Exception:  # if f is at fault and not the probe, it fails at the next node too
+        except Exception:  # if f is at fault and not the node, it fails at the next node too
             return None
 
     def _values(self, nodes: Floats) -> NDArray[Any]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.integration._design import Plan
-from kcub_num.integration._stretch import singular_coordinates
+from kcub_num.integration.designs._plan import Plan
+from kcub_num.integration.designs._probes import singular_coordinates
 from kcub_num.integration.domains._domain import Domain
 from kcub_num.integration.domains._measure import Measure
 from kcub_num.integration.domains._normal import mismatch, principal_factor, reproduces
@@ -26,22 +26,32 @@ def _marks(domain: Domain) -> Floats:
     return domain(0.05 + 0.9 * points)
 
 
-def describe(plan: Plan, lattice: Lattice, domain: Domain, model: Record | None) -> Record:
-    """The record of a new run."""
+def _setting(domain: Domain, shift: list[float], model: Record | None) -> Record:
     factor = domain.factor if isinstance(domain, Measure) else None
     return {
+        "shift": shift,
+        "marks": _marks(domain).tolist(),
+        "factor": None if factor is None else factor.tolist(),
+        "model": model,
+    }
+
+
+def describe(plan: Plan, lattice: Lattice, domain: Domain, model: Record | None) -> Record:
+    """The record of a new run on a lattice."""
+    return _setting(domain, [float(x) for x in lattice.shift or ()], model) | {
         "z": lattice.z,
         "n": lattice.n,
         "n_max": plan.generating_vector().n_max,
-        "shift": [float(x) for x in lattice.shift or ()],
         "tent": lattice.tent,
         "embedded": is_power_of_two(lattice.n) and (plan.growing or plan.vector is not None),
-        "probes": len(plan.probes),
-        "marks": _marks(domain).tolist(),
-        "factor": None if factor is None else factor.tolist(),
+        "probes": plan.probes,
         "stretched": None,
-        "model": model,
     }
+
+
+def describe_adaptive(plan: Plan, domain: Domain, model: Record | None) -> Record:
+    """The record of a new adaptive run, which has taken no step yet."""
+    return _setting(domain, plan.draw_shift(), model) | {"steps": []}
 
 
 def migrate_from_1(
@@ -65,7 +75,7 @@ def _is_usable(factor: Floats, covariance: Floats) -> bool:
     warnings.warn(
         f"this checkpoint's nodes have their correlations only to within {error:.0e}, which the "
         "error bar does not include. A new checkpoint would have them right",
-        stacklevel=5,
+        stacklevel=7,
     )
     return True
 
@@ -76,19 +86,24 @@ def adopt(record: Record, plan: Plan, domain: Domain, model: Record | None) -> s
         domain.factor = np.array(record["factor"])
         if not _is_usable(domain.factor, domain.covariance):
             return "other nodes: they do not have this covariance"
-    marks, n = _marks(domain), plan.sizes[-1]
+    marks = _marks(domain)
     # A quantile may round otherwise in another SciPy.
     tolerance = 1e-12 * np.ptp(marks, axis=0) + 2 * EPS * abs(marks)
     if np.shape(record["marks"]) != marks.shape or (abs(marks - record["marks"]) > tolerance).any():
         return "other nodes: its bounds or measure differ"
     if plan.rng is not None and plan.draw_shift() != record["shift"]:
         return "other nodes: its shift came from another rng"
+    if model is not None and record["model"] not in (None, model):
+        return f"another model or config: {record['model']}"
+    return None if "steps" in record else _lattice_difference(record, plan)
+
+
+def _lattice_difference(record: Record, plan: Plan) -> str | None:
+    n = plan.sizes[-1]
     other_vector = plan.vector is not None and plan.vector.z[: plan.dim].tolist() != record["z"]
     if other_vector or plan.tent != record["tent"]:
         return "other nodes: its lattice differs"
     nested = record["embedded"] and is_power_of_two(n)
-    if len(plan.probes) != record["probes"] or (n != record["n"] and not nested):
+    if plan.probes != record["probes"] or (n != record["n"] and not nested):
         return f"other nodes: its lattice was made for n = {record['n'] + record['probes']}"
-    if model is not None and record["model"] not in (None, model):
-        return f"another model or config: {record['model']}"
     return None

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.integration._design import Plan
-from kcub_num.integration._stretch import PROBES_PER_END
+from kcub_num.integration.designs._round import Round
 from kcub_num.integration.domains._domain import Domain
 from kcub_num.integration.evaluation._checkpoint import Checkpoint
 from kcub_num.integration.evaluation._integrands import Job
@@ -24,48 +23,48 @@ _HINT = (
 )
 
 
+def are_finite(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each node."""
+    return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+
+
 class Evaluations:
-    """The values found so far, at the places of a plan."""
+    """Evaluates one round after another. `count` includes the nodes at which f failed."""
 
     def __init__(
         self,
         workers: Workers,
         vectorized: bool,
         batch_size: int | None,
-        plan: Plan,
         domain: Domain,
         checkpoint: Checkpoint | None,
     ) -> None:
         self.workers, self.domain, self.checkpoint = workers, domain, checkpoint
         self._vectorized, self._batch_size = vectorized, batch_size
-        self._plan, self._positions = plan, plan.positions
-        self._known = np.zeros(len(self._positions), dtype=bool)
-        self._asked = self._known.copy()
-        self._values: NDArray[Any] | None = None
-        self._collapsed = False
-        self._answered = False  # whether f has returned anything for the lattice
+        self.count = 0
+        self._rounds: list[tuple[Floats, NDArray[Any]]] = []
+        self._batches_in: list[tuple[Ints, NDArray[Any]]] = []  # of the round under way
+        self._first: NDArray[Any] | None = None  # value of f
+        self._collapsed = self._varies = False
+        self._answered = False  # whether f has returned anything for a lattice
 
-    def _keep(self, places: Ints, values: NDArray[Any]) -> None:
-        if self._values is None:
-            self._values = np.full((len(self._known), *values.shape[1:]), np.nan, values.dtype)
-        if values.shape[1:] != self._values.shape[1:]:
-            shapes = f"{self._values.shape[1:]} and then {values.shape[1:]}"
+    def finished(self) -> tuple[Floats, NDArray[Any]]:
+        """Every node that has a value, in the user's units, and those values."""
+        nodes, values = zip(*self._rounds, strict=True)
+        return np.concatenate(nodes), np.concatenate(values)
+
+    def _keep(self, rows: Ints, values: NDArray[Any]) -> None:
+        if self._first is None:
+            self._first = values[0]
+        if values.shape[1:] != self._first.shape:
+            shapes = f"{self._first.shape} and then {values.shape[1:]}"
             raise ValueError(f"one value of f had the shape {shapes}. {_HINT}")
-        self._values = self._values.astype(np.result_type(self._values, values), copy=False)
-        self._values[places], self._known[places] = values, True
+        self._varies |= bool((values != self._first).any())
+        if self._collapsed and self._varies:
+            raise ValueError(f"f returned one number for a batch, and is not constant. {_HINT}")
+        self._batches_in.append((rows, values))
 
-    def _recall(self, places: Ints, points: Floats) -> None:
-        if self.checkpoint:
-            rows, values = self.checkpoint.recall(self._positions[places], points, self.domain)
-            if len(rows):
-                self._keep(places[rows], values)
-
-    def _batch_limit(self, count: int) -> int:
-        if self._batch_size is not None:
-            return self._batch_size
-        return max(_MIN_BATCH, count // _BATCHES) if self._vectorized else 1
-
-    def _batches(self, rows: Ints, size: int, first: int) -> Iterator[Ints]:
+    def _split(self, rows: Ints, size: int, first: int) -> Iterator[Ints]:
         """The split depends on nothing but the nodes, so neither does the rounding inside f.
 
         None is square, where a function of one node could return the right shape by chance.
@@ -77,72 +76,89 @@ class Evaluations:
             else:
                 yield batch
 
-    def _accept(self, job: Job, values: NDArray[Any] | None) -> None:
-        places, nodes = job.places, job.nodes
-        if values is None or (job.probes and values.shape[:1] != (len(nodes),)):
-            return  # a failure, such as one NaN for the batch; if it is f's own, it will recur
+    def _batches(self, round_: Round) -> Iterator[tuple[Ints, bool]]:
+        """The rows of each, and whether f may raise there."""
+        safe = np.ones(len(round_.points), dtype=bool)
+        size = max(_MIN_BATCH, len(safe) // _BATCHES) if self._vectorized else 1
+        size = self._batch_size or size
+        for group in round_.risky:
+            safe[group] = False
+            yield from ((batch, True) for batch in self._split(group, size, size))
+        first = 3 if self.domain.dim == 2 else 2  # a tiny batch shows a mistake early
+        batches = self._split(np.flatnonzero(safe), size, size if round_.optional else first)
+        yield from ((batch, False) for batch in batches)
+
+    def _one_row_each(self, job: Job, values: NDArray[Any]) -> NDArray[Any] | None:
+        count = len(job.nodes)
+        if count == 1 and self._first is not None and values.shape == self._first.shape:
+            return values[None]  # f squeezes its result
+        if job.may_raise and values.shape[:1] != (count,):
+            return None  # a failure, such as one NaN for the batch; if it is f's own, it will recur
         if values.ndim == 0:  # a constant, or a function of one node that summed over the batch
-            self._collapsed |= len(nodes) > 1
-            values = np.full(len(nodes), values)
-        if len(values) != len(nodes) or not values.size:
-            raise ValueError(f"f returned shape {values.shape} for {len(nodes)} nodes. {_HINT}")
-        finite = np.isfinite(values.reshape(len(values), -1)).all(1)
+            self._collapsed |= count > 1
+            return np.full(count, values)
+        if len(values) != count or not values.size:
+            raise ValueError(f"f returned shape {values.shape} for {count} nodes. {_HINT}")
+        return values
+
+    def _accept(self, round_: Round, job: Job, returned: NDArray[Any] | None) -> None:
+        self._answered |= not round_.optional
+        values = None if returned is None else self._one_row_each(job, returned)
+        if values is None:
+            return
+        finite = are_finite(values)
         if finite.any():
-            self._store(places[finite], nodes[finite], values[finite])
-        if not finite.all() and not job.probes:
+            self._keep(job.rows[finite], values[finite])
+            if self.checkpoint and not self._collapsed:  # only the last batch confirms a constant
+                positions = round_.positions[job.rows[finite]]
+                self.checkpoint.add(positions, job.nodes[finite], values[finite])
+        if not finite.all() and not round_.optional:
             row = finite.argmin()
             raise ValueError(
-                f"f is {values[row]} at the node {nodes[row].tolist()}; it must be finite"
+                f"f is {values[row]} at the node {job.nodes[row].tolist()}; it must be finite"
             )
 
-    def _store(self, places: Ints, nodes: Floats, values: NDArray[Any]) -> None:
-        self._keep(places, values)
-        if self._collapsed:  # nothing is written, since only the last batch can confirm a constant
-            if self._values is not None and len(np.unique(self._values[self._known])) > 1:
-                raise ValueError(f"f returned one number for a batch, and is not constant. {_HINT}")
-        elif self.checkpoint:
-            self.checkpoint.add(self._positions[places], nodes, values)
-
-    def _evaluate(
-        self, batches: Iterator[Ints], places: Ints, points: Floats, probes: bool
-    ) -> None:
-        lacking = [batch[~self._known[places[batch]]] for batch in batches]
-        lacking = [batch for batch in lacking if len(batch)]
-        jobs = (Job(places[batch], self.domain(points[batch]), probes) for batch in lacking)
+    def _evaluate(self, round_: Round, nodes: Floats, lacking: NDArray[np.bool_]) -> None:
+        batches = [(rows[lacking[rows]], may_raise) for rows, may_raise in self._batches(round_)]
+        jobs = [Job(rows, nodes[rows], may_raise) for rows, may_raise in batches if len(rows)]
         done = itertools.count(1)
-        with stage("Evaluating the integrand", len(lacking)) as report:
+        with stage("Evaluating the integrand", len(jobs)) as report:
 
             def accept(job: Job, values: NDArray[Any] | None) -> None:
-                self._answered |= not job.probes
-                self._accept(job, values)
+                self._accept(round_, job, values)
                 report(next(done))
 
-            self.workers.run(jobs, accept)
+            try:
+                self.workers.run(jobs, accept)
+            except (TypeError, ValueError, IndexError) as error:
+                plain = type(error) in (TypeError, ValueError, IndexError)
+                if plain and self._vectorized and self._first is None and not self._answered:
+                    kind = TypeError if type(error) is TypeError else ValueError
+                    raise kind(f"f failed on its first batch: {error}. {_HINT}") from error
+                raise
 
-    def at_probes(self) -> NDArray[Any]:
-        """The values at the plan's probes, with NaN where f or the domain fails."""
-        count = len(self._plan.probes)
-        places = np.flatnonzero(self.domain.reaches(self._plan.probes))
-        points = self._plan.probes[places]
-        self._recall(places, points)
-        size = min(self._batch_limit(count), PROBES_PER_END)  # so that one failure costs one end
-        self._evaluate(self._batches(np.arange(len(places)), size, size), places, points, True)
-        return np.full(count, np.nan) if self._values is None else self._values[:count]
+    def at(self, round_: Round, *, is_over: bool = False) -> NDArray[Any]:
+        """The values, with NaN at an optional node where f or the domain fails.
 
-    def at(self, places: Ints, points: Floats) -> NDArray[Any]:
-        """The values at `points` of the unit cube, which are at `places` in the plan."""
-        rows = np.flatnonzero(~self._asked[places])
-        self._asked[places] = True
-        self._recall(places, points)
-        first = 3 if self.domain.dim == 2 else 2  # a tiny batch shows a mistake early
-        batches = self._batches(rows, self._batch_limit(len(rows)), first)
-        try:
-            self._evaluate(batches, places, points, False)
-        except (TypeError, ValueError, IndexError) as error:
-            plain = type(error) in (TypeError, ValueError, IndexError)
-            if plain and self._vectorized and self._values is None and not self._answered:
-                kind = TypeError if type(error) is TypeError else ValueError
-                raise kind(f"f failed on its first batch: {error}. {_HINT}") from error
-            raise
-        assert self._values is not None
-        return self._values[places]
+        If the round `is_over` in the checkpoint, what failed in it is not tried again.
+        """
+        points, self._batches_in = round_.points, []
+        lacking = self.domain.reaches(points) if round_.optional else np.ones(len(points), bool)
+        nodes = np.full(points.shape, np.nan)
+        nodes[lacking] = self.domain(points[lacking])
+        if self.checkpoint:
+            rows, stored = self.checkpoint.recall(round_.positions, nodes)
+            if len(rows):
+                self._keep(rows, stored)
+            lacking[rows] = False
+        if not (is_over and round_.optional):
+            self._evaluate(round_, nodes, lacking)
+        shape = () if self._first is None else self._first.shape
+        dtype = np.result_type(float, *{part.dtype for _, part in self._batches_in})
+        values = np.full((len(points), *shape), np.nan, dtype)
+        for rows, part in self._batches_in:
+            values[rows] = part
+        self.count += len(points)
+        if (finite := are_finite(values)).any():
+            self._rounds.append((nodes[finite], values[finite]))
+        return values

@@ -54,7 +54,7 @@ def test_a_study_has_one_writer_too(tmp_path):
 def test_nodes_of_another_shift_are_refused_and_kept(tmp_path):
     path = tmp_path / "run.db"
     kc.integrate(f, 0, 1, 32, 0, checkpoint=path)
-    change(path, "UPDATE evaluations SET node = '[0.123]' WHERE position = 0.5")
+    change(path, "UPDATE evaluations SET node = '[0.123]' WHERE position = 5")
     before = path.read_bytes()
     with pytest.raises(kc.FileFormatError, match=r"other nodes .* such as \[0.123\]"):
         kc.integrate(f, 0, 1, 32, 0, checkpoint=path)

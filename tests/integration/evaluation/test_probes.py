@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 import kcub_num as kc
 
-RATIO = 2.057270784  # of x²/(1 − cos x) over [0, 1]
+RATIO = quad(lambda t: 2 / np.sinc(t / 2 / np.pi) ** 2, 0, 1)[0]  # of x²/(1 − cos x) over [0, 1]
 
 
 def fussy(x):

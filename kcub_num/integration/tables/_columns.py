@@ -12,7 +12,7 @@ from scipy.special import kolmogorov
 
 from kcub_num.files._table import Table
 from kcub_num.integration._choices import MAX_DIM
-from kcub_num.integration._coverage import unevenness
+from kcub_num.integration.bars._coverage import unevenness
 from kcub_num.support._checks import Floats, integer
 
 _COUNTER = re.compile(r"(run|case|sample|row|job)([ _]?(id|no\.?|number))?|id|index|idx", re.I)

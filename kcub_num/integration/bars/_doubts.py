@@ -24,7 +24,21 @@ class Doubts(NamedTuple):
     constant: NDArray[np.bool_]
     peaked: NDArray[np.bool_]
     unbounded: NDArray[np.bool_]
-    blocking: bool  # whether more nodes are needed, whatever the error bar says
+    missed: bool  # whether a constant is a sign that the nodes have missed something
+
+    @property
+    def blocking(self) -> bool:
+        """Whether more nodes are needed, whatever the error bar says."""
+        return self.missed or bool(self.peaked.any())
+
+    def seen_beside(self, wider: "Doubts") -> "Doubts":
+        """Where a `wider` set of nodes finds that an output varies, these nodes missed a peak."""
+        unseen = self.constant & ~wider.constant
+        return Doubts(wider.constant, self.peaked | unseen, self.unbounded | unseen, wider.missed)
+
+    def cleared(self, resolved: NDArray[np.bool_]) -> "Doubts":
+        """Without the peaks that were `resolved` by other means."""
+        return self._replace(peaked=self.peaked & ~resolved, unbounded=self.unbounded & ~resolved)
 
     def warnings(self, n: int, names: list[str]) -> list[str]:
         """What was seen of the outputs with these names, and what to do."""
@@ -67,4 +81,4 @@ def doubts_about(values: NDArray[Any], density: Floats) -> Doubts:
     indicator = two_valued & (whole | plateau)
     # Beside outputs that vary, a constant is usually meant, as among moments. A miss gives zero.
     missed = constant.all() or (size == 0).any()
-    return Doubts(constant, peaked, peaked & ~indicator, bool(missed or peaked.any()))
+    return Doubts(constant, peaked, peaked & ~indicator, bool(missed))

@@ -1,16 +1,13 @@
-"""Find singularities on the boundary, and move the nodes towards them.
-
-A stretched coordinate is x = ψ(u) = 3u² − 2u³, which makes √x smooth in u. The kernel is then
-fitted to f(ψ(u)), and integrated against the density ψ′ = 1 − 12 b₂(u).
-"""
+"""Find singularities on the boundary, so that nodes can be stretched towards them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kcub_num.integration.designs._round import Round
 from kcub_num.support._checks import EPS, TINY, Floats
 
 _DISTANCES = 2.0 ** np.array([-10, -20, -30])
-PROBES_PER_END = len(_DISTANCES)
+_PROBES_PER_END = len(_DISTANCES)
 _MAX_STRETCHED = 4  # coordinates; each one makes the density more uneven
 _MAX_STRETCHED_AT_POLES = 2  # where f is unbounded, that unevenness costs more
 _SINGULAR = 4 * _DISTANCES[0]  # x^p gives the ratio 2^(−10p), and a smooth function 2^−10
@@ -28,15 +25,17 @@ def _approached(dim: int) -> NDArray[np.bool_]:
 
 
 def probe_count(dim: int) -> int:
-    """The number of `probe_points`."""
-    return 2 * PROBES_PER_END * len(_approached(dim))
+    """The number of points in `probe_round`."""
+    return 2 * _PROBES_PER_END * len(_approached(dim))
 
 
-def probe_points(dim: int) -> Floats:
-    """Three points that close in on each face, and on two corners."""
+def probe_round(dim: int, positions: Floats) -> Round:
+    """Three points that close in on each face, and on two corners. One failure costs one end."""
     inner = 0.3 + 0.4 * (np.arange(1, dim + 1) * _GOLDEN % 1)
     ends = np.r_[_DISTANCES, 1 - _DISTANCES]
-    return np.where(_approached(dim)[:, None], ends[:, None], inner).reshape(-1, dim)
+    points = np.where(_approached(dim)[:, None], ends[:, None], inner).reshape(-1, dim)
+    groups = np.arange(len(points)).reshape(-1, _PROBES_PER_END)
+    return Round(points, positions, optional=True, risky=list(groups))
 
 
 def singular_coordinates(values: NDArray, dim: int, steepest: float = _STEEPEST) -> tuple[int, ...]:
@@ -50,7 +49,7 @@ def singular_coordinates(values: NDArray, dim: int, steepest: float = _STEEPEST)
         return ()  # in a corner only, which any stretched coordinate may bring closer
     halves = np.where(failed[:, None], 0, lines) / 2  # so that no change overflows
     far, middle, near = (
-        halves.reshape(-1, PROBES_PER_END, values[0].size).view(float).swapaxes(0, 1)
+        halves.reshape(-1, _PROBES_PER_END, values[0].size).view(float).swapaxes(0, 1)
     )
     first, second = far - middle, middle - near
     steep = (abs(second) > _SINGULAR * abs(first)) & (np.sign(first) == np.sign(second))
@@ -69,18 +68,3 @@ def singular_coordinates(values: NDArray, dim: int, steepest: float = _STEEPEST)
     ):  # a corner needs every coordinate
         return tuple(range(dim))
     return ()
-
-
-def stretch(u: Floats, coordinates: tuple[int, ...]) -> Floats:
-    """ψ(u) in the given coordinates, kept off the singular faces."""
-    if not coordinates:
-        return u
-    x, part = u.copy(), u[:, coordinates]
-    x[:, coordinates] = np.clip(part * part * (3 - 2 * part), EPS**2, 1 - EPS)
-    return x
-
-
-def density(u: Floats, coordinates: tuple[int, ...]) -> Floats:
-    """Π ψ′(u_j) over the given coordinates."""
-    part = u[:, coordinates]
-    return np.prod(6 * part * (1 - part), axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 from scipy.special import ndtri
 
-from kcub_num.integration._stretch import stretch
+from kcub_num.integration.domains._stretch import stretch
 from kcub_num.support._checks import EPS, Floats
 
 _OUTERMOST = 8  # nodes at an end; a smooth kernel's misses keep one sign over about that many

@@ -1,16 +1,18 @@
 """Choose α, the gammas, the frequencies and the nugget by restricted maximum likelihood.
 
-Each α gets damped Newton steps on a few of the nodes. The best go on to more nodes, so that the
-whole search costs only a few factorisations of order 1024.
+Each α, and the marginals' own polynomials, get damped Newton steps on a few of the nodes. The best
+go on to more nodes, so that the whole search costs only a few factorisations of order 1024.
 """
 
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.integration._model import FittedKernel
-from kcub_num.integration._process import Data, Process
+from kcub_num.integration.domains._polynomials import Polynomials
+from kcub_num.integration.models._kernel import FittedKernel
+from kcub_num.integration.models._process import Data, Process
 from kcub_num.kernels._gamma import Gamma
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.support._checks import Floats
@@ -28,6 +30,17 @@ _NUGGETS = (_NUGGET_FLOOR, 1e-9, 1e-6, 1e-3, 1)  # to choose from, when the gamm
 _POOLING = (0.05, 0.3, 0)  # the precision of a weak prior that draws the coordinates together
 
 
+class Family(NamedTuple):
+    """The kernels to choose from. An `alpha` or a `gamma` that is not None is kept as given.
+
+    `polynomials` has an entry for each coordinate, which is None if its law is uniform or discrete.
+    """
+
+    alpha: int | None = None
+    gamma: Gamma | None = None
+    polynomials: tuple[Polynomials | None, ...] = ()
+
+
 def conditioned(kernel: FittedKernel | SobolevKernel, nugget: float, data: Data) -> Process:
     """The process, with the nugget raised if float64 needs that. It is reported in the result."""
     while nugget < 1:
@@ -43,9 +56,11 @@ class _Search:
     process: Process
     score: float
 
-    def __init__(self, alpha: int, dim: int) -> None:
-        self._alpha, self._dim = alpha, dim
-        frequencies = dim if alpha > 1 else 0
+    def __init__(
+        self, alpha: int, dim: int, polynomials: tuple[Polynomials | None, ...] = ()
+    ) -> None:
+        self._alpha, self._dim, self._polynomials = alpha, dim, polynomials
+        frequencies = dim if alpha > 1 or polynomials else 0
         self._counts = dim, frequencies, 1
         self._theta = self._each((math.log(min(1, 4 / dim)), 1, math.log(1e-6)))
         kind = self._each((0, 1, 2))
@@ -58,7 +73,8 @@ class _Search:
     def _parameters(self, theta: Floats) -> tuple[FittedKernel, float]:
         values = np.exp(theta).tolist()
         frequency = tuple(map(math.sqrt, values[self._dim : -1])) or (1.0,) * self._dim
-        return FittedKernel(self._alpha, tuple(values[: self._dim]), frequency), values[-1]
+        gamma = tuple(values[: self._dim])
+        return FittedKernel(self._alpha, gamma, frequency, self._polynomials), values[-1]
 
     def _score(self, theta: Floats, process: Process) -> float:
         return process.loss + float(np.einsum("i,ij,j", theta, self._prior, theta)) / 2
@@ -105,15 +121,26 @@ class _Search:
                 return
 
 
-def fit(data: Data, alpha: int | None, gamma: Gamma | None) -> Process:
-    """The likeliest process for the first rows of `data`. What is not None is kept as given."""
-    alphas = ALPHAS if alpha is None else (alpha,)
-    if gamma is not None:
+def _searches(family: Family, dim: int) -> list[_Search]:
+    if family.alpha is not None:
+        return [_Search(family.alpha, dim)]
+    searches = [_Search(alpha, dim) for alpha in ALPHAS]
+    if any(family.polynomials):
+        searches.append(_Search(ALPHAS[-1], dim, family.polynomials))
+        if not all(family.polynomials):  # the others may be rough
+            searches.append(_Search(ALPHAS[0], dim, family.polynomials))
+    return searches
+
+
+def fit(data: Data, family: Family) -> Process:
+    """The likeliest process for the first rows of `data`."""
+    if family.gamma is not None:
         head = data.head(_ROUNDS[1][0])
-        kernels = [SobolevKernel(a, gamma) for a in alphas]
+        alphas = ALPHAS if family.alpha is None else (family.alpha,)
+        kernels = [SobolevKernel(alpha, family.gamma) for alpha in alphas]
         processes = (conditioned(kernel, nugget, head) for kernel in kernels for nugget in _NUGGETS)
         return min(processes, key=lambda process: process.loss)
-    searches = [_Search(a, data.points.shape[1]) for a in alphas]
+    searches = _searches(family, data.points.shape[1])
     for size, steps, keep in _ROUNDS:
         head = data.head(size)
         if not head.values.any():  # a rare feature is not among these nodes; α = 1 assumes least

@@ -6,28 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.integration._choices import Choices
-from kcub_num.integration._coverage import Cells, far_from_gaps, shuffled_rows
-from kcub_num.integration._fit import conditioned, fit
-from kcub_num.integration._model import FittedKernel
-from kcub_num.integration._process import Data, Process
-from kcub_num.integration._spread import (
+from kcub_num.integration.bars._coverage import Cells, far_from_gaps
+from kcub_num.integration.bars._spread import (
     jackknife_bars,
     lattice_bars,
     random_bars,
     weighted_bars,
 )
-from kcub_num.integration._stretch import density
-from kcub_num.integration._tails import Ends, end_bars, extrapolation_bars
+from kcub_num.integration.bars._tails import Ends, end_bars, extrapolation_bars
+from kcub_num.integration.domains._stretch import density
+from kcub_num.integration.models._fit import Family, conditioned
+from kcub_num.integration.models._kernel import FittedKernel
+from kcub_num.integration.models._process import Data, Process
+from kcub_num.integration.models._selection import distinct_subset, likeliest_process
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.support._checks import TINY, Floats, Ints
+from kcub_num.support._checks import TINY, Floats
 
-MAX_DENSE_NODES = 4096  # in one Gram matrix, whose factorisation then takes about a second
 _MIN_SPECTRUM_NODES = 128  # fewer leave the median Fourier coefficient too uncertain
-_MAX_FITTED_COLUMNS = 8  # of values; a sample of them suffices to choose the one kernel
 _WORTHWHILE = 4  # the factor by which a surrogate must narrow a lattice's error bar
 # The kernel was fitted to the nodes that the jackknife leaves out, which flatters it. These two
-# were set so that the bars hold on singular integrands too (docs/integrate.md).
+# were set so that the bars hold on singular integrands too (docs/method.md).
 _MARGIN, _PER_COORDINATE = 1.25, 8
 # Dropping a quarter of the nodes widens a large gap by about half. A miss that grows as slowly as
 # the gap's square then changes by its own size, and the margin is for gaps that widen less.
@@ -55,36 +53,6 @@ def mean(values: Floats) -> Floats:
     return np.ascontiguousarray(values.T).mean(1)  # NumPy sums pairwise only along rows
 
 
-def _subset(data: Data, size: int) -> Data:
-    """At most `size` distinct rows, in a random order that does not depend on the given one."""
-    if len(data.points) > 4 * MAX_DENSE_NODES:  # thin out first, to copy little
-        data = data.take(shuffled_rows(data.points)[:size])
-    table = np.hstack([data.points, data.values[:, :_MAX_FITTED_COLUMNS]])
-    order = np.lexsort(table.T[::-1])
-    order = order[np.r_[True, np.diff(table[order], axis=0).any(1)]]  # a repeat adds nothing
-    order = order[np.random.default_rng(0).permutation(len(order))][:size]
-    if len(order) < 2 * data.trend.shape[1]:
-        raise ValueError("all nodes are the same, so nothing is known of the error")
-    return data.take(order)
-
-
-def _fitted_columns(values: Floats) -> Ints:
-    """Columns that are not constant, evenly spaced among those."""
-    varying = np.flatnonzero(values.any(0))
-    if not len(varying):
-        return np.arange(1)
-    return varying[:: math.ceil(len(varying) / _MAX_FITTED_COLUMNS)]
-
-
-def _process(data: Data, choices: Choices) -> Process:
-    """The likeliest process, conditioned on all of `data`."""
-    sample = data._replace(values=data.values[:, _fitted_columns(data.values)])
-    best = fit(sample, choices.alpha, choices.gamma)
-    if best.data.values.shape == data.values.shape:
-        return best
-    return conditioned(best.kernel, best.nugget, data)
-
-
 def _equal_weight_bars(points: Floats, values: Floats, on_lattice: bool, ends: Ends) -> Floats:
     if on_lattice and len(values) >= _MIN_SPECTRUM_NODES:
         bars = lattice_bars(values)
@@ -98,9 +66,7 @@ def _equal_weight_bars(points: Floats, values: Floats, on_lattice: bool, ends: E
 
 def by_equal_weights(data: Data, on_lattice: bool, ends: Ends) -> Estimate:
     """The plain mean, for nodes that are spread uniformly."""
-    values = data.values
-    if ends.stretched:
-        values = values * density(data.points, ends.stretched)[:, None]
+    values = data.values * density(data.points, ends.stretched)[:, None]
     return Estimate(
         mean(values), _equal_weight_bars(data.points, values, on_lattice, ends), "equal"
     )
@@ -133,8 +99,7 @@ def _kernel_rule(process: Process, ends: Ends, uniform: bool) -> Estimate:
     """Only on nodes that are `uniform` are equal weights a fallback, and gaps no concern."""
     data, weights = process.data, process.weights(ends.stretched)
     misses, inflation = process.left_out()
-    plain = density(data.points, ends.stretched)
-    plain /= plain.sum()
+    plain = data.shares / data.shares.sum()
     change = weights - plain
     trust = _trust(change, plain, data.values, misses) if uniform else np.ones(misses.shape[1])
     means = np.einsum("i,ij", plain, data.values) + trust * np.einsum("i,ij", change, data.values)
@@ -150,33 +115,36 @@ def _kernel_rule(process: Process, ends: Ends, uniform: bool) -> Estimate:
     return Estimate.by(process, means, bars, "kernel")
 
 
-def by_kernel(data: Data, choices: Choices, ends: Ends, uniform: bool) -> Estimate:
+def by_kernel(data: Data, family: Family, ends: Ends, uniform: bool) -> Estimate:
     """The fitted kernel's rule on all the nodes."""
-    return _kernel_rule(_process(_subset(data, len(data.points)), choices), ends, uniform)
+    return _kernel_rule(
+        likeliest_process(distinct_subset(data, len(data.points)), family), ends, uniform
+    )
 
 
-def by_surrogate(data: Data, size: int, choices: Choices, ends: Ends, plain: Estimate) -> Estimate:
+def by_surrogate(data: Data, size: int, family: Family, ends: Ends, plain: Estimate) -> Estimate:
     """On a lattice: equal weights on what a process, fitted to `size` nodes, leaves unexplained."""
-    process = _process(_subset(data, size), choices)
-    fitted, rounding = process.surrogate(data.points, data.trend)
-    rest = data.values - fitted
-    bars = _equal_weight_bars(data.points, rest, True, ends) + rounding
+    process = likeliest_process(distinct_subset(data, size), family)
+    fitted, rounding = process.surrogate(data, ends.stretched)
+    level = np.median(data.values - fitted, axis=0)  # or the density's own error would count
+    rest = by_equal_weights(data._replace(values=data.values - fitted - level), True, ends)
+    bars = rest.bars + rounding
     better = _WORTHWHILE * bars < plain.bars
-    means = np.where(better, mean(rest), plain.means)
-    bars = np.minimum(bars + abs(means - mean(rest)), plain.bars)
+    means = np.where(better, level + rest.means, plain.means)
+    bars = np.minimum(bars + abs(means - level - rest.means), plain.bars)
     if not better.any():
         return plain._replace(bars=bars)
     return Estimate.by(process, means, bars, "surrogate")
 
 
-def by_cells(data: Data, size: int, choices: Choices, ends: Ends, cells: Cells) -> Estimate:
+def by_cells(data: Data, size: int, family: Family, ends: Ends, cells: Cells) -> Estimate:
     """On any nodes: a kernel rule on `size` of them, and cell volumes for what it leaves at all.
 
     The kernel rule's own bar covers the parts of the cube that have few nodes, or none.
     """
-    process = _process(_subset(data.take(cells.spread_rows(size)), size), choices)
+    process = likeliest_process(distinct_subset(data.take(cells.spread_rows(size)), size), family)
     rule = _kernel_rule(process, ends, cells.uniform)
-    fitted, rounding = process.surrogate(data.points, data.trend)
+    fitted, rounding = process.surrogate(data, ())
     residual = data.values - fitted - rule.means
     correction = np.einsum("i,ij", cells.weights, residual)
     bars = np.hypot(rule.bars, weighted_bars(cells.weights, residual))

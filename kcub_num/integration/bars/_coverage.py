@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import bdtr, chdtrc, kolmogorov
 
 from kcub_num.construction._criterion import shift_averaged_error
+from kcub_num.integration.models._selection import shuffled_rows
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import Floats, Ints
 
@@ -71,11 +72,6 @@ def far_from_gaps(points: Floats, count: int) -> Ints:
     basis = np.column_stack([np.ones(len(points)), centred, centred**2 - 1 / 12])
     weights = np.linalg.lstsq(basis.T, np.eye(basis.shape[1])[0])[0]
     return np.sort(np.argsort(weights, kind="stable")[:count])
-
-
-def shuffled_rows(points: Floats) -> Ints:
-    """The rows in a random order that does not depend on the given one."""
-    return np.random.default_rng(0).permutation(np.lexsort(points.T[1::-1]))
 
 
 class Cells:

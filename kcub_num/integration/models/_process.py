@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy.linalg import blas, lapack, qr
 
-from kcub_num.integration._model import FittedKernel, Model
+from kcub_num.integration.models._kernel import FittedKernel, Model, native_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.support._checks import EPS, TINY, Floats, Ints
 from kcub_num.support._errors import PrecisionError
@@ -24,6 +24,16 @@ class Data(NamedTuple):
     values: Floats
     trend: Floats
     cosets: Ints  # of a sublattice; all 0 if there is none
+    shares: Floats  # in proportion to the weights of the rule that needs no kernel
+    standard: Floats  # each coordinate's own variable t
+
+    def seen_by(self, kernel: FittedKernel | SobolevKernel) -> Floats:
+        """The points, with t in place of u where the kernel has polynomials."""
+        if not (isinstance(kernel, FittedKernel) and kernel.polynomials):
+            return self.points
+        points, native = self.points.copy(), list(native_coordinates(kernel))
+        points[:, native] = self.standard[:, native]
+        return points
 
     def take(self, rows: Ints) -> "Data":
         """Some of the rows."""
@@ -45,9 +55,14 @@ class Process:
     def __init__(self, kernel: FittedKernel | SobolevKernel, nugget: float, data: Data) -> None:
         self.kernel, self.nugget, self.data = kernel, nugget, data
         self._model = Model(kernel) if isinstance(kernel, FittedKernel) else assembler(kernel)
-        n = len(data.points)
-        matrix = self._model.square(data.points, full=False)
-        self._noise = nugget * (matrix.trace() / n or 1)
+        n, self._points = len(data.points), data.seen_by(kernel)
+        matrix = self._model.square(self._points, full=False)
+        # Polynomials grow in the tails, and so does what they leave out.
+        self._noise_varies = self._points is not data.points
+        if self._noise_varies:
+            self._noise = nugget * matrix.diagonal()
+        else:
+            self._noise = np.full(n, nugget * (matrix.trace() / n or 1))
         matrix.flat[:: n + 1] += self._noise
         self._upper, failed = lapack.dpotrf(matrix.T, clean=True, overwrite_a=True)
         if failed:
@@ -96,19 +111,27 @@ class Process:
         whole = np.einsum("ij,ij->i", inverse, inverse)
         precision = np.maximum(whole - np.square(self._backward(self._basis)).sum(1), EPS * whole)
         ratio = np.square(self._unit()).sum() / (self.weights(()) ** 2 / precision).sum()
-        return self._backward(self.residual) / precision[:, None], math.sqrt(ratio)
+        return self.coefficients / precision[:, None], math.sqrt(ratio)
 
     @cached_property
     def trend_coefficients(self) -> Floats:
         """One row for each column of the trend."""
         return blas.dtrsm(1.0, self._triangle, _product(self._basis, self._whitened))
 
-    def surrogate(self, points: Floats, trend: Floats) -> tuple[Floats, Floats]:
-        """The posterior mean at `points` less its integral, and how far rounding may bias that."""
-        coefficients = self._backward(self.residual)
-        values = self._model.times(points, self.data.points, coefficients)
-        reach = self._model.diagonal(self.data.points).mean() * np.linalg.norm(coefficients, axis=0)
-        return values + trend[:, 1:] @ self.trend_coefficients[1:], EPS * reach
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Of the kernel's translates, in the posterior mean."""
+        return self._backward(self.residual)
+
+    def surrogate(self, data: Data, stretched: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """The posterior mean at other points less its integral, and its bias by rounding."""
+        values = self._model.times(data.seen_by(self.kernel), self._points, self.coefficients)
+        if stretched:
+            embedding = cast(FittedKernel, self.kernel).embedding(self.data.points, stretched)
+            values -= embedding @ self.coefficients
+        size = self._model.diagonal(self._points).mean()
+        rounding = EPS * size * np.linalg.norm(self.coefficients, axis=0)
+        return values + data.trend[:, 1:] @ self.trend_coefficients[1:], rounding
 
     def slopes(self) -> tuple[Floats, Floats]:
         """The gradient of `loss`, and its average information matrix, which stands for the Hessian.
@@ -120,11 +143,12 @@ class Process:
         low_rank = self._backward(np.hstack([self._basis, residual]))
         w = lapack.dpotri(self._upper)[0]
         w = blas.dsyrk(-1.0, low_rank, beta=1.0, c=w, overwrite_c=True).T  # its lower triangle
-        trace = w.trace()
-        w.flat[:: n + 1] = (w.diagonal() + self.nugget * trace / n) / 2
+        diagonal = w.diagonal().copy()
+        through_noise = diagonal if self._noise_varies else diagonal.mean()
+        w.flat[:: n + 1] = (diagonal + self.nugget * through_noise) / 2
         mixed = low_rank[:, -columns:].sum(1)
-        gradient, images = cast(Model, self._model).contract(self.data.points, w, mixed)
+        gradient, images = cast(Model, self._model).contract(self._points, w, mixed)
         whitened = self.unexplained(np.column_stack([images, self._noise * mixed]))
         along = residual.sum(1, keepdims=True)
         whitened -= along * _product(along, whitened) / max(np.square(along).sum(), TINY)
-        return np.r_[gradient, self._noise * trace / 2], _product(whitened, whitened) / 2
+        return np.r_[gradient, (self._noise * diagonal).sum() / 2], _product(whitened, whitened) / 2

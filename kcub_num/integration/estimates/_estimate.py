@@ -1,14 +1,18 @@
 """From values at nodes in the unit cube to an estimate of their mean, with an error bar."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration._choices import Choices
-from kcub_num.integration._coverage import Cells, fills_the_cube
-from kcub_num.integration._estimators import (
-    MAX_DENSE_NODES,
+from kcub_num.integration.bars._coverage import Cells, fills_the_cube
+from kcub_num.integration.bars._spread import coset_count
+from kcub_num.integration.bars._tails import Ends
+from kcub_num.integration.domains._columns import Columns
+from kcub_num.integration.domains._domain import Domain, polynomials_of, standardised
+from kcub_num.integration.domains._stretch import density, stretch
+from kcub_num.integration.estimates._estimators import (
     Estimate,
     by_cells,
     by_equal_weights,
@@ -16,15 +20,15 @@ from kcub_num.integration._estimators import (
     by_surrogate,
     mean,
 )
-from kcub_num.integration._process import Data
-from kcub_num.integration._spread import coset_count
-from kcub_num.integration._tails import Ends
-from kcub_num.integration.domains._controls import Controls
+from kcub_num.integration.models._fit import Family
+from kcub_num.integration.models._process import Data
+from kcub_num.integration.models._selection import MAX_DENSE_NODES
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.rules._optimal import optimal_rule
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats
 from kcub_num.support._progress import stage
+from kcub_num.support._threads import one_blas_thread
 
 _MIN_FITTED_NODES = 8  # fewer cannot tell one kernel from another
 _MAX_SURROGATE_PAIRS = 2**31  # kernel values, which take a few seconds
@@ -35,6 +39,17 @@ _NODES_PER_CONTROL = 16  # each control costs the fit a degree of freedom
 _ROUNDING = 8 * EPS  # of the weighted sum, for values that are scaled to at most 2
 
 
+class Extras(NamedTuple):
+    """Further nodes, for the kernel alone: their points before any stretch, and their values.
+
+    `shares` are their weights where the kernel is not trusted, as multiples of a main node's.
+    """
+
+    points: Floats
+    values: NDArray[Any]
+    shares: Floats
+
+
 def _dense_size(n: int) -> int:
     """How many of n nodes go into the Gram matrix."""
     size = min(n, MAX_DENSE_NODES, max(_MAX_SURROGATE_PAIRS // n, _MIN_SURROGATE_NODES))
@@ -43,20 +58,24 @@ def _dense_size(n: int) -> int:
     return size
 
 
-def _best(data: Data, choices: Choices, ends: Ends, cells: Cells | None) -> Estimate:
-    """`cells` is None on a lattice that fills the cube."""
-    n, plain = len(data.points), by_equal_weights(data, cells is None, ends)
+def _best(
+    data: Data, n: int, family: Family, method: str, ends: Ends, cells: Cells | None
+) -> Estimate:
+    """The first n rows are the main nodes. `cells` is None on a lattice that fills the cube."""
+    main = data.head(n)
+    plain = by_equal_weights(main, cells is None, ends)
     if n < _MIN_FITTED_NODES or not data.values.any():
         return plain
     uniform = cells is None or cells.uniform
-    if choices.method == "equal" and n > MAX_DENSE_NODES and uniform:
+    if method == "equal" and n > MAX_DENSE_NODES and uniform:
         return plain
-    size = _dense_size(n)
-    if size == n or ends.stretched:
-        return by_kernel(data, choices, ends, uniform)
+    size = _dense_size(len(data.points))
+    if n <= size:
+        with one_blas_thread(size):
+            return by_kernel(data.head(size), family, ends, uniform)
     if cells is None:
-        return by_surrogate(data, size, choices, ends, plain)
-    return by_cells(data, size, choices, ends, cells)
+        return by_surrogate(main, size, family, ends, plain)
+    return by_cells(main, size, family, ends, cells)
 
 
 def _as_asked(
@@ -82,28 +101,31 @@ def cells_for(nodes: Nodes) -> Cells | None:
 def estimate(
     nodes: Nodes,
     values: NDArray[Any],
+    domain: Domain,
     choices: Choices,
-    controls: Controls,
-    ends: Ends,
     cells: Cells | None,
+    stretched: tuple[int, ...] = (),
+    extras: Extras | None = None,
 ) -> Estimate:
     """The mean of values of shape (n, ...). `cells` is what `cells_for` gives."""
-    n, on_lattice = len(nodes), cells is None
-    columns = values.reshape(n, -1).view(float)  # a complex value takes two
-    scale = np.ldexp(1.0, np.frexp(np.abs(columns).max(0))[1] - 1)  # a power of two is exact
-    centre = np.median(columns / scale, axis=0)
-    trend = np.column_stack([np.ones(n), controls.values[:, : n // _NODES_PER_CONTROL]])
-    cosets = np.arange(n) % coset_count(n) if on_lattice else np.zeros(n, dtype=np.int64)
-    data = Data(nodes.points, columns / scale - centre, trend, cosets)
+    n, points, shares = len(nodes), nodes.points, np.ones(len(nodes))
+    if extras:
+        points, shares = np.vstack([points, extras.points]), np.r_[shares, extras.shares]
+        values = np.concatenate([values, extras.values])
+    layout, images = Columns.fitting(values), stretch(points, stretched)
+    columns, controls = layout.of(values), domain.controls(images)
+    centre = np.median(columns[:n], axis=0)
+    trend = np.column_stack([np.ones(len(points)), controls.values[:, : n // _NODES_PER_CONTROL]])
+    cosets = np.arange(len(points)) % (coset_count(n) if cells is None else 1)
+    shares *= density(points, stretched)
+    data = Data(points, columns - centre, trend, cosets, shares, standardised(domain, images))
+    family = Family(choices.alpha, choices.gamma, polynomials_of(domain))
     with stage("Fitting the kernel"):
-        result = _best(data, choices, ends, cells)
+        result = _best(data, n, family, choices.method, Ends(stretched, domain.unbounded), cells)
     bars = result.bars + np.where(data.values.any(0), _ROUNDING, 0)
     if (coefficients := result.control_coefficients) is not None:
         bars += controls.errors[: len(coefficients)] @ abs(coefficients)
     result = result._replace(means=result.means + centre, bars=bars)
     if choices.method != "auto":
-        result = _as_asked(result, nodes, columns / scale, centre, choices)
-    means = (result.means * scale).view(values.dtype)
-    bars = np.hypot.reduce((result.bars * scale).reshape(len(means), -1), axis=1)
-    shape = values.shape[1:]
-    return result._replace(means=means.reshape(shape), bars=bars.reshape(shape))
+        result = _as_asked(result, nodes, columns, centre, choices)
+    return result._replace(means=layout.values(result.means), bars=layout.sizes(result.bars))

@@ -1,0 +1,1 @@
+"""Error bars, and the signs that none can be trusted."""

@@ -1,0 +1,1 @@
+"""Where to evaluate: probes, lattices, and the rounds of an adaptive run."""

@@ -1,0 +1,27 @@
+"""Nodes that can be evaluated at the same time."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcub_num.support._checks import Floats, Ints
+
+
+class Round(NamedTuple):
+    """Points of the unit cube, and the checkpoint's `positions` for them.
+
+    On a lattice, f must be finite. Other nodes are `optional`: the run goes on where it is not.
+    In each `risky` group of their rows, it may even raise.
+    """
+
+    points: Floats
+    positions: Floats
+    optional: bool = False
+    risky: Sequence[Ints] = ()
+
+
+def interleaved(even: NDArray[Any], odd: NDArray[Any]) -> NDArray[Any]:
+    """The values on a lattice, from those on the lattice of half its size and on the rest."""
+    return np.stack([even, odd], axis=1).reshape(-1, *odd.shape[1:])

@@ -1,0 +1,1 @@
+"""From a design's values to a mean with its error bar."""

@@ -1,0 +1,105 @@
+"""The estimate of an adaptive run: its grid's, or a kernel's on all its nodes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcub_num.integration._choices import Choices
+from kcub_num.integration.bars._doubts import Doubts, doubts_about
+from kcub_num.integration.designs._adaptive import AdaptiveDesign, Sample
+from kcub_num.integration.domains._domain import polynomials_of
+from kcub_num.integration.domains._stretch import density, unstretch
+from kcub_num.integration.estimates._estimate import Extras, estimate
+from kcub_num.integration.estimates._estimators import Estimate
+from kcub_num.integration.models._selection import MAX_DENSE_NODES
+from kcub_num.lattices._nodes import as_nodes
+from kcub_num.support._checks import TINY, Floats
+
+_SHARE_POWER = 2  # a lattice's weight goes as its size cubed, if its error falls as n^(−3/2)
+_FARTHEST = 0.25  # of a lattice's spacing: how far into a tail a grid's node still serves a kernel
+_MAX_GRID_EXTRAS = 1024  # more would slow the fit, and help it little
+_EXPLAINED = 0.5  # of the deviation: a grid that misses less has resolved what the lattice saw
+_WORTH_BLENDING = 1 / 4  # of the largest lattice's size
+
+
+def main_sample(design: AdaptiveDesign) -> Sample:
+    """The largest lattice."""
+    return max(design.samples, key=lambda sample: sample.lattice.n)
+
+
+def _grid_nodes(design: AdaptiveDesign, spacing: float) -> tuple[Floats, NDArray[Any]]:
+    """Far out in a tail, nodes with very different values have nearly the same probability."""
+    assert design.grid is not None
+    points = unstretch(design.grid.points, design.stretched)
+    tails = points[:, [j for j, own in enumerate(polynomials_of(design.domain)) if own]]
+    inner = np.minimum(tails, 1 - tails).min(1, initial=1) > _FARTHEST * spacing
+    return points[inner][:_MAX_GRID_EXTRAS], design.grid.values[inner][:_MAX_GRID_EXTRAS]
+
+
+def _extras(design: AdaptiveDesign, main: Sample) -> Extras | None:
+    parts = [
+        Extras(
+            lattice.points, values, np.full(lattice.n, lattice.n / main.lattice.n) ** _SHARE_POWER
+        )
+        for lattice, values in design.samples
+        if lattice is not main.lattice
+    ]
+    if design.grid:
+        points, values = _grid_nodes(design, 1 / design.spent)
+        parts.append(Extras(points, values, np.zeros(len(points))))
+    return Extras._make(map(np.concatenate, zip(*parts, strict=True))) if parts else None
+
+
+def _on_one(design: AdaptiveDesign, sample: Sample, extras: Extras | None) -> Estimate:
+    nodes = as_nodes(sample.lattice)
+    return estimate(nodes, sample.values, design.domain, Choices(), None, design.stretched, extras)
+
+
+def by_lattices(design: AdaptiveDesign) -> Estimate:
+    """One kernel on every node. Past the size of a Gram matrix, each lattice has its own."""
+    main = main_sample(design)
+    if main.lattice.n < MAX_DENSE_NODES:
+        return _on_one(design, main, _extras(design, main))
+    best = _on_one(design, main, None)
+    for sample in design.samples:
+        if sample is not main and sample.lattice.n >= _WORTH_BLENDING * main.lattice.n:
+            other = _on_one(design, sample, None)
+            both = np.hypot(best.bars, other.bars) + TINY
+            means = best.means + (best.bars / both) ** 2 * (other.means - best.means)
+            best = best._replace(means=means, bars=best.bars * (other.bars / both))
+    return best
+
+
+def by_grid(design: AdaptiveDesign) -> Estimate | None:
+    """None unless the grid has an estimate."""
+    if design.grid is None or design.assessment is None:
+        return None
+    columns, found = design.grid.columns, design.assessment
+    return Estimate(columns.values(found.means), columns.sizes(found.bars), "grid")
+
+
+def better_of(grid: Estimate | None, lattice: Estimate) -> Estimate:
+    """For each output, the estimate with the narrower bar."""
+    if grid is None:
+        return lattice
+    wins = grid.bars < lattice.bars
+    means, bars = np.where(wins, grid.means, lattice.means), np.minimum(grid.bars, lattice.bars)
+    most_win = 2 * np.count_nonzero(wins) > np.count_nonzero(lattice.bars)
+    return lattice._replace(means=means, bars=bars, method="grid" if most_win else lattice.method)
+
+
+def doubts_of(design: AdaptiveDesign) -> Doubts:
+    """Those about the largest lattice, in the light of the other nodes."""
+    lattice, values = main_sample(design)
+    doubts = doubts_about(values, density(lattice.points, design.stretched))
+    others = [sample.values for sample in design.samples if sample.lattice is not lattice]
+    if design.grid:
+        others.append(design.grid.values)
+    if doubts.constant.any():
+        together = np.concatenate([values, *others])
+        doubts = doubts.seen_beside(doubts_about(together, np.ones(len(together))))
+    if design.grid and (found := design.assessment):
+        failures = found.is_fooled | (found.residual > _EXPLAINED * found.deviation)
+        doubts = doubts.cleared(failures.reshape(len(doubts.peaked), -1).sum(1) == 0)
+    return doubts

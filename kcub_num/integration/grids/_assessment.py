@@ -1,0 +1,72 @@
+"""How good a grid's estimate is: by its forecast, by its own past, and at random nodes."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from kcub_num.integration.grids._forecast import Forecast
+from kcub_num.integration.grids._grid import Grid
+from kcub_num.support._checks import Floats
+
+# The forecast's median is about the true error. With these two margins, the bar held in about 95 %
+# of the rounds on the benchmark's models and on analytic families.
+_FORECAST_MARGIN, _CHANGE_MARGIN = 8, 1.5
+_ROUNDING_MARGIN = 3  # true surpluses below the rounding are lost with it
+_RECENT = 0.7  # the share of today's nodes from which on a change of the estimate counts
+_MIN_ROUNDS = 3  # with fewer, the forecast has not been put to any test
+_USUAL_MISFIT, _FOOLED_MISFIT = 2, 10  # at random nodes, as a multiple of the forecast one
+_ROUNDING_AT_A_NODE = 1e3  # times that of the estimate
+_NO_DEVIATION = 1e-80  # stands for that of a constant, far above the forecast's own floor
+
+
+class Check(NamedTuple):
+    """Values at random points, which the grid has not used, and the volume that each stands for."""
+
+    points: Floats
+    values: Floats
+    weights: Floats
+
+
+class Assessment(NamedTuple):
+    """Each has one entry a column."""
+
+    means: Floats
+    bars: Floats
+    deviation: Floats  # of the integrand
+    residual: Floats  # what the grid's approximation misses at the random points, as an RMS
+    is_fooled: NDArray[np.bool_]  # whether that is far more than the grid expected
+    outlook: Floats  # a hopeful bar: half the margins, and what fooled it taken to be smooth
+    on_axes: Floats  # the forecast for the axes that were refined, where a kink shows
+
+
+def _recent_change(past: list[tuple[int, Forecast]]) -> Floats:
+    spent, now = past[-1]
+    rounds = itertools.pairwise(past)
+    earlier = [old.means for (_, old), (then, _) in rounds if then > _RECENT * spent]
+    return np.abs(np.array([now.means, *earlier]) - now.means).max(0)
+
+
+def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assessment:
+    """`past` has the count of the grid's nodes, and its forecast, after each round."""
+    now, weights = past[-1][1], check.weights / check.weights.sum()
+    rounding = _ROUNDING_AT_A_NODE * now.rounding + _NO_DEVIATION
+    spread = np.sqrt(weights @ (check.values - now.means) ** 2)
+    deviation = np.maximum(now.deviation, spread) + rounding
+    misses = weights[:, None] * (check.values - grid.approximation(check.points))
+    residual = np.linalg.norm(misses, axis=0) / np.linalg.norm(weights)
+    misfit = np.linalg.norm(now.norms, axis=0)
+    is_fooled = residual > _FOOLED_MISFIT * misfit + rounding
+    surprise = np.clip(residual / (_USUAL_MISFIT * misfit + rounding), 1, _FOOLED_MISFIT)
+    coming, recent = _FORECAST_MARGIN * now.changes.sum(0), _CHANGE_MARGIN * _recent_change(past)
+    sampled = abs(misses.sum(0)) + stdtrit(len(weights) - 1, 0.975) * np.linalg.norm(misses, axis=0)
+    is_unproven = (residual > _FOOLED_MISFIT * misfit) | (len(past) < _MIN_ROUNDS)  # or noisy
+    bars = surprise * coming + recent + _ROUNDING_MARGIN * now.rounding
+    bars += np.where(is_unproven, sampled, 0)
+    if_smooth = np.where(is_fooled, residual * np.minimum(residual / deviation, 1), 0)
+    outlook = (coming + recent / 2) / 2 + if_smooth
+    refined = [len(index) == 1 and index[0][1] > 2 for index in grid.frontier]
+    on_axes = now.changes[refined].sum(0)
+    return Assessment(now.means, bars, deviation, residual, is_fooled, outlook, on_axes)

@@ -1,0 +1,116 @@
+"""Ever finer rules for one coordinate. Level 0 is its centre, and each further one doubles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kcub_num.integration.domains._polynomials import Quadrature
+from kcub_num.integration.domains._stretch import density, stretch, unstretch
+from kcub_num.integration.domains._variables import UNIFORM, Variable
+from kcub_num.support._checks import EPS, Floats, Ints
+
+_SAME_NODE = 1e-13  # in t
+_OUTERMOST = EPS / 2  # the least probability beyond a node; further ones are evaluated there
+_TAIL_GROWTH = 10  # by which f may be larger at those further nodes
+
+
+class Level(NamedTuple):
+    """What a rule adds to the one before, as matrices on the values at the nodes of both.
+
+    `new` are the numbers of the nodes that no earlier level has, and `used` of all. `change` gives
+    the coefficients of the polynomial that is added to the approximation; its first row is the
+    change in the integral. `slack` bounds each weight's effect through the rounding of its node.
+    """
+
+    new: range
+    used: Ints
+    change: Floats
+    slack: Floats
+
+
+class Axis:
+    """Patterson's nested rules where the law has them, and Gauss's otherwise.
+
+    On a uniform axis that is `stretched`, they are rules in the coordinate before the stretch, for
+    f times the density, which is smooth where f has a root or a pole. Other laws' own polynomials
+    suit their ends already.
+    """
+
+    def __init__(self, variable: Variable, stretched: bool = False, resolution: float = 0) -> None:
+        self._resolution = resolution
+        self.variable, self._stretched = variable, stretched and variable is UNIFORM
+        stretched = self._stretched
+        self._polynomials = self.variable.polynomials
+        self._rule = self._polynomials.gauss(1)
+        self._ts, self.nodes = self._rule.nodes, self._probabilities(self._rule.nodes)
+        # The last rule's coefficients, from the values at all nodes so far.
+        self._projection = np.ones((1, 1))
+        if stretched:
+            self._projection = self._coefficients(self._polynomials.gauss(3)).sum(1, keepdims=True)
+        self._levels = [Level(range(1), np.zeros(1, np.int64), self._projection, np.zeros(1))]
+
+    def _density(self, t: Floats) -> Floats:
+        return density(self.variable.probability(t)[:, None], (0,) if self._stretched else ())
+
+    def _probabilities(self, t: Floats) -> Floats:
+        u = np.clip(self.variable.probability(t), _OUTERMOST, 1 - _OUTERMOST)
+        return stretch(u[:, None], (0,) if self._stretched else ())[:, 0]
+
+    def _coefficients(self, rule: Quadrature) -> Floats:
+        """The projection onto the polynomials whose products the rule integrates exactly."""
+        basis = self._polynomials.values(rule.nodes, rule.degree // 2)
+        return basis.T * rule.weights * self._density(rule.nodes)
+
+    def _next_rule(self) -> Quadrature | None:
+        rule = self._polynomials.extended(self._rule)
+        if rule is not None and np.all(
+            np.diff(np.r_[0, self.variable.probability(rule.nodes), 1]) > 0
+        ):
+            return rule
+        count = max(self._rule.degree - self._rule.degree % 2 + 1, 3)  # odd, to reuse the centre
+        count = min(count, max(2 * len(self._rule.nodes) - 1, 3))
+        return self._polynomials.gauss(count) if count <= self._polynomials.max_degree else None
+
+    def _number_of(self, t: float, u: float) -> int:
+        """That of a node, which is added if it is new."""
+        same = np.flatnonzero((np.abs(self._ts - t) < _SAME_NODE) | (self.nodes == u))
+        if len(same):
+            return int(same[0])
+        self._ts, self.nodes = np.r_[self._ts, t], np.r_[self.nodes, u]
+        return len(self.nodes) - 1
+
+    def _add_level(self, rule: Quadrature) -> None:
+        before, u = len(self.nodes), self._probabilities(rule.nodes)
+        numbers = [self._number_of(*node) for node in zip(rule.nodes, u, strict=True)]
+        coefficients = self._coefficients(rule)
+        projection = coefficients @ np.eye(len(self.nodes))[numbers]
+        change = projection.copy()
+        change[: len(self._projection), :before] -= self._projection
+        used = np.union1d(numbers, np.flatnonzero(self._projection.any(0)))
+        distance = np.minimum(self.nodes, 1 - self.nodes)[used]
+        slack = projection[0, used] * np.where(distance > _OUTERMOST, EPS / distance, _TAIL_GROWTH)
+        self._levels.append(Level(range(before, len(self.nodes)), used, change[:, used], slack))
+        self._rule, self._projection = rule, projection
+
+    def level(self, number: int) -> Level | None:
+        """None past the last one."""
+        while len(self._levels) <= number:
+            rule = self._next_rule()
+            if rule is None:
+                return None
+            self._add_level(rule)
+        return self._levels[number]
+
+    def biases(self, count: int) -> Floats:
+        """How far off the rules may be on each of the first polynomials, for all their exactness.
+
+        The nodes are rounded to the `resolution`, and the law's moments may be inexact.
+        """
+        slopes = np.arange(count) ** 1.5  # about the RMS derivative of each
+        own = self.variable.biases
+        return self._resolution * slopes + (0 if own is None else own[:count])
+
+    def basis(self, u: Floats, count: int) -> Floats:
+        """The functions that the first `count` coefficients stand for, at some points u."""
+        t = self.variable.at(unstretch(u[:, None], (0,))[:, 0] if self._stretched else u)
+        return self._polynomials.values(t, count - 1) / self._density(t)[:, None]

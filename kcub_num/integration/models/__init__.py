@@ -1,0 +1,1 @@
+"""Kernels, their fit to values, and the Gaussian process that gives a rule's weights."""

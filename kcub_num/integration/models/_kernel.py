@@ -1,0 +1,124 @@
+"""The family of kernels that `integrate` chooses from."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy.special import factorial
+
+from kcub_num.integration.domains._polynomials import Polynomials
+from kcub_num.integration.models._loops import contract
+from kcub_num.kernels import _bernoulli, _loops
+from kcub_num.kernels._assembly import Assembler
+from kcub_num.support._checks import Floats
+from kcub_num.support._simd import LANES
+
+DEGREE = 10  # of a coordinate's polynomials; a model that needs more suits a Sobolev kernel
+# A Sobolev term is about 2π times smaller than the one before, and b₁ has the variance 1/12. With
+# like factors, one gamma and one frequency mean about the same for both kinds of coordinate.
+_FALL, _FIRST_VARIANCE = 4, 1 / 12
+
+
+@dataclass(frozen=True)
+class FittedKernel:
+    """K = Π_j (1 + γ_j η_j), with a frequency for each coordinate.
+
+    η_j is the paper's η_α with the term of order τ, and the periodic term for τ = α, multiplied
+    by ``frequency[j] ** (2τ − 2)``: each further derivative is expected to be that much larger.
+    With all frequencies 1 this is ``SobolevKernel(alpha, gamma)``.
+
+    A coordinate may instead have `polynomials`: the orthonormal φ_k of its own law, or of its
+    normal score. Then η_j = Σ_{k=1..10} (frequency[j]/4)^(2k−2) φ_k φ_k / (12 k!).
+    """
+
+    alpha: int
+    gamma: tuple[float, ...]
+    frequency: tuple[float, ...]
+    polynomials: tuple[Polynomials | None, ...] = ()
+
+    def __repr__(self) -> str:
+        gamma, frequency = (", ".join(f"{v:.3g}" for v in x) for x in (self.gamma, self.frequency))
+        text = f"alpha={self.alpha}, gamma=({gamma}), frequency=({frequency})"
+        if self.polynomials:
+            names = ", ".join(family.name if family else "None" for family in self.polynomials)
+            text += f", polynomials=({names})"
+        return f"FittedKernel({text})"
+
+    def embedding(self, points: Floats, stretched: tuple[int, ...]) -> Floats:
+        """∫ K₀(points, v) dv under the density 1 − 12 b₂(v_j) in each stretched coordinate.
+
+        It follows from ∫ b_τ b₂ = (−1)^(τ−1) b_{τ+2}(0), and from b_m ∗ b₂ = −b_{m+2}.
+        Polynomials are functions of the input itself, and have the mean 0 wherever the nodes are.
+        """
+        total = np.zeros(len(points))
+        for j in sorted({*stretched} - native_coordinates(self).keys()):
+            x, growth, alpha = points[:, j], self.frequency[j] ** 2, self.alpha
+            moment = (-1) ** alpha * growth ** (alpha - 1) * _bernoulli.values(2 * alpha + 2, x)
+            for tau in range(2, alpha + 1, 2):
+                overlap = -float(_bernoulli.value(tau + 2, Fraction(0)))
+                moment += growth ** (tau - 1) * overlap * _bernoulli.values(tau, x)
+            total -= 12 * self.gamma[j] * moment * (1 + total)
+        return total
+
+
+def native_coordinates(kernel: FittedKernel) -> dict[int, Polynomials]:
+    """Those that have polynomials."""
+    return {j: family for j, family in enumerate(kernel.polynomials) if family}
+
+
+def polynomial_scales(kernel: FittedKernel, j: int) -> Floats:
+    """The c_k in γ_j η_j = Σ c_k² φ_k φ_k."""
+    k = np.arange(1, DEGREE + 1)
+    first = kernel.gamma[j] * _FIRST_VARIANCE
+    return np.sqrt(first / factorial(k)) * (kernel.frequency[j] / _FALL) ** (k - 1)
+
+
+class Model(Assembler):
+    """Assembles a fitted kernel's K₀, and contracts its derivatives.
+
+    The points hold t for a coordinate with polynomials, and u for the others. Polynomials run
+    through the loops of a Sobolev kernel, as its smooth terms with no periodic one.
+    """
+
+    def __init__(self, kernel: FittedKernel) -> None:
+        self._kernel, self._native = kernel, native_coordinates(kernel)
+        self._alpha, dim = kernel.alpha, len(kernel.gamma)
+        self._coordinates = list(range(dim))
+        self._set_plan(_loops.PRODUCT, list(kernel.gamma))
+        self._padding = len(self._scales) - dim
+        self._terms = max(kernel.alpha, DEGREE) if self._native else kernel.alpha
+        frequency = np.r_[np.ones(self._padding), kernel.frequency]
+        self._growth = frequency[:, None] ** np.r_[0, np.arange(kernel.alpha)]
+        periodic = np.zeros((len(frequency), self._terms + 1))
+        periodic[:, : kernel.alpha + 1] = self.plan.periodic * self._growth[:, -1:] ** 2
+        periodic[[self._padding + j for j in self._native]] = 0
+        self.plan = self.plan._replace(alpha=self._terms, periodic=periodic)
+
+    def rows(self, points: Floats) -> Floats:
+        if not self._native:
+            return super().rows(points) * self._growth
+        rows, x = np.zeros((len(points), *self.plan.periodic.shape)), points[:, self._coordinates]
+        rows[..., 0] = x
+        for tau in range(1, self._alpha + 1):
+            scales = np.sqrt(self._scales) * self._growth[:, tau]
+            rows[..., tau] = scales * _bernoulli.values(tau, x)
+        for j, family in self._native.items():
+            values = family.values(points[:, j], DEGREE)[:, 1:]
+            rows[:, self._padding + j, 1 : DEGREE + 1] = values * polynomial_scales(self._kernel, j)
+        return rows
+
+    def contract(self, points: Floats, w: Floats, a: Floats) -> tuple[Floats, Floats]:
+        """Σ w ∘ D and D a, for D the derivatives by each log γ_j, then by each log frequency²."""
+        rows, n = self.rows(points), len(points)
+        columns = self.columns(rows)
+        kinds = 2 if self._terms > 1 else 1  # α = 1 has no frequencies
+        both = np.stack([rows, rows * np.r_[1, np.arange(self._terms)]][:kinds])
+        periodic = np.stack([self.plan.periodic, (self._alpha - 1) * self.plan.periodic])
+        out = np.zeros((len(columns), kinds, rows.shape[1], 2, LANES))
+        padded = np.pad(w, ((0, 0), (0, -n % LANES))) if n % LANES else w
+        scratch = np.empty(2 * rows.shape[1] * LANES)
+        contract(self._terms, periodic, both, columns, padded, a, out, scratch)
+        sums = (
+            out[:, :, self._padding :].transpose(3, 0, 4, 1, 2).reshape(2, len(columns) * LANES, -1)
+        )
+        return sums[0].sum(0), sums[1, :n]

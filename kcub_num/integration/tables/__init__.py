@@ -1,0 +1,1 @@
+"""A simulator's runs in a table."""

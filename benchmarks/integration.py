@@ -12,9 +12,12 @@ from functools import cache, partial, reduce
 from pathlib import Path
 
 import numpy as np
+import peers
 import qmcpy
 from common import cholesky_seconds, heading, in_new_process, peak_bytes, report, row, seconds
 from integrands import FAMILIES, ROUGH, SMOOTH, Integrand, integrand
+from models import Model
+from scipy import stats
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
@@ -22,19 +25,20 @@ import kcub_num as kc
 from kcub_num.studies import EllipticPDE, pde_gammas
 
 RUNS, DIMS, SIZES = 10, (2, 4, 8, 20), (1024, 4096)
+UNCERTAINTY = 1e-13  # relative, of the references that come from a quadrature
 SEED = 1220  # of the integrands; the method was tuned on others
 INTRODUCTION = f"""# Accuracy of `integrate`
 
 Is `integrate` more accurate than quasi-Monte Carlo (QMC) on my kind of function? Usually by far if
-the function is smooth and has few coordinates that matter. With a kink, a jump or a singular corner
-it can lose. The peers here are all QMC rules: adaptive cubature and sparse grids are not compared,
-and can be far better on smooth functions.
+the function is smooth and has few coordinates that matter. With a kink or a jump it can lose. The
+peers here are all QMC rules; [Published models](models.md) has sparse grids too.
 
 `python benchmarks/integration.py` writes this page. Each error is the root mean square of {RUNS}
-runs with n evaluations. The integrands are in `benchmarks/integrands.py`: coordinate j has the
-importance j^-1.5, in a random order. The peers are SciPy's scrambled Sobol' points, and from
-QMCPy {qmcpy.__version__} a [tent-folded](lattices.md) lattice, an order-2 digital net and Bayesian
-lattice cubature. The last loses the sign of a negative integral, which is given back to it.
+runs with n evaluations, and at least 1e-13 of the integral. The integrands are in
+`benchmarks/integrands.py`: coordinate j has the importance j^-1.5, in a random order. The peers are
+SciPy's scrambled Sobol' points, and from QMCPy {qmcpy.__version__} a [tent-folded](lattices.md)
+lattice, an order-2 digital net and Bayesian lattice cubature. The last loses the sign of a negative
+integral, which is given back to it.
 
 - **Gain** is the best peer's error over ours, so below 1 is a loss.
 - **Held** counts the runs whose error bar held the truth.
@@ -82,7 +86,7 @@ def cell(case: tuple[str, int, int]) -> dict:
         for seed in range(RUNS):
             ours = kc.integrate(f, 0, [1] * dim, n, seed)
             points = (
-                qmc.Sobol(dim, rng=seed).random(n),
+                qmc.Sobol(dim, bits=53, rng=seed).random(n),
                 1 - abs(2 * qmcpy.Lattice(dim, seed=seed).gen_samples(n) - 1),
                 qmcpy.DigitalNetB2(dim, seed=seed, alpha=2).gen_samples(n),
             )
@@ -91,19 +95,21 @@ def cell(case: tuple[str, int, int]) -> dict:
             ]
             errors.append(np.subtract([ours.estimate, *peers], exact))
             bars.append(ours.error)
-    rms, held = np.sqrt(np.mean(np.square(errors), 0)), np.sum(np.abs(errors)[:, 0] <= bars)
+    floor = UNCERTAINTY * abs(exact)
+    rms = np.maximum(np.sqrt(np.mean(np.square(errors), 0)), floor)
+    held = np.sum(np.abs(errors)[:, 0] <= np.add(bars, floor))
     return {
         "rms": rms,
         "gain": rms[1:].min() / rms[0],
         "held": held,
-        "width": np.mean(bars) / rms[0],
+        "width": max(np.mean(bars), floor) / rms[0],
     }
 
 
 def large_budget(family: str, dim: int) -> tuple[float, float, float, float]:
     (f, exact), results = integrand(family, dim, SEED), []
     time = seconds(lambda: results.append(kc.integrate(f, 0, [1] * dim, 2**20, 0)), 1)
-    equal = f(results[0].lattice.points).mean()
+    equal = peers.tent_lattice(Model(f, [stats.uniform()] * dim), 2**20, 0)
     return abs(results[0].estimate - exact), abs(equal - exact), time, peak_bytes()
 
 

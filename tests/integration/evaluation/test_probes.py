@@ -49,7 +49,8 @@ def test_a_failure_on_one_face_leaves_the_others_to_be_stretched():
 
     result = kc.integrate(f, 0, [1, 1], 300, 0)
     assert result.stretched == (1,)
-    assert holds(result, RATIO * 2 / 3, 1e-3)
+    # 1 − cos x itself loses five digits at the grid's first node.
+    assert abs(result.estimate - RATIO * 2 / 3) < result.error + 1e-12 < 1e-9
 
 
 @pytest.mark.parametrize("domain", [{"a": 1e12, "b": 1e12 + 1}, {"measure": stats.uniform(1e12)}])

@@ -22,8 +22,8 @@ def _split(lines: Iterable[str], delimiter: str | None) -> Iterator[Line]:
     return tidy((reader.line_num, cells) for cells in reader)
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    """The one under which the most cells are numbers."""
+def delimiter_of(lines: list[str]) -> str | None:
+    """The one under which the most cells are numbers. None is any white space."""
     ends = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES:][-_SAMPLE_LINES:]
     sample = [line[:_SAMPLE_WIDTH] for line in ends]
 
@@ -56,7 +56,7 @@ def text_lines(text: str, path: PathLike) -> list[Line]:
     """The cells of each line that has any."""
     lines = io.StringIO(text).readlines()
     try:
-        delimiter = _delimiter(lines)
+        delimiter = delimiter_of(lines)
         return list(_split(_limited(lines, delimiter, path), delimiter))
     except csv.Error as error:
         raise FileFormatError(f"{path}: not a table: {error}") from None

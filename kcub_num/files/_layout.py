@@ -83,8 +83,8 @@ def _header(above: list[Line], width: int) -> list[str] | None:
     return _headings(lines[-1], width) if lines else None
 
 
-def arrange(lines: list[Line], path: PathLike) -> tuple[list[str] | None, list[Line]]:
-    """The headings if there are any, and the rows of numbers, all of one width."""
+def arrange(lines: list[Line], path: PathLike) -> tuple[list[str] | None, list[Line], list[int]]:
+    """Any headings, the rows of numbers, all of one width, and which of the cells those are."""
     start = _first_data_row(lines, path)
     body = [line for line in lines[start:] if not _is_comment(line[1])]
     longest, width = max(((line, len(cells)) for line, cells in body), key=lambda pair: pair[1])
@@ -112,4 +112,4 @@ def arrange(lines: list[Line], path: PathLike) -> tuple[list[str] | None, list[L
             return cells
         return [cells[j] if j < len(cells) else "" for j in columns]
 
-    return names and pick(names), [(line, pick(cells)) for line, cells in body]
+    return names and pick(names), [(line, pick(cells)) for line, cells in body], columns

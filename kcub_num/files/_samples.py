@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kcub_num.files._table import Table
 from kcub_num.support._checks import Floats, Ints
@@ -31,6 +32,14 @@ class Samples:
         return self.table.place(self.rows[row], self.coordinates[j])
 
 
+def _check_coordinates(table: Table, inputs: list[int], missing: NDArray[np.bool_]) -> None:
+    if missing.any():
+        row, k = np.argwhere(missing)[0]
+        raise FileFormatError(
+            f"{table.place(row, inputs[k])}: the coordinate is empty or not finite"
+        )
+
+
 def read_samples(table: Table, inputs: list[int], outputs: list[int], drop_failed: bool) -> Samples:
     """The numbers in the columns of the coordinates and of the values."""
     try:
@@ -41,11 +50,7 @@ def read_samples(table: Table, inputs: list[int], outputs: list[int], drop_faile
         ) from None
     results = table.numbers(outputs, lenient=drop_failed)
     failed = np.asarray(np.isnan(results).any(1))
-    if (missing := np.isnan(nodes) & ~failed[:, None]).any():
-        row, k = np.argwhere(missing)[0]
-        raise FileFormatError(
-            f"{table.place(row, inputs[k])}: the coordinate is empty or not finite"
-        )
+    _check_coordinates(table, inputs, np.isnan(nodes) & ~failed[:, None])
     if failed.any():
         row, k = np.argwhere(np.isnan(results))[0]
         count = f"{failed.sum()} of {len(failed)} rows"
@@ -63,3 +68,11 @@ def read_samples(table: Table, inputs: list[int], outputs: list[int], drop_faile
         raise FileFormatError(f"{table.path}: an integral needs at least two rows with values")
     names, rows = [table.name(j) for j in outputs], np.flatnonzero(~failed)
     return Samples(nodes[rows], results[rows], names, table, rows, inputs)
+
+
+def read_runs(table: Table, inputs: list[int], outputs: list[int]) -> Samples:
+    """Every row, with NaN for a result that has not come."""
+    nodes = table.numbers(inputs)
+    _check_coordinates(table, inputs, np.isnan(nodes))
+    names, rows = [table.name(j) for j in outputs], np.arange(len(nodes))
+    return Samples(nodes, table.numbers(outputs, lenient=True), names, table, rows, inputs)

@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import openpyxl
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
@@ -16,6 +16,14 @@ from kcub_num.files._cells import UNCOMPUTED, Line, tidy, too_ragged
 from kcub_num.support._errors import FileFormatError
 
 _Row = tuple[int, dict[int, Any]]  # its number, and the values by column
+
+
+class Sheet(NamedTuple):
+    """Its `lines` have a cell for each of the `columns`, counted from 1. `member` is its XML."""
+
+    lines: list[Line]
+    columns: list[int]
+    member: str
 
 
 class _Parser(WorkSheetParser):
@@ -54,7 +62,7 @@ def _has_numbers(page: Any) -> bool:
 
 
 def _read(data: bytes, sheet: str | None, limit: int) -> tuple[list[_Row] | None, list[str]]:
-    """The rows, if the sheet is clear; and the names of all sheets."""
+    """The rows and their member of the archive; or if the sheet is not clear, all sheets' names."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(member.file_size for member in archive.infolist()) > limit:
         raise ValueError(f"it unpacks to more than {limit >> 20} MiB")
@@ -69,10 +77,10 @@ def _read(data: bytes, sheet: str | None, limit: int) -> tuple[list[_Row] | None
     # openpyxl reports this flag as set where the file leaves it out.
     settings = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
     stale = any(re.search(rb"fullCalcOnLoad=.(1|true)", text) for text in settings)
-    return list(_rows(pages[sheet], stale)), list(pages)
+    return list(_rows(pages[sheet], stale)), [pages[sheet]._worksheet_path]
 
 
-def sheet_lines(data: bytes, path: PathLike, sheet: str | None, limit: int) -> list[Line]:
+def read_sheet(data: bytes, path: PathLike, sheet: str | None, limit: int) -> Sheet:
     """The named sheet, or the only one with numbers, less its empty rows and columns."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
@@ -86,4 +94,5 @@ def sheet_lines(data: bytes, path: PathLike, sheet: str | None, limit: int) -> l
         raise FileFormatError(
             f"{path}: its cells are scattered over {len(columns)} columns, and form no table"
         )
-    return list(tidy((line, [str(row.get(j, "")) for j in columns]) for line, row in rows))
+    lines = tidy((line, [str(row.get(j, "")) for j in columns]) for line, row in rows)
+    return Sheet(list(lines), columns, names[0])

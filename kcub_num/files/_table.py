@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TextIO
 
 import numpy as np
 
@@ -21,16 +22,23 @@ from kcub_num.support._errors import FileFormatError
 
 MAX_BYTES = 2**29
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 can be read two ways
+_UNIT_IN_BRACKETS = re.compile(r"(\[[^][]*]|\([^()]*\))$")
+WORKBOOK_MARK = b"PK\x03\x04"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. `lines` holds the line number of each row in the file."""
+    """Cells as text.
+
+    `lines` holds the line number of each row in the file, and `positions` the place of each column
+    among a line's cells, since those that are empty throughout are left out.
+    """
 
     path: PathLike
     names: list[str] | None
     rows: list[list[str]]
     lines: list[int]
+    positions: list[int]
 
     @property
     def width(self) -> int:
@@ -40,6 +48,16 @@ class Table:
     def name(self, column: int) -> str:
         """A column's heading, or its position counted from 1."""
         return (self.names[column] if self.names else "") or f"column {column + 1}"
+
+    def columns_named(self, name: str) -> list[int]:
+        """Those with this heading; or else in another case; or else with a unit in brackets."""
+        headings = list(map(self.name, range(self.width)))
+        if name in headings:
+            return [j for j, heading in enumerate(headings) if heading == name]
+        folded = [heading.casefold() for heading in headings]
+        if name.casefold() not in folded:
+            folded = [_UNIT_IN_BRACKETS.sub("", heading).rstrip() for heading in folded]
+        return [j for j, heading in enumerate(folded) if heading == name.casefold()]
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, for a message."""
@@ -65,6 +83,11 @@ class Table:
                     if mark in cell and number(cell) is not None and not _GROUPED.fullmatch(cell):
                         found.add(mark)
         return found
+
+    @property
+    def has_decimal_commas(self) -> bool:
+        """Whether its numbers are written as 0,5."""
+        return self._decimal_marks == {","}
 
     def numbers(self, columns: Sequence[int], *, lenient: bool = False) -> Floats:
         """The chosen columns, with NaN for a cell that is empty or marks a missing value.
@@ -107,21 +130,25 @@ class Table:
         return value
 
 
-def _lines(path: PathLike, sheet: str | None) -> list[Line]:
-    data = read_bytes(path, MAX_BYTES)
-    if data.startswith(b"PK\x03\x04"):
-        from kcub_num.files._spreadsheet import sheet_lines  # openpyxl is slow to import
+def _lines(data: bytes, path: PathLike, sheet: str | None) -> list[Line]:
+    if data.startswith(WORKBOOK_MARK):
+        from kcub_num.files._spreadsheet import read_sheet  # openpyxl is slow to import
 
-        return sheet_lines(data, path, sheet, MAX_BYTES)
+        return read_sheet(data, path, sheet, MAX_BYTES).lines
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileFormatError(f"{path}: this is an old .xls workbook; save it as .xlsx or CSV")
     return text_lines(decode(data, path), path)
 
 
+def parse_table(data: bytes, path: PathLike, sheet: str | None) -> Table:
+    """The table in a file's bytes."""
+    names, body, positions = arrange(_lines(data, path, sheet), path)
+    return Table(path, names, [cells for _, cells in body], [line for line, _ in body], positions)
+
+
 def read_table(path: PathLike, sheet: str | None = None) -> Table:
     """Read delimited text or ``.xlsx``, passing over titles, comments and blank rows."""
-    names, body = arrange(_lines(path, sheet), path)
-    return Table(path, names, [cells for _, cells in body], [line for line, _ in body])
+    return parse_table(read_bytes(path, MAX_BYTES), path, sheet)
 
 
 def _inert(cell: str) -> str:
@@ -129,13 +156,18 @@ def _inert(cell: str) -> str:
     return f"'{cell}" if cell[:1] in "=+-@\t\r" and cell and number(cell) is None else cell
 
 
+def write_rows(text: TextIO, names: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
+    """Write CSV, from headings and numbers that are already text."""
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, names))
+    writer.writerows(map(_inert, row) for row in rows)
+
+
 def write_table(path: PathLike, names: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
-    """Write CSV atomically, from headings and numbers that are already text."""
+    """The same into a file, atomically."""
     with atomic_write(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_inert, names))
-        writer.writerows(map(_inert, row) for row in rows)
+        write_rows(text, names, rows)
         text.detach()
 
 

@@ -7,10 +7,10 @@ from kcub_num.files._atomic import PathLike
 from kcub_num.support._errors import FileFormatError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -27,11 +27,17 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return bytes(data)
 
 
-def decode(data: bytes, path: PathLike) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with lines that end in a plain newline."""
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 with its byte order, or None if ASCII takes one byte a character."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:64]:
-        encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
+        return "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
+    return encoding
+
+
+def decode(data: bytes, path: PathLike) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with lines that end in a plain newline."""
+    encoding = wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:

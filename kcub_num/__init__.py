@@ -11,9 +11,11 @@ from kcub_num.construction._cbc import cbc
 from kcub_num.construction._criterion import shift_averaged_error
 from kcub_num.integration._integrate import integrate
 from kcub_num.integration._result import IntegrationResult
-from kcub_num.integration._samples import integrate_samples
+from kcub_num.integration._samples import fit, integrate_samples
 from kcub_num.integration.models import _kernel
 from kcub_num.integration.models._kernel import FittedKernel
+from kcub_num.integration.surrogates._surrogate import Surrogate, load_surrogate
+from kcub_num.integration.tables._inputs_file import read_inputs
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
@@ -62,17 +64,21 @@ __all__ = [
     "Rule",
     "SobolevKernel",
     "SubsetWeights",
+    "Surrogate",
     "TooLargeError",
     "cbc",
     "design_nodes",
+    "fit",
     "integrate",
     "integrate_samples",
     "interpolate",
     "load_rule",
+    "load_surrogate",
     "mp",
     "optimal_rule",
     "read_gamma",
     "read_generating_vector",
+    "read_inputs",
     "report_progress",
     "shift_averaged_error",
     "sobol_net",

@@ -10,6 +10,7 @@ from typer import Option
 
 import kcub_num as kc
 from kcub_num.integration.domains._box import Box
+from kcub_num.integration.domains._measure import Measure
 from kcub_num.kernels._gamma import MAX_DIM, Gamma, Product
 from kcub_num.support._checks import finite_array, integer, parse_exact
 
@@ -56,6 +57,16 @@ Shifts = Annotated[
 ]
 Lower = Annotated[str, _option(None, "0,0", "Lower bounds, or one for all coordinates.")]
 Upper = Annotated[str, _option(None, "1,1", "Upper bounds, or one for all coordinates.")]
+Inputs = Annotated[
+    Path | None, _option(None, "FILE", "TOML with each input's name and law, in place of bounds.")
+]
+Values = Annotated[
+    str | None, _option(None, "COLUMNS", "The results, by name or by number, such as 7-9.")
+]
+Coordinates = Annotated[
+    str | None, _option(None, "COLUMNS", "Default: x1, x2, ..., or else all but the last.")
+]
+Sheet = Annotated[str | None, _option(None, "NAME", "The sheet of a workbook.")]
 Plot = Annotated[Path | None, _option(None, "FILE", "Draw the figure: .png, .pdf or .svg.")]
 Workers = Annotated[int | None, _option(None, "W", "Work on W processes; -1 is one a core.")]
 Normalize = Annotated[bool, flag("--normalize", "The best weights that sum to one.")]
@@ -167,3 +178,16 @@ def box(lower: str, upper: str, dim: int | None) -> Box:
     """The box that the options describe."""
     low, high = bounds(lower, upper)
     return Box(low if len(low) > 1 else low[0], high if len(high) > 1 else high[0], dim)
+
+
+def laws(
+    inputs: Path, lower: str, upper: str, coordinates: str | None
+) -> tuple[Measure, list[str]]:
+    """The measure in --inputs, and the inputs' names."""
+    if (lower, upper) != ("0", "1") or coordinates is not None:
+        raise ValueError(
+            "--inputs names the inputs and gives their ranges, so leave out --lower, --upper and "
+            "--coordinates"
+        )
+    found = kc.read_inputs(inputs)
+    return Measure(found.values()), list(found)

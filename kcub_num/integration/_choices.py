@@ -7,6 +7,7 @@ from kcub_num.kernels._sobolev import MAX_ALPHA, SobolevKernel
 from kcub_num.support._checks import integer
 
 METHODS = ("auto", "paper", "equal")
+_CHOSEN_BY_AUTO = ("kernel", "surrogate", "grid")
 MAX_DIM = 1000
 
 
@@ -24,6 +25,11 @@ class Choices:
     ) -> "Choices":
         """Check the options before any evaluation is spent."""
         integer(dim, "the dimension s", 1, MAX_DIM)
+        if method in _CHOSEN_BY_AUTO:
+            raise ValueError(
+                f"{method!r} is what the method 'auto' reports when it finds that best; it cannot "
+                "be forced. Ask for 'auto', which is the default"
+            )
         if method not in METHODS:
             raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
         gammas = None if gamma is None else as_gamma(gamma)

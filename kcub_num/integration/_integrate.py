@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from kcub_num.construction._criterion import MAX_N
 from kcub_num.files._atomic import PathLike
@@ -13,10 +12,13 @@ from kcub_num.integration._choices import Choices
 from kcub_num.integration._result import IntegrationResult, output_names
 from kcub_num.integration._runs import Outcome, Run, Tolerance
 from kcub_num.integration.designs._plan import plan_for
+from kcub_num.integration.designs._scales import scan_limit
 from kcub_num.integration.domains._domain import domain_for
+from kcub_num.integration.domains._region import Region
 from kcub_num.integration.evaluation._checkpoint import open_checkpoint
 from kcub_num.integration.evaluation._integrands import as_integrand
 from kcub_num.integration.evaluation._values import Evaluations
+from kcub_num.integration.surrogates._pending import Pending
 from kcub_num.kernels._gamma import GammaLike
 from kcub_num.support._checks import Seed, integer
 from kcub_num.support._executors import workers_for
@@ -51,12 +53,13 @@ def _warn(outcome: Outcome, tolerance: Tolerance | None, copies: int) -> None:
 
 def integrate(
     f: Any,
-    a: ArrayLike | None = None,
-    b: ArrayLike | None = None,
-    n: int = 1024,
+    a: Any = None,
+    b: Any = None,
+    n: int | float = 1024,
     rng: Seed = None,
     *,
     measure: Any = None,
+    args: Any = (),
     rtol: float | None = None,
     atol: float | None = None,
     design: str = "auto",
@@ -73,20 +76,23 @@ def integrate(
     checkpoint: PathLike | None = None,
     config: dict[str, Any] | None = None,
 ) -> IntegrationResult:
-    """The integral of `f` over the box from `a` to `b`, or its mean under `measure`.
+    """The integral of `f` from `a` to `b`, or its mean under `measure`.
 
     Parameters
     ----------
     f
         Takes nodes of shape (m, s) and returns (m, ...), real or complex. With
-        ``vectorized=False`` it takes one node of shape (s,). Or a UM-Bridge model, which is
-        called with `config`.
+        ``vectorized=False`` it takes one node of shape (s,), or s numbers. Any `args` follow. Or
+        a UM-Bridge model, which is called with `config`.
+    a, b
+        The limits of each coordinate. One may be infinite, or a function that takes the earlier
+        coordinates, of shape (m, j), and returns (m,).
     n
         The number of evaluations; with a tolerance, the most that may be spent.
     rng
         Seeds the lattices' random shifts.
     measure
-        A list of ``scipy.stats`` marginals, or a ``multivariate_normal``, in place of the box.
+        A list of ``scipy.stats`` marginals, or a ``multivariate_normal``, in place of the limits.
     rtol, atol
         Add nodes until ``error ≤ max(atol, rtol · |estimate|)``, reusing every value.
     design
@@ -108,20 +114,24 @@ def integrate(
     >>> abs(result.estimate - (np.e - 1) ** 3) < result.error < 1e-7
     True
     """
+    if isinstance(n, float) and n.is_integer():  # such as 1e3
+        n = int(n)
     domain, n = domain_for(a, b, measure), integer(n, "n", 2, MAX_N)
     choices = Choices.checked(method, alpha, gamma, domain.dim)
-    integrand = as_integrand(f, domain.dim, vectorized, config)
+    integrand = as_integrand(f, domain.dim, vectorized, config, args)
     batch_size = None if batch_size is None else integer(batch_size, "batch_size", 1)
     tolerance = Tolerance.checked(rtol, atol)
-    plan = plan_for(domain.dim, n, choices, z, tent, rng, growing=bool(tolerance), probe=probe)
+    scans = scan_limit(domain, n) if isinstance(domain, Region) else 0
+    growing = bool(tolerance)
+    plan = plan_for(domain.dim, n - scans, choices, z, tent, rng, growing=growing, probe=probe)
     adapts = _may_adapt(design, choices, z, tent)
     with workers_for(integrand, workers, executor) as team, open_checkpoint(checkpoint) as file:
         evaluations = Evaluations(team, integrand.vectorized, batch_size, domain, file)
-        run = Run(evaluations, plan, tolerance, integrand.model)
+        run = Run(evaluations, plan, tolerance, integrand.model, scans)
         if adapts and not (file and file.holds_a_lattice):
             outcome = run.adaptively(n, probe)
         else:
             outcome = run.on_a_lattice(choices)
     _warn(outcome, tolerance, team.generator_copies)
-    nodes, values = evaluations.finished()
-    return replace(outcome.result, nodes=nodes, values=values)
+    nodes, values, is_random = evaluations.finished()
+    return replace(outcome.result, nodes=nodes, values=values, _pending=Pending(domain, is_random))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from kcub_num.integration.bars._doubts import Doubts
 from kcub_num.integration.domains._domain import Domain, times_volume
 from kcub_num.integration.estimates._estimators import Estimate
 from kcub_num.integration.models._kernel import FittedKernel
+from kcub_num.integration.surrogates._pending import Pending
+from kcub_num.integration.surrogates._surrogate import Surrogate, warn_if_poor
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import Floats
@@ -54,6 +57,21 @@ class IntegrationResult:
     stretched: tuple[int, ...]
     nodes: Floats | None = None
     values: NDArray[Any] | None = None
+    _pending: Pending | None = None
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """A model of f from the `nodes` and `values`. It is fitted when first asked for."""
+        if self._pending is None or self.nodes is None or self.values is None:
+            raise ValueError("this result has kept no evaluations to fit a surrogate to")
+        model = self._pending.fit(self.nodes, self.values)
+        warn_if_poor(model, output_names(self.values.shape[1:]), stacklevel=3)
+        return model
+
+    def __float__(self) -> float:
+        if np.size(self.estimate) != 1 or np.iscomplexobj(self.estimate):
+            raise TypeError("only one real integral is a float; use the result's estimate")
+        return float(np.ravel(self.estimate)[0])
 
     def __repr__(self) -> str:
         error = f"{self.error:.2g}" if np.ndim(self.error) == 0 else self.error

@@ -27,6 +27,7 @@ from kcub_num.integration.estimates._combined import (
 )
 from kcub_num.integration.estimates._estimate import cells_for, estimate
 from kcub_num.integration.estimates._estimators import Estimate
+from kcub_num.integration.evaluation._scan import scan
 from kcub_num.integration.evaluation._values import Evaluations
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import as_nodes
@@ -72,12 +73,13 @@ def _allow_for_copies(result: IntegrationResult, copies: int) -> IntegrationResu
 
 @dataclass(frozen=True)
 class Run:
-    """`model` is what a checkpoint can know of the integrand."""
+    """`model` is what a checkpoint can know of f. `scan_limit` is for finding a region's scales."""
 
     evaluations: Evaluations
     plan: Plan
     tolerance: Tolerance | None
     model: dict[str, Any] | None
+    scan_limit: int
 
     def _outcome(
         self, found: Estimate, doubts: Doubts, lattice: Lattice, stretched: tuple[int, ...]
@@ -109,6 +111,7 @@ class Run:
         """Follow the plan: each of its lattices has the one before as its even points."""
         plan, domain, file = self.plan, self.evaluations.domain, self.evaluations.checkpoint
         largest = file.lattice_for(plan, domain, self.model) if file else plan.new_lattice()
+        scan(self.evaluations, self.scan_limit)
         stretched, values = self._probe(), None
         for size in plan.sizes:
             lattice = Lattice(largest.z, size, largest.shift, largest.tent)
@@ -137,7 +140,7 @@ class Run:
             return True
         if self.tolerance and design.samples:
             return False
-        raise file.refusal(f"other nodes: it was begun with a larger n than {budget}")
+        raise file.refusal("other nodes: it was begun with a larger n")
 
     def _adaptive_outcome(self, design: AdaptiveDesign, found: Estimate) -> Outcome:
         return self._outcome(
@@ -160,6 +163,8 @@ class Run:
         seed, steps = (
             file.steps_for(self.plan, domain, self.model) if file else (self.plan.draw_shift(), [])
         )
+        scan(self.evaluations, self.scan_limit)
+        budget -= self.evaluations.count
         design, policy = AdaptiveDesign(domain), Policy(budget, bool(self.tolerance), probe, seed)
         stored = len(steps)
         for number in itertools.count():

@@ -45,6 +45,8 @@ class Lattice:
     tent: bool
 
     def __init__(self, z: Any, n: int, shift: Any = None, tent: bool = False) -> None:
+        if hasattr(z, "n_max"):  # a generating vector, which warns if n is past its range
+            z = z.lattice(n).z
         z = components(z)
         if shift is not None:
             shift = shift if isinstance(shift, Iterable) else [shift] * len(z)

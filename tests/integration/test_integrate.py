@@ -158,7 +158,7 @@ def test_pointwise_functions_and_functions_that_change_their_argument():
         ({"f": lambda x: None}, "numbers"),
         ({"a": [0, 2, 0]}, "swapped in coordinate 1"),
         ({"b": [1, 1]}, "shapes"),
-        ({"b": np.inf}, "measure="),
+        ({"b": -np.inf}, "swapped"),
         ({"measure": [stats.norm()]}, "either"),
         ({"a": None, "b": None, "measure": [stats.norm(0, -1)]}, "invalid"),
         ({"n": 1}, "at least 2"),

@@ -1,11 +1,11 @@
 """A box, as a map from the unit cube."""
 
+import copy
 import math
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kcub_num.integration.domains._controls import Controls
 from kcub_num.integration.domains._variables import UNIFORM, Variable
@@ -18,10 +18,7 @@ class Box:
     unbounded: tuple[int, ...] = ()
 
     def __init__(self, a: Any, b: Any, dim: int | None = None) -> None:
-        try:
-            low, high = finite_array(a, "a"), finite_array(b, "b")
-        except ValueError as error:
-            raise ValueError(f"{error}. For an unbounded domain, use measure=") from None
+        low, high = finite_array(a, "a"), finite_array(b, "b")
         sizes = {x.size for x in (low, high) if x.ndim}
         if dim is not None:
             sizes.add(dim)
@@ -54,15 +51,11 @@ class Box:
         u = (x - self.low) / (self.high - self.low)
         return np.where(abs(u - 0.5) <= 0.5 + 1e-12, np.clip(u, 0, 1), u)
 
-    def first_outside(self, x: Floats) -> tuple[int, int] | None:
-        """The row and the coordinate of a point that is not in the box, if there is one."""
-        u = self.inverse(x)
-        rows, coordinates = np.nonzero((u < 0) | (u > 1))
-        return (int(rows[0]), int(coordinates[0])) if len(rows) else None
-
-    def reaches(self, u: Floats) -> NDArray[np.bool_]:
-        """Which points have an image: all."""
-        return np.ones(len(u), dtype=bool)
+    def for_means(self) -> "Box":
+        """The same box with the volume 1, so that an integral over it is a mean."""
+        box = copy.copy(self)
+        box.volume = Fraction(bool(self.volume))
+        return box
 
     def controls(self, u: Floats) -> Controls:
         """A box needs none."""

@@ -4,23 +4,43 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kcub_num.integration.domains._box import Box
 from kcub_num.integration.domains._measure import Measure
 from kcub_num.integration.domains._polynomials import Polynomials
+from kcub_num.integration.domains._region import Region, is_region
 from kcub_num.integration.domains._variables import UNIFORM
 from kcub_num.support._checks import EPS, Floats, log2, scaled_float
 
-Domain: TypeAlias = Box | Measure
+Domain: TypeAlias = Box | Measure | Region
 
 
 def domain_for(a: Any, b: Any, measure: Any) -> Domain:
     """The domain that the arguments describe."""
     if measure is None and a is not None and b is not None:
-        return Box(a, b)
+        return Region(a, b) if is_region(a, b) else Box(a, b)
     if measure is not None and a is None and b is None:
         return Measure(measure)
     raise TypeError("give either the bounds a and b, or measure=")
+
+
+def reaches(domain: Domain, u: Floats) -> NDArray[np.bool_]:
+    """Which points have an image. A quantile function, or a limit, may fail very near an end."""
+    try:
+        with np.errstate(all="ignore"):
+            domain(u)
+    except (ArithmeticError, ValueError, RuntimeError):
+        if len(u) <= 1:
+            return np.zeros(len(u), dtype=bool)
+        return np.concatenate([reaches(domain, half) for half in np.array_split(u, 2)])
+    return np.ones(len(u), dtype=bool)
+
+
+def first_outside(u: Floats) -> tuple[int, int] | None:
+    """The row and the coordinate of a point that `inverse` has put outside the unit cube."""
+    rows, coordinates = np.nonzero(~((u >= 0) & (u <= 1)))
+    return (int(rows[0]), int(coordinates[0])) if len(rows) else None
 
 
 def polynomials_of(domain: Domain) -> tuple[Polynomials | None, ...]:

@@ -65,3 +65,9 @@ def factor_of(law: Any) -> Floats:
             "the covariance is not positive semidefinite: no random vector has these correlations"
         )
     return factor
+
+
+def scores_of(x: Floats, mean: Floats, factor: Floats) -> Floats:
+    """The z for which mean + zF is nearest to x, on the scale of each coordinate."""
+    deviations = _deviations(factor.T @ factor)
+    return np.linalg.lstsq((factor / deviations).T, ((x - mean) / deviations).T)[0].T.astype(float)

@@ -34,6 +34,7 @@ class Variable:
     at: Callable[[Floats], Floats]
     probability: Callable[[Floats], Floats]
     biases: Floats | None = None
+    standard: tuple[float, float] | None = None  # the mean and deviation, if t is made from them
 
 
 def _uniform_at(u: Floats) -> Floats:
@@ -75,6 +76,7 @@ def _own_variable(law: Any, quantile: Quantile, own: Moments) -> Variable:
         lambda u: (quantile(np.clip(u, EPS / 2, 1 - EPS / 2)) - own.mean) / own.deviation,
         lambda t: law.cdf(own.mean + own.deviation * t),
         _TAIL_GROWTH * own.tail * abs(at_ends).sum(0) + sum(own.errors),
+        (own.mean, own.deviation),
     )
 
 

@@ -37,7 +37,7 @@ class Checkpoint:
 
     On a lattice of n, node k has the position k/n, so nested lattices share their rows, and probes
     of the boundary have negative ones. An adaptive run counts its nodes from 0, and records its
-    steps. Nothing is written until there is an evaluation to add.
+    steps. A scan for scales counts down from −2. Nothing is written until there is a value to add.
     """
 
     def __init__(self, connection: sqlite3.Connection, path: PathLike) -> None:
@@ -131,6 +131,20 @@ class Checkpoint:
     @stretched.setter
     def stretched(self, coordinates: tuple[int, ...]) -> None:
         self._design["stretched"], self._design_is_written = coordinates, False
+
+    @property
+    def scan(self) -> dict[str, Any] | None:
+        """What the search for a region's scales found, or None while that is open."""
+        return self._design.get("scan")
+
+    @scan.setter
+    def scan(self, found: dict[str, Any]) -> None:
+        self._design["scan"], self._design_is_written = found, False
+
+    def nodes_at(self, positions: Floats) -> Floats:
+        """Those that are stored, and NaN for the others."""
+        lacking = json.dumps([np.nan] * len(self._design["shift"]))
+        return np.array([json.loads(self._rows.get(p, [lacking])[0]) for p in positions.tolist()])
 
     def recall(self, positions: Floats, design: Floats) -> tuple[Ints, NDArray[Any]]:
         """Which of the positions are stored, and their values. Their nodes must be `design`'s."""

@@ -1,5 +1,6 @@
 """The forms that an integrand can take, each as a function of a batch of nodes."""
 
+import inspect
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -98,9 +99,63 @@ def _as_json(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def as_integrand(f: Any, dim: int, vectorized: bool, config: dict[str, Any] | None) -> Integrand:
+@dataclass(frozen=True)
+class _Call:
+    """f with its further arguments. If it is `spread`, each coordinate is an argument."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    spread: bool
+
+    def __call__(self, x: Floats) -> Any:
+        if self.spread:
+            return self.function(*x.tolist(), *self.args)
+        try:
+            return self.function(x, *self.args)
+        except TypeError as error:
+            if x.shape != (1,):
+                raise
+            try:  # a function of one number, such as math.sin
+                return self.function(x.item(), *self.args)
+            except TypeError:
+                raise error from None
+
+
+def _required_arguments(f: Callable[..., Any]) -> int:
+    try:
+        parameters = inspect.signature(f, follow_wrapped=False).parameters.values()
+    except (TypeError, ValueError):  # some compiled functions have no signature
+        return 1
+    positional = (p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD))
+    return sum(p.default is p.empty for p in positional)
+
+
+def _is_spread(f: Callable[..., Any], dim: int, vectorized: bool, args: tuple[Any, ...]) -> bool:
+    count = _required_arguments(f) - len(args)
+    if count <= 1:
+        return False
+    if count != dim:
+        raise TypeError(
+            f"f needs {count} arguments, but the integral has s = {dim}. It is given the nodes as "
+            "one array; pass any further arguments as args=(...)"
+        )
+    if vectorized:
+        raise TypeError(
+            f"f needs {count} arguments, but is given the nodes as one array of shape (m, s). If "
+            "they are the coordinates, pass vectorized=False; or if f works on arrays, it is "
+            "faster to integrate lambda x: f(*x.T). Pass any further arguments as args=(...)"
+        )
+    return True
+
+
+def as_integrand(
+    f: Any, dim: int, vectorized: bool, config: dict[str, Any] | None, args: Any = ()
+) -> Integrand:
     """Check `f`, and wrap it."""
+    args = args if isinstance(args, tuple) else (args,)
     if hasattr(f, "get_input_sizes"):
+        if args:
+            raise TypeError("a UM-Bridge model takes config, not args")
         config = config or {}
         sizes = f.get_input_sizes(config)
         if sum(sizes) != dim:
@@ -111,4 +166,4 @@ def as_integrand(f: Any, dim: int, vectorized: bool, config: dict[str, Any] | No
         raise TypeError(f"f must be a function or a UM-Bridge model, not {type(f).__name__}")
     if config is not None:
         raise TypeError("config is for UM-Bridge models only")
-    return Integrand(f, bool(vectorized))
+    return Integrand(_Call(f, args, _is_spread(f, dim, vectorized, args)), bool(vectorized))

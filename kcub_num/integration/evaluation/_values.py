@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration.designs._round import Round
-from kcub_num.integration.domains._domain import Domain
+from kcub_num.integration.domains._domain import Domain, reaches
+from kcub_num.integration.domains._region import Region
 from kcub_num.integration.evaluation._checkpoint import Checkpoint
 from kcub_num.integration.evaluation._integrands import Job
 from kcub_num.support._checks import Floats, Ints
@@ -19,13 +20,21 @@ _BATCHES = 64  # by default: enough for workers and a checkpoint, and few enough
 _MIN_BATCH = 16  # nodes; fewer would waste a vectorised f
 _HINT = (
     "f is given nodes of shape (m, s) and must return shape (m, ...). "
-    "If it takes one node at a time, pass vectorized=False"
+    "If it takes one node at a time, or plain numbers, pass vectorized=False"
 )
 
 
 def are_finite(values: NDArray[Any]) -> NDArray[np.bool_]:
     """For each node."""
     return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+
+
+class Finished(NamedTuple):
+    """Nodes in the user's units, the values of f, and whether each is on a random lattice."""
+
+    nodes: Floats
+    values: NDArray[Any]
+    is_random: NDArray[np.bool_]
 
 
 class Evaluations:
@@ -42,16 +51,15 @@ class Evaluations:
         self.workers, self.domain, self.checkpoint = workers, domain, checkpoint
         self._vectorized, self._batch_size = vectorized, batch_size
         self.count = 0
-        self._rounds: list[tuple[Floats, NDArray[Any]]] = []
+        self._rounds: list[Finished] = []
         self._batches_in: list[tuple[Ints, NDArray[Any]]] = []  # of the round under way
         self._first: NDArray[Any] | None = None  # value of f
         self._collapsed = self._varies = False
         self._answered = False  # whether f has returned anything for a lattice
 
-    def finished(self) -> tuple[Floats, NDArray[Any]]:
-        """Every node that has a value, in the user's units, and those values."""
-        nodes, values = zip(*self._rounds, strict=True)
-        return np.concatenate(nodes), np.concatenate(values)
+    def finished(self) -> Finished:
+        """Every node that has a value."""
+        return Finished._make(map(np.concatenate, zip(*self._rounds, strict=True)))
 
     def _keep(self, rows: Ints, values: NDArray[Any]) -> None:
         if self._first is None:
@@ -114,9 +122,12 @@ class Evaluations:
                 self.checkpoint.add(positions, job.nodes[finite], values[finite])
         if not finite.all() and not round_.optional:
             row = finite.argmin()
-            raise ValueError(
-                f"f is {values[row]} at the node {job.nodes[row].tolist()}; it must be finite"
-            )
+            text = f"f is {values[row]} at the node {job.nodes[row].tolist()}; it must be finite"
+            if isinstance(self.domain, Region) and self.domain.infinite:
+                text += (
+                    ". If it overflows far out in a tail, make it 0 there, or give finite limits"
+                )
+            raise ValueError(text)
 
     def _evaluate(self, round_: Round, nodes: Floats, lacking: NDArray[np.bool_]) -> None:
         batches = [(rows[lacking[rows]], may_raise) for rows, may_raise in self._batches(round_)]
@@ -138,14 +149,23 @@ class Evaluations:
                 raise
 
     def at(self, round_: Round, *, is_over: bool = False) -> NDArray[Any]:
-        """The values, with NaN at an optional node where f or the domain fails.
+        """The values on the unit cube, with NaN at an optional node where f or the domain fails.
 
         If the round `is_over` in the checkpoint, what failed in it is not tried again.
         """
-        points, self._batches_in = round_.points, []
-        lacking = self.domain.reaches(points) if round_.optional else np.ones(len(points), bool)
+        points, domain = round_.points, self.domain
+        inside = reaches(domain, points) if round_.optional else np.ones(len(points), dtype=bool)
         nodes = np.full(points.shape, np.nan)
-        nodes[lacking] = self.domain(points[lacking])
+        nodes[inside] = domain(points[inside])
+        values = self.at_nodes(round_._replace(points=nodes), is_over=is_over)
+        if isinstance(domain, Region):
+            values[inside] = (values[inside].T * domain.jacobian(points[inside])).T
+        return values
+
+    def at_nodes(self, round_: Round, *, is_over: bool = False) -> NDArray[Any]:
+        """The values of f itself, at a round whose points are in the user's units."""
+        nodes, self._batches_in = round_.points, []
+        lacking = are_finite(nodes)
         if self.checkpoint:
             rows, stored = self.checkpoint.recall(round_.positions, nodes)
             if len(rows):
@@ -155,10 +175,11 @@ class Evaluations:
             self._evaluate(round_, nodes, lacking)
         shape = () if self._first is None else self._first.shape
         dtype = np.result_type(float, *{part.dtype for _, part in self._batches_in})
-        values = np.full((len(points), *shape), np.nan, dtype)
+        values = np.full((len(nodes), *shape), np.nan, dtype)
         for rows, part in self._batches_in:
             values[rows] = part
-        self.count += len(points)
+        self.count += len(nodes)
         if (finite := are_finite(values)).any():
-            self._rounds.append((nodes[finite], values[finite]))
+            is_random = np.full(finite.sum(), not round_.optional)
+            self._rounds.append(Finished(nodes[finite], values[finite], is_random))
         return values

@@ -27,6 +27,12 @@ class Data(NamedTuple):
     shares: Floats  # in proportion to the weights of the rule that needs no kernel
     standard: Floats  # each coordinate's own variable t
 
+    @classmethod
+    def unweighted(cls, points: Floats, values: Floats, standard: Floats) -> "Data":
+        """With a constant trend, no cosets, and equal shares."""
+        n = len(points)
+        return cls(points, values, np.ones((n, 1)), np.zeros(n, np.int64), np.ones(n), standard)
+
     def seen_by(self, kernel: FittedKernel | SobolevKernel) -> Floats:
         """The points, with t in place of u where the kernel has polynomials."""
         if not (isinstance(kernel, FittedKernel) and kernel.polynomials):
@@ -92,10 +98,16 @@ class Process:
 
     def weights(self, stretched: tuple[int, ...]) -> Floats:
         """The weights with the least posterior variance among those exact for the trend."""
-        whitened = blas.dgemm(1.0, self._basis, self._unit())
+        embedding = np.zeros(len(self._points))
         if stretched:
             embedding = cast(FittedKernel, self.kernel).embedding(self.data.points, stretched)
-            whitened += self.unexplained(embedding[:, None])
+        return self.weights_for(1.0, embedding)
+
+    def weights_for(self, mass: float, embedding: Floats) -> Floats:
+        """The same for any integral, from its values on the constant 1 and on K₀(points, ·)."""
+        whitened = blas.dgemm(mass, self._basis, self._unit()) + self.unexplained(
+            embedding[:, None]
+        )
         return self._backward(whitened)[:, 0]
 
     def _unit(self) -> Floats:
@@ -122,6 +134,11 @@ class Process:
     def coefficients(self) -> Floats:
         """Of the kernel's translates, in the posterior mean."""
         return self._backward(self.residual)
+
+    @property
+    def smoothing(self) -> Floats:
+        """The values less the posterior mean, at the nodes."""
+        return self._noise[:, None] * self.coefficients
 
     def surrogate(self, data: Data, stretched: tuple[int, ...]) -> tuple[Floats, Floats]:
         """The posterior mean at other points less its integral, and its bias by rounding."""

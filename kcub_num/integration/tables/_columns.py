@@ -26,21 +26,32 @@ _RANDOM = 0.6  # and no design is as uneven as this
 _LAST_COLUMNS = 8  # that are checked for being further results
 
 
-def _listed(table: Table, text: str) -> list[int]:
-    """Columns by heading, or by position counted from 1."""
+def _positions(item: str, width: int) -> list[int]:
+    """A column's number, or a range such as 7-9, counted from 1. Empty if it is neither."""
+    if ends := re.fullmatch(r"(\d{1,6})(?:\s*(?:[-–]|\.\.)\s*(\d{1,6}))?", item):
+        first, last = int(ends[1]), int(ends[2] or ends[1])
+        if 1 <= first <= last <= width:
+            return list(range(first - 1, last))
+    return []
+
+
+def listed(table: Table, text: str) -> list[int]:
+    """Columns by heading, or by position."""
     names, chosen = [table.name(j) for j in range(table.width)], []
     for item in [text] if text in names else map(str.strip, text.split(",")):
-        found = [j for j, name in enumerate(names) if name == item]
-        found = found or [j for j, name in enumerate(names) if name.casefold() == item.casefold()]
-        found = found or [j for j in range(table.width) if str(j + 1) == item]
-        if len(found) != 1:
-            problem = "is the name of several columns" if found else "is not one of its columns"
-            raise ValueError(f"{table.path}: {item!r} {problem}: {', '.join(names)}")
-        chosen += found
+        found = table.columns_named(item)
+        if len(found) > 1:
+            problem = "is the name of several columns"
+        elif found := found or _positions(item, table.width):
+            chosen += found
+            continue
+        else:
+            problem = f"is not one of its columns, 1 to {table.width}"
+        raise ValueError(f"{table.path}: {item!r} {problem}: {', '.join(names)}")
     return chosen
 
 
-def _is_counter(table: Table, j: int) -> bool:
+def is_counter(table: Table, j: int) -> bool:
     """Whether a column only numbers the rows. pandas and R leave such a first one unnamed."""
     unnamed = j == 0 and bool(table.names) and table.name(0) == "column 1"
     if len(table.rows) <= 2 or not (unnamed or _COUNTER.fullmatch(table.name(j))):
@@ -49,7 +60,7 @@ def _is_counter(table: Table, j: int) -> bool:
     return all(map(str.isdecimal, cells)) and (unnamed or len(set(cells)) == len(cells))
 
 
-def _named_coordinates(table: Table, columns: list[int]) -> list[int]:
+def named_coordinates(table: Table, columns: list[int]) -> list[int]:
     """Those with the names that ``kcub points`` gives, x1 to xs, in the table's order."""
     numbers = {j: int(name[1]) for j in columns if (name := _COORDINATE.fullmatch(table.name(j)))}
     counted = sorted(numbers.values())
@@ -158,7 +169,7 @@ def _infer(
 ) -> tuple[list[int], list[int]]:
     """The coordinates, and the results unless those are given, among the `rest`."""
     dim = max(len(low), len(high))  # 1 if the bounds leave it open
-    named = _named_coordinates(table, rest)
+    named = named_coordinates(table, rest)
     others = sorted({*rest} - {*named})
     if not outputs and [table.name(j) for j in rest] == [f"x{j + 1}" for j in range(len(rest))]:
         raise _only_nodes(table)
@@ -187,16 +198,22 @@ def _infer(
     return inputs, outputs or rest[-1:]
 
 
+def check_apart(table: Table, inputs: list[int], outputs: list[int]) -> None:
+    """Refuse a column that is used twice."""
+    if len({*inputs, *outputs}) < len(inputs) + len(outputs):
+        raise ValueError(f"{table.path}: coordinates and values need columns of their own")
+
+
 def choose_columns(
     table: Table, coordinates: str | None, values: str | None, low: list[float], high: list[float]
 ) -> tuple[list[int], list[int]]:
     """The columns of the coordinates and of the results. Each bound is one number, or s."""
-    inputs = None if coordinates is None else _listed(table, coordinates)
-    outputs = None if values is None else _listed(table, values)
+    inputs = None if coordinates is None else listed(table, coordinates)
+    outputs = None if values is None else listed(table, values)
     if inputs is None or outputs is None:
         texts = list(filter(table.is_text, range(table.width)))
         taken = {*(inputs or ()), *(outputs or ()), *texts}
-        rest = [j for j in range(table.width) if j not in taken and not _is_counter(table, j)]
+        rest = [j for j in range(table.width) if j not in taken and not is_counter(table, j)]
         if inputs is None:
             inputs, outputs = _infer(table, rest, outputs, low, high)
         elif not rest:
@@ -211,6 +228,5 @@ def choose_columns(
                 warnings.warn(
                     f"the column {table.name(j)!r} holds only text, and is ignored", stacklevel=2
                 )
-    if len({*inputs, *outputs}) < len(inputs) + len(outputs):
-        raise ValueError(f"{table.path}: coordinates and values need columns of their own")
+    check_apart(table, inputs, outputs)
     return inputs, outputs

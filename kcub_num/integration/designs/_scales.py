@@ -1,0 +1,162 @@
+"""Find where, and on what scale, f lives along each infinite coordinate.
+
+A line is scanned at distances r that grow by a fixed factor. Then r·|f| is about the mass between
+one and the next. A checkpoint that stopped within a scan resumes only while this rule is unchanged.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kcub_num.integration.designs._ridges import shear_from, stencil
+from kcub_num.integration.domains._region import Region
+from kcub_num.support._checks import EPS, Floats
+
+Sizes = Callable[[list[Floats]], Floats]  # |f| at each of some groups of points
+
+_FACTOR = 4.0
+_MAX_POWER = 50  # of that factor, either way: scales from 1e-30 to 1e30
+_FALLEN = 0.1  # of the largest mass, at which a scan has passed it
+_MAX_PASSES = 6  # of a whole line, each about the centre that the one before found
+_LOPSIDED = 0.8  # the excess of the mass on one side of a centre that is to be moved
+_RESERVE = 24  # evaluations; with fewer left, a scan that could be done without is not begun
+_NODES_PER_COORDINATE = 160  # enough for the farthest scale, or for every pass
+_MAX_SHARE = 1 / 3  # of the budget
+_GOLDEN = 0.618  # its multiples are spread evenly modulo 1
+_MAX_DECAY = 4  # the power of r that a ray's masses are weighted with; more could overflow
+# The others are multiples of a coordinate's typical distance.
+_OFF_CENTRE = 0.37  # where it waits for another's scan: not at 0, where f often vanishes
+_RIDGE_STEP = 10  # so far out, a Gaussian outweighs its other factors, and has not underflowed
+_TAIL = (4, 12, 32, 128, 4096)  # exp(−|x|) is below rounding at the last two
+# The scales of the three maps, which did best on Gaussians and exponentials for s ≤ 5:
+_HALF_LINE, _WHOLE_LINE, _LOGIT = 3, 6, 1.8
+
+
+def scan_limit(region: Region, budget: int) -> int:
+    """The most evaluations that `find_scales` may use."""
+    wanted = _NODES_PER_COORDINATE * len(region.infinite) + 2 * len(region.lines) ** 2
+    return min(wanted, int(_MAX_SHARE * budget))
+
+
+def _decay(moving: list[int]) -> int:
+    """f must fall faster than this power of the distance."""
+    return min(len(moving), _MAX_DECAY)
+
+
+def _needed_fall(moving: list[int]) -> str:
+    if len(moving) == 1:
+        return f"faster than 1/|x| as coordinate {moving[0]} grows"
+    return f"faster than 1/|x|^{_decay(moving)} away from the origin"
+
+
+def _typical(offsets: Floats, masses: Floats) -> float:
+    """The geometric mean of the distances."""
+    return float(np.exp(np.average(np.log(np.abs(offsets)), weights=masses)))
+
+
+class _Scanner:
+    def __init__(self, region: Region, sizes: Sizes, limit: int) -> None:
+        self._region, self._sizes, self._left = region, sizes, limit
+        self.distances = np.ones(region.dim)  # from the centre, typical of the mass
+
+    def _points(self, moving: list[int], offsets: Floats) -> Floats:
+        """`offsets` has a column for each of the `moving` coordinates."""
+        region = self._region
+        v = np.full((len(offsets), region.dim), _OFF_CENTRE)
+        v[:, region.infinite] *= self.distances[region.infinite]
+        v[:, moving] = offsets
+        for j in region.infinite:
+            v[:, j] = region.centres[j] + v[:, j] if j in region.lines else abs(v[:, j])
+        return region.placed(v)[0]
+
+    def _masses(self, moving: list[int], offsets: Floats) -> Floats:
+        """Along a ray, at offsets of the shape (powers, directions)."""
+        self._left -= offsets.size
+        if self._left < 0:
+            raise ValueError(
+                "n is too small to find the scale of f. Raise n, or give finite bounds; and check "
+                f"that f falls {_needed_fall(moving)}"
+            )
+        slopes = 1 - np.arange(len(moving)) * _GOLDEN % 1 / 2  # a diagonal may be a ridge
+        sizes = self._sizes([self._points(moving, np.outer(row, slopes)) for row in offsets])
+        return np.abs(offsets) ** _decay(moving) * sizes
+
+    def scan(self, moving: list[int]) -> tuple[Floats, Floats]:
+        """Offsets from the centre, and their masses. Those may all be 0."""
+        is_line = any(j in self._region.lines for j in moving)
+        unit = self.distances[moving[0]] * np.array([-1, 1] if is_line else [1])
+        powers, new = np.empty(0), [-1.0, 0.0, 1.0]
+        masses = np.empty((0, len(unit)))
+        while new:
+            found = self._masses(moving, np.outer(_FACTOR ** np.array(new), unit))
+            powers, masses = np.r_[powers, new], np.vstack([masses, found])
+            total, first, last = masses.sum(1), powers.argmin(), powers.argmax()
+            if total.any():
+                ends = (first, -1), (last, 1)
+                new = [powers[k] + step for k, step in ends if total[k] > _FALLEN * total.max()]
+            else:  # nothing yet, so take longer steps
+                new = [powers[first] - 2, powers[last] + 2] if self._left > _RESERVE else []
+            if total.any() and max(new, default=0) > _MAX_POWER:
+                raise ValueError(
+                    f"f does not fall {_needed_fall(moving)}, so its integral diverges, or "
+                    "converges only by oscillating"
+                )
+            new = [power for power in new if abs(power) <= _MAX_POWER]
+        return np.outer(_FACTOR**powers, unit).ravel(), masses.ravel()
+
+    def settle(self, j: int) -> None:
+        """Set a coordinate's distance, and move a whole line's centre to its mass."""
+        for _ in range(_MAX_PASSES):
+            offsets, masses = self.scan([j])
+            if not masses.any():
+                return
+            self.distances[j] = _typical(offsets, masses)
+            shift = np.average(offsets, weights=masses)
+            is_lopsided = abs(np.average(np.sign(offsets), weights=masses)) > _LOPSIDED
+            if not (j in self._region.lines and is_lopsided and self._left > _RESERVE):
+                return
+            self._region.centres[j] += np.clip(shift, -self.distances[j], self.distances[j])
+
+    def follow_ridge(self) -> None:
+        """Shear the whole lines so that their axes run along any ridge, and settle them again."""
+        region, lines = self._region, self._region.lines
+        if len(lines) < 2 or self._left < len(lines) * (2 * len(lines) + _RESERVE):
+            return
+        steps = _RIDGE_STEP * self.distances[lines]
+        points = self._points(
+            lines, stencil(len(lines)) * steps + steps / _RIDGE_STEP * _OFF_CENTRE
+        )
+        self._left -= len(points)
+        region.shear = shear_from(self._sizes([points])[0], len(lines)) * steps[:, None] / steps
+        if region.shear.any():
+            region.centres[lines] -= region.shear @ region.centres[lines]
+            for j in reversed(lines):
+                self.settle(j)
+
+    def has_light_tails(self, j: int) -> bool:
+        """Whether f falls steadily, and at least exponentially, both ways along a whole line."""
+        if j not in self._region.lines or self._left < 2 * len(_TAIL):
+            return False
+        masses = self._masses([j], self.distances[j] * np.outer(_TAIL, [-1, 1]))
+        falls = (np.diff(masses, axis=0) <= 0).all()
+        return bool(falls and masses[-2:].max() < EPS * masses[0].max())
+
+
+def find_scales(region: Region, sizes: Sizes, limit: int) -> None:
+    """Fit the region's maps to f, from at most `limit` evaluations."""
+    scanner = _Scanner(region, sizes, limit)
+    if len(region.infinite) > 1:  # or one coordinate on a wrong scale would hide the others
+        offsets, masses = scanner.scan(region.infinite)
+        if masses.any():
+            scanner.distances[:] = _typical(offsets, masses)
+    for j in region.infinite:
+        scanner.settle(j)
+    scanner.follow_ridge()
+    for j in region.infinite:
+        region.light_tails[j] = scanner.has_light_tails(j)
+        if region.light_tails[j]:
+            region.scales[j] = _LOGIT * scanner.distances[j]
+        else:
+            region.scales[j] = (
+                _WHOLE_LINE if j in region.lines else _HALF_LINE
+            ) * scanner.distances[j]

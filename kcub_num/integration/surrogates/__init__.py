@@ -1,0 +1,1 @@
+"""A fitted kernel as a model of f: predictions, Sobol' indices, and its file."""

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,9 +18,10 @@ def test_help_is_plain_and_ends_with_an_example_that_runs(kcub, command):
     assert max(map(len, text.splitlines())) <= 80
     *_, heading, example = text.splitlines()
     assert heading == "Example:" and example.startswith(f"  kcub {command}")
+    Path("inputs.toml").write_text("[a]\nlower = 0\nupper = 1")
     if command == "integrate":
-        x = np.random.default_rng(0).uniform([0, 10], [1, 20], (40, 2))
-        np.savetxt("runs.csv", np.c_[x, x.prod(1)], delimiter=",")
+        x = np.linspace(0, 1, 10)
+        np.savetxt("runs.csv", np.c_[x, x**2], delimiter=",", header="a,y")
     if command != "reproduce pde":  # a slow test in tests/studies runs that one
         assert kcub(example.removeprefix("  kcub")).stdout
 

@@ -1,0 +1,153 @@
+"""``kcub points --extend``."""
+
+import shlex
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kcub_num.cli import _options as opt
+from kcub_num.cli._output import print_json, print_table
+from kcub_num.files._append import append_rows, check_writable
+from kcub_num.files._samples import read_runs
+from kcub_num.files._table import MAX_BYTES, Table, parse_table
+from kcub_num.files._text import read_bytes
+from kcub_num.integration._samples import gap_texts
+from kcub_num.integration.designs._extension import further_nodes
+from kcub_num.integration.domains._box import Box
+from kcub_num.integration.domains._measure import Measure
+from kcub_num.integration.tables._columns import (
+    choose_columns,
+    is_counter,
+    listed,
+    named_coordinates,
+)
+from kcub_num.integration.tables._named import input_columns, output_columns
+from kcub_num.integration.tables._runs import given_from
+from kcub_num.support._checks import Floats
+
+_MAX_RANGES = 12  # of lines, that are printed; the JSON has all
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The options that say what a table of runs holds."""
+
+    inputs: Path | None
+    lower: str
+    upper: str
+    dim: int | None
+    coordinates: str | None
+    values: str | None
+    sheet: str | None
+
+    def command(self, table: Path) -> str:
+        """The one that integrates the table."""
+        words = ["kcub", "integrate", str(table)]
+        if (self.lower, self.upper) != ("0", "1"):
+            words += [f"--lower={self.lower}", f"--upper={self.upper}"]
+        for flag in "inputs", "coordinates", "values", "sheet":
+            if (value := getattr(self, flag)) is not None:
+                words += [f"--{flag}", str(value)]
+        return shlex.join(words)
+
+    def columns(self, table: Table) -> tuple[Box | Measure, list[int]]:
+        """The domain, and the columns of its coordinates. There may be no results yet."""
+        if self.inputs is not None:
+            measure, names = opt.laws(self.inputs, self.lower, self.upper, self.coordinates)
+            return measure, input_columns(table, names)
+        if self.coordinates is not None:
+            columns = listed(table, self.coordinates)
+        else:
+            columns = named_coordinates(table, list(range(table.width)))
+            if not columns or output_columns(table, columns, None):
+                bounds = opt.bounds(self.lower, self.upper)
+                columns = choose_columns(table, None, self.values, *bounds)[0]
+        if self.dim not in (None, len(columns)):
+            raise ValueError(
+                f"{table.path} has {len(columns)} coordinates, but --dim is {self.dim}"
+            )
+        return opt.box(self.lower, self.upper, len(columns)), columns
+
+
+def _ranges(lines: list[int]) -> str:
+    """Such as "lines 4, 9-12"."""
+    runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
+    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    more = ", ..." if len(texts) > _MAX_RANGES else ""
+    return f"line{'s' if len(lines) > 1 else ''} {', '.join(texts[:_MAX_RANGES])}{more}"
+
+
+@dataclass(frozen=True)
+class Extension:
+    """The longer `table`, and the lines of its older rows that are `waiting` for results."""
+
+    path: Path
+    layout: Layout
+    table: Table
+    names: list[str]
+    nodes: Floats
+    waiting: list[int]
+    is_guided: bool
+    seed: int
+
+    def show(self, as_json: bool, warned: list[str]) -> None:
+        """Print what was done."""
+        total, (added, dim) = len(self.table.rows), self.nodes.shape
+        finished, new = total - added - len(self.waiting), self.table.lines[total - added :]
+        if as_json:
+            about = {"n": total, "dim": dim, "seed": self.seed, "out": str(self.path)}
+            about |= {"finished": finished, "added": added, "added_lines": new}
+            about |= {"waiting": len(self.waiting), "waiting_lines": self.waiting}
+            about |= {"guided": self.is_guided, "coordinates": self.names}
+            print_json(about | {"nodes": self.nodes.tolist(), "warnings": warned})
+            return
+        rows = [("Nodes", f"n = {total}, s = {dim}"), ("Finished", f"{finished}")]
+        if self.waiting:
+            rows.append(("Still waiting", f"{len(self.waiting)}, in {_ranges(self.waiting)}"))
+        how = "chosen from the results so far" if self.is_guided else "spread evenly"
+        rows.append(("Added", f"{added}, in {_ranges(new)}, {how}" if new else "0"))
+        then = self.layout.command(self.path)
+        if new or self.waiting:
+            then = f"fill in the empty results, and run: {then}"
+        print_table(None, [*rows, ("Next", then)])
+
+
+def _counters(table: Table, taken: list[int], count: int) -> dict[int, list[str]]:
+    """The next numbers in each column that counts the rows."""
+    found = {}
+    for j in range(table.width):
+        if j not in taken and is_counter(table, j):
+            first = max(int(row[j]) for row in table.rows) + 1
+            digits = min(len(row[j]) for row in table.rows)  # as in 007
+            found[j] = [str(k).zfill(digits) for k in range(first, first + count)]
+    return found
+
+
+def extend_table(path: Path, layout: Layout, total: int | None, seed: int) -> Extension:
+    """Add rows until there are `total`, or else twice as many."""
+    data = read_bytes(path, MAX_BYTES)
+    check_writable(path)
+    table = parse_table(data, path, layout.sheet)
+    domain, inputs = layout.columns(table)
+    outputs = output_columns(table, inputs, layout.values)
+    runs, present = given_from(read_runs(table, inputs, outputs), domain), len(table.rows)
+    count = present if total is None else total - present
+    if count < 0:
+        raise ValueError(
+            f"{path} has {present} rows already, and --n {total} is the number in all. No row "
+            "is ever removed"
+        )
+    for text in gap_texts(runs):
+        warnings.warn(f"{text} If so, the new rows help to fill that gap", stacklevel=1)
+    finished = np.isfinite(runs.values).all(1) & bool(outputs)
+    waiting = [table.lines[row] for row in np.flatnonzero(~finished)]
+    nodes, is_guided = np.empty((0, domain.dim)), False
+    if count:
+        points, is_guided = further_nodes(domain, runs.nodes.points, runs.values, count, seed)
+        nodes = domain(points)
+        cells = {j: list(map(repr, x)) for j, x in zip(inputs, nodes.T.tolist(), strict=True)}
+        cells |= _counters(table, inputs + outputs, count)
+        table = append_rows(data, table, layout.sheet, cells)
+    return Extension(path, layout, table, runs.names, nodes, waiting, is_guided, seed)

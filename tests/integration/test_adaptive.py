@@ -67,6 +67,35 @@ def test_what_could_fool_a_grid(f, exact, bar):
     assert holds(kc.integrate(f, *CUBE, n=1024, rng=0), exact, bar)
 
 
+RATES, KINKS = np.array([0.384, 0.25, 0.708, 2]), np.array([0.749, 0.274, 0.74, 0.2])
+SIDES = KINKS * special.exprel(-RATES * KINKS), (1 - KINKS) * special.exprel(RATES * (KINKS - 1))
+
+
+@pytest.mark.parametrize(
+    ("f", "dim", "exact", "bar"),
+    [
+        (lambda x: np.exp(-abs(x - KINKS) @ RATES), 4, np.prod(np.sum(SIDES, axis=0)), 0.01),
+        (
+            lambda x: np.maximum(0.354 * x[:, 0] + x[:, 1] - 0.49, 0) * np.exp(x[:, 2] / 5),
+            3,
+            (0.864**3 - 0.51**3) / (6 * 0.354) * special.exprel(1 / 5),
+            0.01,
+        ),
+        (lambda x: np.sqrt(x @ [0.354, 1]), 2, (1.354**2.5 - 0.354**2.5 - 1) / 3.75 / 0.354, 1e-5),
+    ],
+    ids=["straight at three nodes", "kink beside an axis", "singular corner"],
+)
+def test_what_a_grids_forecast_could_miss(f, dim, exact, bar):
+    assert holds(kc.integrate(f, 0, [1] * dim, n=256, rng=0), exact, bar)
+
+
+def test_an_odd_term_that_the_grid_never_sees_does_not_count_against_it():
+    def f(x):
+        return np.sin(x[:, 0]) * x[:, 2] ** 4 + np.exp(x[:, 1])
+
+    assert holds(kc.integrate(f, [-1] * 3, 1, n=256, rng=0), 8 * math.sinh(1), 1e-10)
+
+
 @pytest.mark.parametrize(
     ("f", "vectorized"),
     [
@@ -134,7 +163,7 @@ def test_a_finished_run_can_be_given_a_larger_budget(tmp_path):
     f, options = Counted(ratio), {"measure": RATIO_LAWS, "checkpoint": tmp_path / "run.db"}
     first, more = (kc.integrate(f, n=n, **options) for n in (128, 400))
     assert len(f.rows) == len(set(f.rows)) == more.n_evals == 400
-    assert more.error < first.error / 10
+    assert more.error < first.error / 10 and holds(first, 5 / 13 + 5, 0.01)
     with pytest.raises(ValueError, match="begun with a larger n"):
         kc.integrate(f, n=128, **options)
     with pytest.raises(ValueError, match="chosen adaptively"):

@@ -37,6 +37,19 @@ def _checked(sample: Sample) -> Ints:
     return np.random.default_rng(0).choice(n, _MAX_CHECKED_NODES, replace=False)
 
 
+def _mirrors(sample: Sample) -> Ints:
+    """Among the checked rows. Half way round a tent lattice, every coordinate x is 1 − x."""
+    lattice, rows = sample.lattice, np.arange(len(_checked(sample)))
+    if (
+        lattice.tent
+        and lattice.n == len(rows)
+        and lattice.n % 2 == 0
+        and all(z % 2 for z in lattice.z)
+    ):
+        return np.roll(rows, lattice.n // 2)
+    return rows
+
+
 class GrowingGrid:
     """A grid, with its nodes and values, and its forecast after each round."""
 
@@ -134,8 +147,13 @@ class AdaptiveDesign:
     def _assess(self) -> Assessment | None:
         if self.grid is None or self.grid.has_failed or not self.grid.past:
             return None
-        points = np.vstack([s.lattice.points[_checked(s)] for s in self.samples])
-        values = np.concatenate([s.values[_checked(s)] for s in self.samples])
+        # A last odd node has no mirror image, and would undo what the others have shown.
+        samples = [sample for sample in self.samples if sample.lattice.n > 1]
+        points = np.vstack([s.lattice.points[_checked(s)] for s in samples])
+        values = np.concatenate([s.values[_checked(s)] for s in samples])
         weights, columns = density(points, self.stretched), self.grid.columns.of(values)
-        check = Check(stretch(points, self.stretched), columns, weights)
+        mirrors = np.empty(0, dtype=np.int64)
+        for sample in samples:
+            mirrors = np.r_[mirrors, len(mirrors) + _mirrors(sample)]
+        check = Check(stretch(points, self.stretched), columns, weights, mirrors)
         return assess(self.grid.grid, self.grid.past, check)

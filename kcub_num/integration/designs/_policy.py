@@ -31,6 +31,7 @@ _CHECK_SHARE, _MIN_CHECK_NODES = 1 / 24, 14  # for the first lattice; fewer woul
 _FIRST_GROWING_LATTICE = 64  # a tolerance is never met on fewer random nodes
 _MAX_OPENING_SHARE = 1 / 4  # of the budget, for the first lattice and every axis
 _PILOT_SHARE, _MAX_PILOT = 0.08, 1024  # beyond the first level of every axis
+_CONVERGED = 1e-8  # a grid's bar, relative to the deviation, that no lattice is likely to beat
 _MAX_GRID_DIM = 128  # the frontier has every pair of coordinates
 _MAX_GRID_NODES, _MAX_INDICES = 2**14, 1500  # past these, a round's forecast takes seconds
 
@@ -66,7 +67,8 @@ class Policy:
         return self.budget
 
     def _check_size(self, horizon: int) -> int:
-        return max(_MIN_CHECK_NODES, int(_CHECK_SHARE * min(horizon, _MAX_GRID_NODES)))
+        """It is even, so that each node has its mirror image."""
+        return max(_MIN_CHECK_NODES, 2 * int(_CHECK_SHARE * min(horizon, _MAX_GRID_NODES) / 2))
 
     def _grid_fits(self, design: AdaptiveDesign, horizon: int) -> bool:
         dim = design.domain.dim
@@ -94,8 +96,10 @@ class Policy:
         if self.growing and is_embedded and is_power_of_two(last.n) and last.n <= room:
             doubled = Lattice(last.z, 2 * last.n, last.shift, last.tent)
             return LatticeStep(doubled, design.stretched, doubles=True)
-        if design.grid and design.assessment:
-            vector = vector_by_importance(room, importance(design.grid, design.assessment))
+        if design.grid and (found := design.assessment):
+            if room > 1 and (found.bars < _CONVERGED * found.deviation).all():
+                room -= room % 2  # the lattice only checks the grid, and mirror images do that best
+            vector = vector_by_importance(room, importance(design.grid, found))
         else:
             vector = default_vector(design.domain.dim, room, last.tent, growing=False)
         return self._new_lattice(design, vector.z, room)

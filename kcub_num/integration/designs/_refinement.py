@@ -10,7 +10,7 @@ from kcub_num.support._checks import TINY, Floats
 _GROWTH, _MIN_ROUND = 0.25, 4  # smaller rounds gain little, and would leave workers idle
 _LEAST_GAIN = 0.1  # of a round's best; what promises less waits for a better forecast
 _COST_POWER = 0.75  # below 1, since a dear index also opens the way to others
-_SHARE_OF_NORM = 1e-7  # so that the approximation improves once the integral has converged
+_SHARE_OF_NORM = 1e-9  # so that the approximation improves once the integral has converged
 _SHARE_ANYWHERE = 0.1  # of what fooled the grid; the rest is sought where it expects the most
 _NEGLIGIBLE = 0.01  # of the rounding, or of what is out of reach
 _PATIENCE, _LEAST_PATIENCE = 1.5, 0.25  # times its nodes when it was fooled, and of the budget

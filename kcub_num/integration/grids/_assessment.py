@@ -9,7 +9,8 @@ from scipy.special import stdtrit
 
 from kcub_num.integration.grids._forecast import Forecast
 from kcub_num.integration.grids._grid import Grid
-from kcub_num.support._checks import Floats
+from kcub_num.integration.grids._roughness import CONFIRMED
+from kcub_num.support._checks import Floats, Ints
 
 # The forecast's median is about the true error. With these two margins, the bar held in about 95 %
 # of the rounds on the benchmark's models and on analytic families.
@@ -18,16 +19,22 @@ _ROUNDING_MARGIN = 3  # true surpluses below the rounding are lost with it
 _RECENT = 0.7  # the share of today's nodes from which on a change of the estimate counts
 _MIN_ROUNDS = 3  # with fewer, the forecast has not been put to any test
 _USUAL_MISFIT, _FOOLED_MISFIT = 2, 10  # at random nodes, as a multiple of the forecast one
+_FOOLED_IF_ROUGH = 3  # a kink makes each forecast less sure
+_KINK_PENALTY = 20  # on an axis's forecast, since a smooth one would still speed up
 _ROUNDING_AT_A_NODE = 1e3  # times that of the estimate
 _NO_DEVIATION = 1e-80  # stands for that of a constant, far above the forecast's own floor
 
 
 class Check(NamedTuple):
-    """Values at random points, which the grid has not used, and the volume that each stands for."""
+    """Values at random points, which the grid has not used, and the volume that each stands for.
+
+    `mirrors` has the row of each point's reflection in the centre, or its own if that is lacking.
+    """
 
     points: Floats
     values: Floats
     weights: Floats
+    mirrors: Ints
 
 
 class Assessment(NamedTuple):
@@ -37,7 +44,7 @@ class Assessment(NamedTuple):
     bars: Floats
     deviation: Floats  # of the integrand
     residual: Floats  # what the grid's approximation misses at the random points, as an RMS
-    is_fooled: NDArray[np.bool_]  # whether that is far more than the grid expected
+    is_fooled: NDArray[np.bool_]  # whether that is far more than the grid expected, and not all odd
     outlook: Floats  # a hopeful bar: half the margins, and what fooled it taken to be smooth
     on_axes: Floats  # the forecast for the axes that were refined, where a kink shows
 
@@ -49,6 +56,12 @@ def _recent_change(past: list[tuple[int, Forecast]]) -> Floats:
     return np.abs(np.array([now.means, *earlier]) - now.means).max(0)
 
 
+def _student_bars(terms: Floats, mirrors: Ints) -> Floats:
+    """For their sum. A point and its mirror are one draw."""
+    repeats = 1 + (mirrors != np.arange(len(mirrors)))
+    return stdtrit((1 / repeats).sum() - 1, 0.975) * np.sqrt(repeats @ terms**2)
+
+
 def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assessment:
     """`past` has the count of the grid's nodes, and its forecast, after each round."""
     now, weights = past[-1][1], check.weights / check.weights.sum()
@@ -58,15 +71,19 @@ def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assess
     misses = weights[:, None] * (check.values - grid.approximation(check.points))
     residual = np.linalg.norm(misses, axis=0) / np.linalg.norm(weights)
     misfit = np.linalg.norm(now.norms, axis=0)
-    is_fooled = residual > _FOOLED_MISFIT * misfit + rounding
+    even = (misses + misses[check.mirrors]) / 2  # the odd part has the mean 0, however large it is
+    even_residual = np.linalg.norm(even, axis=0) / np.linalg.norm(weights)
+    allowed = np.where(now.roughness >= CONFIRMED, _FOOLED_IF_ROUGH, _FOOLED_MISFIT) * misfit
+    is_fooled = (residual > allowed + rounding) & (even_residual > misfit + rounding)
     surprise = np.clip(residual / (_USUAL_MISFIT * misfit + rounding), 1, _FOOLED_MISFIT)
     coming, recent = _FORECAST_MARGIN * now.changes.sum(0), _CHANGE_MARGIN * _recent_change(past)
-    sampled = abs(misses.sum(0)) + stdtrit(len(weights) - 1, 0.975) * np.linalg.norm(misses, axis=0)
-    is_unproven = (residual > _FOOLED_MISFIT * misfit) | (len(past) < _MIN_ROUNDS)  # or noisy
+    sampled = abs(even.sum(0)) + _student_bars(even, check.mirrors)
+    is_noisy = (residual > allowed) & (even_residual > misfit)  # or fooled
+    is_unproven = is_noisy | (len(past) < _MIN_ROUNDS)
     bars = surprise * coming + recent + _ROUNDING_MARGIN * now.rounding
     bars += np.where(is_unproven, sampled, 0)
-    if_smooth = np.where(is_fooled, residual * np.minimum(residual / deviation, 1), 0)
+    if_smooth = np.where(is_fooled, even_residual * np.minimum(even_residual / deviation, 1), 0)
     outlook = (coming + recent / 2) / 2 + if_smooth
     refined = [len(index) == 1 and index[0][1] > 2 for index in grid.frontier]
-    on_axes = now.changes[refined].sum(0)
+    on_axes = now.changes[refined].sum(0) * np.where(now.roughness >= CONFIRMED, _KINK_PENALTY, 1)
     return Assessment(now.means, bars, deviation, residual, is_fooled, outlook, on_axes)

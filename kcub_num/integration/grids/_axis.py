@@ -38,8 +38,8 @@ class Axis:
 
     def __init__(self, variable: Variable, stretched: bool = False, resolution: float = 0) -> None:
         self._resolution = resolution
-        self.variable, self._stretched = variable, stretched and variable is UNIFORM
-        stretched = self._stretched
+        self.variable, self.is_stretched = variable, stretched and variable is UNIFORM
+        stretched = self.is_stretched
         self._polynomials = self.variable.polynomials
         self._rule = self._polynomials.gauss(1)
         self._ts, self.nodes = self._rule.nodes, self._probabilities(self._rule.nodes)
@@ -50,11 +50,11 @@ class Axis:
         self._levels = [Level(range(1), np.zeros(1, np.int64), self._projection, np.zeros(1))]
 
     def _density(self, t: Floats) -> Floats:
-        return density(self.variable.probability(t)[:, None], (0,) if self._stretched else ())
+        return density(self.variable.probability(t)[:, None], (0,) if self.is_stretched else ())
 
     def _probabilities(self, t: Floats) -> Floats:
         u = np.clip(self.variable.probability(t), _OUTERMOST, 1 - _OUTERMOST)
-        return stretch(u[:, None], (0,) if self._stretched else ())[:, 0]
+        return stretch(u[:, None], (0,) if self.is_stretched else ())[:, 0]
 
     def _coefficients(self, rule: Quadrature) -> Floats:
         """The projection onto the polynomials whose products the rule integrates exactly."""
@@ -112,5 +112,5 @@ class Axis:
 
     def basis(self, u: Floats, count: int) -> Floats:
         """The functions that the first `count` coefficients stand for, at some points u."""
-        t = self.variable.at(unstretch(u[:, None], (0,))[:, 0] if self._stretched else u)
+        t = self.variable.at(unstretch(u[:, None], (0,))[:, 0] if self.is_stretched else u)
         return self._polynomials.values(t, count - 1) / self._density(t)[:, None]

@@ -14,22 +14,27 @@ from numpy.typing import NDArray
 
 from kcub_num.integration.grids._combination import combine
 from kcub_num.integration.grids._grid import Grid, Index, moved
-from kcub_num.support._checks import Floats
+from kcub_num.integration.grids._roughness import SLOW_FALL, SUSPECTED, rough_levels
+from kcub_num.support._checks import Floats, Ints
 
 _FLOOR = 1e-100  # stands for zero among sizes that are multiplied
 _BELOW_ROUNDING = 1e-3  # of the rounding: the size of a surplus that vanished
 _ROUNDING_IN_NORM = 8  # times that in a mean
 # A mean can vanish by symmetry or by chance, where the next does not. So its size is taken to be at
 # least a share of the polynomial's squared norm, and on an axis of the next norm.
-_SHARE_OF_SQUARE, _SHARE_OF_NEXT_NORM = 0.01, 0.05
+_SHARE_OF_SQUARE, _SHARE_OF_NEXT_NORM = 0.001, 0.03
 _STEEPEST_FIRST_FALL = 0.01  # from one degree to the next; three nodes cannot vouch for more
+_SHARE_OF_QUADRATIC = 0.003  # since a large linear term says nothing of how the others fall
 _MAX_STEP_RATIO, _MAX_CORRECTION = 2, 100
 _UNLIKE_ORDERS = 2  # levels' worth of distance, for each coordinate more or fewer
-_PRIOR = 0.007  # the likeness of an imagined index on which the guess was right
-_SHARE_FOR_A_PAIR = 0.01  # of the plain forecast: any two inputs may break the others' pattern
+_PRIOR = 0.05  # the likeness of an imagined index on which the guess was right
+_SHARE_FOR_A_PAIR = 0.1  # of the plain forecast: any two inputs may break the others' pattern
 _SHARE_BY_SHAPE = 0.3  # of the cruder forecast, below which the finer one is not believed
 _OWN_SCALE = 0.6  # the weight of a guess from the combination's scale, against the plain one
 _LEFT_ON_OWN_SCALE = 0.005  # of a plain surplus: what a scale may have removed by chance
+_FALL_AT_A_KINK, _MEAN_AT_A_KINK = 0.3, 0.1  # of the norm; the mean as a share of the next norm
+_SHARE_IF_ROUGH = 0.01  # of a pair's norm, since a kink may lie between the nodes so far
+_SHARE_OF_DIAGONAL = 0.1  # of what a steady fall would give; the bar's margin does the rest
 
 
 class Forecast(NamedTuple):
@@ -41,6 +46,7 @@ class Forecast(NamedTuple):
     changes: Floats  # for each index of the frontier, what it would add to the estimates
     norms: Floats  # and to the approximation
     untried: Floats  # its change on the plain scale, if the grid has no index of its shape
+    roughness: Ints  # the level to which an axis has converged as slowly as at a kink, or 0
 
 
 @lru_cache(maxsize=2**16)
@@ -121,7 +127,9 @@ class _Mixed:
         return coming * (roots / (self._likeness @ telling + _PRIOR)) ** 2
 
 
-def _along_axes(grid: Grid, sizes: Floats, norms: Floats) -> dict[Index, tuple[Floats, Floats]]:
+def _along_axes(
+    grid: Grid, sizes: Floats, norms: Floats, is_rough: NDArray[np.bool_]
+) -> dict[Index, tuple[Floats, Floats]]:
     """The mean and the norm of the level after each that is known. This raises some `sizes`."""
     place, coming = {index: k for k, index in enumerate(grid.surpluses)}, {}
     for index, k in place.items():
@@ -131,14 +139,32 @@ def _along_axes(grid: Grid, sizes: Floats, norms: Floats) -> dict[Index, tuple[F
         if level == 1:  # the next adds two degrees to the polynomial, and four to the rule
             quadratic = np.abs(grid.surpluses[index].coefficients[-1])
             fall = np.clip(quadratic / norms[k], _STEEPEST_FIRST_FALL, 1)
-            coming[moved(index, j, 1)] = norms[k] * fall**4, norms[k] * fall**2
+            # Where one axis has a kink, another may only seem straight at three nodes.
+            if_kinked = is_rough * _FALL_AT_A_KINK * norms[k]
+            mean = np.maximum(norms[k] * fall**4, _SHARE_OF_QUADRATIC * quadratic)
+            mean = np.maximum(mean, _MEAN_AT_A_KINK * if_kinked)
+            coming[moved(index, j, 1)] = mean, np.maximum(norms[k] * fall**2, if_kinked)
         else:
             before = place[moved(index, j, -1)]
             fall = np.minimum(norms[k] / norms[before], 1)
             sizes[k] = np.maximum(sizes[k], _SHARE_OF_NEXT_NORM * norms[k] * fall)
             ratio = np.clip(sizes[k] / sizes[before], fall**2, 1)
-            coming[moved(index, j, 1)] = sizes[k] * ratio, norms[k] * fall
+            if_kinked = _SHARE_OF_NEXT_NORM * norms[k] * fall * (is_rough & (fall > SLOW_FALL))
+            coming[moved(index, j, 1)] = np.maximum(sizes[k] * ratio, if_kinked), norms[k] * fall
     return coming
+
+
+def _along_diagonals(grid: Grid, actual: Floats, floor: Floats) -> Floats:
+    """At a singular corner, surpluses fall more slowly as all levels rise than along an axis."""
+    place = {index: k for k, index in enumerate(grid.surpluses)}
+    found = np.zeros((len(grid.frontier), len(floor)))
+    for row, index in enumerate(grid.frontier):
+        if len(index) > 1 and all(level > 2 and grid.axes[j].is_stretched for j, level in index):
+            last, before = (
+                actual[place[tuple((j, level - steps) for j, level in index)]] for steps in (1, 2)
+            )
+            found[row] = _SHARE_OF_DIAGONAL * last * np.minimum(last / (before + floor), 1)
+    return found
 
 
 def forecast(grid: Grid) -> Forecast:
@@ -152,7 +178,9 @@ def forecast(grid: Grid) -> Forecast:
     deviation = np.linalg.norm(norms, axis=0)
     sizes = means + _SHARE_OF_SQUARE * norms**2 / deviation + _BELOW_ROUNDING * floor
     sizes[0] = norms[0] = deviation
-    on_axes = _along_axes(grid, sizes, norms)
+    roughness = rough_levels(grid, norms, deviation)
+    is_rough = roughness >= SUSPECTED
+    on_axes = _along_axes(grid, sizes, norms, is_rough)
     changes, next_norms, untried = np.zeros((3, len(grid.frontier), len(floor)))
     for row, index in enumerate(grid.frontier):
         if len(index) == 1:
@@ -169,6 +197,9 @@ def forecast(grid: Grid) -> Forecast:
         untried[rows] = plain * mixed.is_untried[:, None]
         is_pair = np.array([_shape(index) == (1, 1) for index in grid.frontier])[rows, None]
         changes[rows] = np.maximum(changes[rows], _SHARE_FOR_A_PAIR * plain * is_pair)
+        changes = np.maximum(changes, _along_diagonals(grid, scaled, floor))
         next_norms[rows] = mixed.forecast(norms, norms, floor)
+        has_two = np.array([len(index) == 2 for index in grid.frontier])[:, None]
+        untried += _SHARE_IF_ROUGH * next_norms * (has_two & is_rough)
     rounding = np.linalg.norm(combination.rounding, axis=0) + grid.left_out
-    return Forecast(combination.means, deviation, rounding, changes, next_norms, untried)
+    return Forecast(combination.means, deviation, rounding, changes, next_norms, untried, roughness)

@@ -89,7 +89,11 @@ def test_a_product_plus_a_constant_needs_no_more_than_its_pairs():
 def assessed(f):
     grids = [grid_for(f, [Axis(UNIFORM) for _ in range(4)], total) for total in (1, 2, 3)]
     past = list(zip((9, 49, 209), map(forecast, grids), strict=True))
-    return assess(grids[-1], past, Check(RANDOM, f(RANDOM)[:, None], np.ones(len(RANDOM))))
+    return assess(
+        grids[-1],
+        past,
+        Check(RANDOM, f(RANDOM)[:, None], np.ones(len(RANDOM)), np.arange(len(RANDOM))),
+    )
 
 
 def test_the_bar_holds_on_a_ridge_function():

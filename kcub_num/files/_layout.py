@@ -15,6 +15,7 @@ _SYMBOL = (
 _UNIT = re.compile(
     rf"(?:{_SYMBOL})(?:\^?-?\d|[²³])?(?:[/*·. ]?(?:{_SYMBOL})(?:\^?-?\d|[²³])?){{0,3}}"
 )
+_DECIMAL = re.compile(r"\d[.,．]\d")  # as in "about 0.5", which is a bad cell and no heading
 _LINES_SEARCHED = 1000  # for the first row of numbers
 
 
@@ -44,11 +45,10 @@ def _first_data_row(lines: list[Line], path: PathLike) -> int:
 def _is_data(cells: list[str]) -> bool:
     """Tell a row of numbers, perhaps with gaps or labels, from a note such as ``Runs:, 64``."""
     filled = list(filter(None, cells))
-    return (
-        number(filled[0]) is not None
-        or _count_numbers(filled) > 1
-        or bool(MISSING.fullmatch(filled[0]) and _count_numbers(filled))
-    )
+    if number(filled[0]) is not None or _count_numbers(filled) > 1:
+        return True
+    is_spoilt = MISSING.fullmatch(filled[0]) or _DECIMAL.search(filled[0])
+    return bool(is_spoilt and _count_numbers(filled))
 
 
 def _headings(cells: list[str], width: int) -> list[str] | None:

@@ -141,3 +141,12 @@ def test_results_that_arrive_meanwhile_are_not_lost(kcub, runs, monkeypatch):
     kcub.refuses(EXTEND, "changed by another program")
     assert Path("t.csv").read_text() == "newer"
     assert sorted(path.name for path in Path().iterdir()) == ["i.toml", "t.csv"]
+
+
+def test_inputs_that_have_not_mattered_yet_are_still_explored(kcub):
+    kcub("points --dim 2 --n 16 --out t.csv")
+    table = pd.read_csv("t.csv")
+    table.assign(y=table.x1**2).to_csv("t.csv", index=False)
+    assert kcub.json("points --extend t.csv --n 128")["guided"]
+    table = pd.read_csv("t.csv")
+    assert np.histogram2d(table.x1, table.x2, 6, [[0, 1]] * 2)[0].min() > 0

@@ -27,9 +27,10 @@ from kcub_num.support._progress import stage
 from kcub_num.support._threads import one_blas_thread
 
 _MIN_RESULTS, _MAX_RESULTS = 16, 1024  # fewer say too little of the kernel, and more add little
-_CANDIDATES_PER_NODE = 16  # with 4 the error is a third larger
+_CANDIDATES_PER_NODE = 16  # 4 did worse on smooth models
 _MIN_CANDIDATES, _MAX_CANDIDATES = 1024, 8192
 _MIN_NUGGET = 1e-10  # the variances are differences, and keep no more digits than this
+_SHARE_OF_DOUBT = 1e-4  # of a rough kernel, so that nodes also go where the fit expects nothing
 _BLIND_ALPHA, _BLIND_TOTAL_GAMMA = 2, 4  # did best where there are no results to go by
 
 
@@ -54,32 +55,49 @@ def _fitted(domain: Domain, points: Floats, values: Floats) -> Process | None:
         return likeliest_process(distinct_subset(data, _MAX_RESULTS), family)
 
 
-def _best_candidates(
-    kernel: FittedKernel, nugget: float, old: Floats, candidates: Floats, count: int
-) -> list[int]:
-    """The points are as the kernel sees them. The mean is the kernel's constant term."""
-    model, n = Model(kernel), len(old)
-    _memory.require(8 * (3 * n + count) * len(candidates), f"choosing {count} further nodes")
-    diagonal = model.diagonal(candidates)
-    constant = float(np.median(diagonal))
-    gram = model.square(old, constant)
-    gram.flat[:: n + 1] *= 1 + nugget
-    lower = cholesky(gram, lower=True, overwrite_a=True)
-    factor = np.empty((n + count, len(candidates)))
-    factor[:n] = solve_triangular(lower, model.cross(old, candidates, constant), lower=True)
-    variances = (diagonal + constant) * (1 + nugget) - np.square(factor[:n]).sum(0)
-    with_mean = constant - solve_triangular(lower, np.full(n, constant), lower=True) @ factor[:n]
-    rows, chosen = model.rows(candidates), list[int]()
-    columns = model.columns(rows)
+class _Prior:
+    """The covariance of f among some points.
+
+    It is a sum of kernels, each scaled to its share, and of a constant 1 that stands for the mean.
+    """
+
+    def __init__(self, points: Data, shares: dict[FittedKernel, float]) -> None:
+        self._terms, self.diagonal = [], np.ones(len(points.points))
+        for kernel, share in shares.items():
+            model, x = Model(kernel), points.seen_by(kernel)
+            diagonal, rows = model.diagonal(x), model.rows(x)
+            scale = share / np.median(diagonal)
+            self._terms.append((scale, model, rows, model.columns(rows)))
+            self.diagonal += scale * diagonal
+
+    def rows(self, part: slice) -> Floats:
+        """Between some of the points and all."""
+        total = np.ones((part.stop - part.start, len(self.diagonal)))
+        for scale, model, rows, columns in self._terms:
+            total += scale * model.fill(rows[part], columns, np.empty_like(total))
+        return total
+
+
+def _best_candidates(prior: _Prior, nugget: float, n: int, count: int) -> list[int]:
+    """The first n of the prior's points are the old ones."""
+    size = len(prior.diagonal)
+    _memory.require(8 * (4 * n + count) * size, f"choosing {count} further nodes")
+    known, factor = prior.rows(slice(0, n)), np.empty((n + count, size))
+    lower = cholesky(known[:, :n] + np.diag(nugget * prior.diagonal[:n]), lower=True)
+    factor[:n] = solve_triangular(lower, known, lower=True)
+    variances = prior.diagonal * (1 + nugget) - np.square(factor[:n]).sum(0)
+    with_mean = 1 - solve_triangular(lower, np.ones(n), lower=True) @ factor[:n]
+    is_free, chosen = np.arange(size) >= n, list[int]()
     with stage("Choosing nodes", count) as report:
         for k in range(n, n + count):
-            best = int(np.argmax(np.where(np.isfinite(variances), with_mean**2 / variances, -1)))
-            prior = model.fill(rows[best : best + 1], columns, np.empty((1, len(rows))), constant)
+            free = np.flatnonzero(is_free)
+            best = int(free[np.argmax(with_mean[free] ** 2 / variances[free])])
             pivot = np.sqrt(variances[best])
-            factor[k] = (prior[0] - factor[:k, best] @ factor[:k]) / pivot
+            factor[k] = prior.rows(slice(best, best + 1))[0] - factor[:k, best] @ factor[:k]
+            factor[k] /= pivot
             with_mean -= factor[k] * with_mean[best] / pivot
             variances -= factor[k] ** 2
-            variances[best] = np.inf  # it is taken
+            is_free[best] = False
             chosen.append(best)
             report(len(chosen))
     return chosen
@@ -97,12 +115,13 @@ def further_nodes(
     if n + count > MAX_DENSE_NODES:  # no kernel would take in all of them
         return _lattice(dim, count, rng), False
     process = _fitted(domain, points, values)
-    if process is None:
-        kernel = FittedKernel(_BLIND_ALPHA, (min(1, _BLIND_TOTAL_GAMMA / dim),) * dim, (1.0,) * dim)
-        nugget = _MIN_NUGGET
-    else:
-        kernel, nugget = cast(FittedKernel, process.kernel), max(process.nugget, _MIN_NUGGET)
+    gamma = (min(1, _BLIND_TOTAL_GAMMA / dim),) * dim
+    shares, nugget = {FittedKernel(_BLIND_ALPHA, gamma, (1.0,) * dim): 1.0}, _MIN_NUGGET
+    if process is not None:
+        shares = {FittedKernel(1, gamma, (1.0,) * dim): _SHARE_OF_DOUBT}
+        shares[cast(FittedKernel, process.kernel)] = 1.0
+        nugget = max(process.nugget, _MIN_NUGGET)
     size = min(max(_CANDIDATES_PER_NODE * count, _MIN_CANDIDATES), _MAX_CANDIDATES)
-    candidates = _lattice(dim, size, rng)
-    old, new = (_data(domain, x, x).seen_by(kernel) for x in (points, candidates))
-    return candidates[_best_candidates(kernel, nugget, old, new, count)], process is not None
+    points = np.vstack([points, _lattice(dim, size, rng)])
+    prior = _Prior(_data(domain, points, points), shares)
+    return points[_best_candidates(prior, nugget, n, count)], process is not None

@@ -39,6 +39,7 @@ def check_output(
     force: bool,
     inputs: Iterable[Path | None] = (),
     own: str = NODES,
+    remedy: str = "Name another file",
 ) -> None:
     """Refuse a file that cannot be written, is one of the `inputs`, or holds results."""
     if path is None or not check_destination(path, suffixes).exists() or force:
@@ -49,4 +50,4 @@ def check_output(
         cause = "holds results"
     else:
         return
-    raise ValueError(f"{path} {cause}, which would be lost. Name another file, or add --force")
+    raise ValueError(f"{path} {cause}, which would be lost. {remedy}, or add --force")

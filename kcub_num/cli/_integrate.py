@@ -135,7 +135,7 @@ def integrate(
         choices = Choices.checked(method, alpha, gammas, domain.dim)
         samples = read_samples(cells, columns, outputs, drop_failed)
         given, names = given_from(samples, domain), samples.names
-        result = integrate_given(given, choices, names)
+        result = integrate_given(given, choices, names, unrelated=True)
         model = given.pending().fit(given.x, given.values) if report or surrogate else None
         rows = list(zip(names, result.estimate.tolist(), result.error.tolist(), strict=True))
         if out is not None:
@@ -160,6 +160,6 @@ def integrate(
     if model is not None:
         say("")
         _print_fit(model, given.names, names)
-    smoothness = f", α = {result.kernel.alpha}" if result.kernel else ""
+    smoothness = f", α = {result.kernel.alpha}" if result.kernel and len(names) == 1 else ""
     chosen = " (chosen by auto)" if method == "auto" else ""
     say(f"\nn = {result.n_evals}, s = {domain.dim}, method {result.method}{chosen}{smoothness}")

@@ -83,7 +83,8 @@ def points(
             extension = extend_table(extend, layout, count if "n" in given else None, rng)
         else:
             domain, names = _domain(layout)
-            check_output(out, (".csv", ".txt"), force, [vector, inputs], re.escape(",".join(names)))
+            own, remedy = re.escape(",".join(names)), "Use --extend, name another file"
+            check_output(out, (".csv", ".txt"), force, [vector, inputs], own, remedy)
             source = opt.generating_vector(z, vector)
             lattice = plan_for(domain.dim, count, Choices(), source, tent, rng).new_lattice()
             nodes = domain(lattice.points)

@@ -15,6 +15,8 @@ from kcub_num.integration.domains._box import Box
 from kcub_num.integration.domains._domain import first_outside
 from kcub_num.integration.domains._measure import Measure
 from kcub_num.integration.estimates._estimate import cells_for, estimate
+from kcub_num.integration.estimates._estimators import Estimate
+from kcub_num.integration.models._selection import MAX_DENSE_NODES, MAX_OWN_KERNELS
 from kcub_num.integration.surrogates._pending import Pending
 from kcub_num.integration.surrogates._surrogate import Surrogate, warn_if_poor
 from kcub_num.kernels._gamma import GammaLike
@@ -70,11 +72,26 @@ def _coverage_warnings(given: Given, cells: Cells) -> list[str]:
     return texts
 
 
-def integrate_given(given: Given, choices: Choices, outputs: list[str]) -> IntegrationResult:
-    """`outputs` are the names of the values, for the warnings."""
+def _one_by_one(given: Given, choices: Choices, cells: Cells | None) -> Estimate:
+    """For values of shape (n, outputs). The method and the kernel are those of the first output."""
+    each = [estimate(given.nodes, y, given.domain, choices, cells) for y in given.values.T.copy()]
+    means, bars = np.array([[found.means, found.bars] for found in each]).T
+    return each[0]._replace(means=means.copy(), bars=bars.copy())
+
+
+def integrate_given(
+    given: Given, choices: Choices, outputs: list[str], *, unrelated: bool = False
+) -> IntegrationResult:
+    """`outputs` are the names of the values, for the warnings.
+
+    A few outputs that are `unrelated` get a kernel each, so that a noisy one spoils no other.
+    """
     x, nodes, values, domain, _ = given
     cells = cells_for(nodes)
-    found = estimate(nodes, values, domain, choices, cells)
+    if unrelated and len(outputs) <= MAX_OWN_KERNELS and len(nodes) <= MAX_DENSE_NODES:
+        found = _one_by_one(given, choices, cells)
+    else:
+        found = estimate(nodes, values, domain, choices, cells)
     doubts = doubts_about(values, np.ones(len(nodes))) if domain.volume else None
     texts = _coverage_warnings(given, cells) if cells else []
     if doubts:

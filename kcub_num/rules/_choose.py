@@ -20,11 +20,17 @@ _BY_NAME: dict[str, Callable[[SobolevKernel, Nodes, bool], Solution]] = {
     **_methods.VARIANTS,
 }
 SOLVERS = ("auto", *_BY_NAME)
+_ONLY_REPORTED = ("constant", "mp-semiseparable", "mp-ridge")
 _MAX_SMOOTH_FLOAT_NODES = 4096  # beyond, α ≥ 2 in few coordinates mostly exhausts float64
 
 
 def solve(kernel: Kernel, nodes: Nodes, normalize: bool, solver: str) -> Solution:
     """Solve on distinct nodes, with the named method, or with the first that succeeds."""
+    if solver in _ONLY_REPORTED:
+        raise ValueError(
+            f"{solver!r} names what a solver went on to do, and cannot be forced. Ask for 'auto', "
+            "which is the default, or for 'mp'"
+        )
     if solver not in SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     if isinstance(kernel, CustomKernel):

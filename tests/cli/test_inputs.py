@@ -122,3 +122,8 @@ def test_a_report_has_every_output_and_warns_of_a_poor_fit(kcub, runs):
     assert "variance of $x^$" in result["warnings"][-1]
     drawing = Path("r.svg").read_text("utf-8")
     assert all(text in drawing for text in ("moment: mean 1250", "fixed: mean 2", "do not trust"))
+
+
+def test_a_noisy_column_spoils_no_other(kcub, runs):
+    runs.assign(seconds=np.random.default_rng(0).normal(60, 5, 32)).to_csv("t.csv", index=False)
+    assert kcub.json(LINE)["error"][0] == kcub.json(f"{LINE} --values moment")["error"] < 0.01

@@ -53,6 +53,11 @@ def test_a_printed_method_is_explained(printed):
         kc.integrate(np.exp, 0, 1, method=printed)
 
 
+def test_a_printed_solver_is_explained():
+    with pytest.raises(ValueError, match="Ask for 'auto'"):
+        kc.optimal_rule(KERNEL, X, solver="mp-ridge")
+
+
 X, KERNEL = np.random.default_rng(0).random((20, 2)), kc.SobolevKernel(1, [1, 1])
 Y = np.exp(X[:, 0]) + X[:, 1]
 TAKERS = {

@@ -19,6 +19,7 @@ from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import Floats, Ints
 
 _NEAR_A_FACE = 1e-3  # in probability: about as near as the default lattice goes
+_MAX_GROWTH = 1e50  # of f, beyond the first lattice's values; products of more would overflow
 _MAX_CHECKED_NODES = 2**15  # of a lattice, at which the grid's approximation is evaluated
 
 
@@ -75,12 +76,13 @@ class GrowingGrid:
         return Round(points, first + np.arange(len(points), dtype=float), True, risky)
 
     def take(self, step: GridStep, points: Floats, values: NDArray[Any]) -> None:
-        """The grid fails if it lacks an axis, or if the values have turned complex."""
+        """The grid fails if it lacks an axis, or if the values have turned complex or vast."""
         finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
         self.spent += len(points)
         self.points = np.vstack([self.points, points[finite]])
         self.values = np.concatenate([self.values, values[finite]])
-        if self.values.dtype != self.columns.dtype:
+        units = self.columns.sizes(np.ones(len(self.columns.scale)))
+        if self.values.dtype != self.columns.dtype or (abs(values) / _MAX_GROWTH > units).any():
             self.has_failed = True
             return
         columns = self.columns.of(values)

@@ -4,6 +4,7 @@ A line is scanned at distances r that grow by a fixed factor. Then r·|f| is abo
 one and the next. A checkpoint that stopped within a scan resumes only while this rule is unchanged.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,6 +24,8 @@ _RESERVE = 24  # evaluations; with fewer left, a scan that could be done without
 _NODES_PER_COORDINATE = 160  # enough for the farthest scale, or for every pass
 _MAX_SHARE = 1 / 3  # of the budget
 _GOLDEN = 0.618  # its multiples are spread evenly modulo 1
+_NARROW = 0.1  # relative to its distance; the plain map resolves a wider peak
+_BESIDE_A_PEAK = np.array([-32, -16, 16, 32])  # widths; its map reaches 36
 _MAX_DECAY = 4  # the power of r that a ray's masses are weighted with; more could overflow
 # The others are multiples of a coordinate's typical distance.
 _OFF_CENTRE = 0.37  # where it waits for another's scan: not at 0, where f often vanishes
@@ -133,9 +136,28 @@ class _Scanner:
             for j in reversed(lines):
                 self.settle(j)
 
+    def narrow_peak(self, j: int) -> tuple[float, float] | None:
+        """On a half line: the distance and the relative width of a peak that holds all of f."""
+
+        def masses(*logs: float) -> Floats:
+            return self._masses([j], centre * np.exp(logs)[:, None])[:, 0]
+
+        centre, step = self.distances[j], math.log(_FACTOR)
+        while self._left > _RESERVE:
+            step /= 2
+            found = masses(-step, 0, step)
+            if found.min() >= _FALLEN * found.max():
+                break
+            centre *= math.exp(step * (found.argmax() - 1))
+        else:
+            return None
+        if step > _NARROW or masses(*step * _BESIDE_A_PEAK).max() >= EPS * found.max():
+            return None
+        return centre, step
+
     def has_light_tails(self, j: int) -> bool:
         """Whether f falls steadily, and at least exponentially, both ways along a whole line."""
-        if j not in self._region.lines or self._left < 2 * len(_TAIL):
+        if self._left < 2 * len(_TAIL):
             return False
         masses = self._masses([j], self.distances[j] * np.outer(_TAIL, [-1, 1]))
         falls = (np.diff(masses, axis=0) <= 0).all()
@@ -153,10 +175,11 @@ def find_scales(region: Region, sizes: Sizes, limit: int) -> None:
         scanner.settle(j)
     scanner.follow_ridge()
     for j in region.infinite:
-        region.light_tails[j] = scanner.has_light_tails(j)
-        if region.light_tails[j]:
-            region.scales[j] = _LOGIT * scanner.distances[j]
+        distance = scanner.distances[j]
+        if j in region.lines:
+            region.light_tails[j] = scanner.has_light_tails(j)
+            region.scales[j] = (_LOGIT if region.light_tails[j] else _WHOLE_LINE) * distance
+        elif peak := scanner.narrow_peak(j):
+            region.scales[j], region.powers[j] = peak
         else:
-            region.scales[j] = (
-                _WHOLE_LINE if j in region.lines else _HALF_LINE
-            ) * scanner.distances[j]
+            region.scales[j] = _HALF_LINE * distance

@@ -37,11 +37,12 @@ def _checked(limits: Any, name: str) -> list[Limit]:
 class Region:
     """A map from the unit cube, a coordinate at a time. f is multiplied by its `jacobian`.
 
-    A half line is reached by r/(1 − r), and the whole line by t/(1 − t²). These turn a tail that
-    falls as a power into a power at a face, which stretching handles. A whole line on which f has
-    `light_tails` is reached by the logit, which leaves a far broader peak. Each `infinite`
-    coordinate has a scale, and the whole line a centre; they are 1 and 0 until f has been seen.
-    To each of the whole `lines`, its row of `shear` times the earlier ones is added.
+    A half line is reached by (r/(1 − r))^p, and the whole line by t/(1 − t²). These turn a tail
+    that falls as a power into a power at a face, which stretching handles. A whole line on which f
+    has `light_tails` is reached by the logit, which leaves a far broader peak.
+
+    Until f has been seen, the `scales` and the `powers` p are 1, and the whole `lines` have the
+    `centres` 0 and no `shear`. A line's row of that, times the earlier lines, is added to it.
     """
 
     volume = Fraction(1)
@@ -62,6 +63,7 @@ class Region:
         self.shear = np.zeros((len(self.lines), len(self.lines)))
         self.variables: list[Variable | None] = [UNIFORM] * self.dim
         self.centres, self.scales = np.zeros(self.dim), np.ones(self.dim)
+        self.powers = np.ones(self.dim)
         self.light_tails = np.zeros(self.dim, dtype=bool)
 
     def directions(self, j: int) -> list[int]:
@@ -122,8 +124,8 @@ class Region:
                 v[:, j] = self.centres[j] + self.scales[j] * t / gap
                 slopes *= 2 * self.scales[j] * (1 + t * t) / gap**2
             else:
-                v[:, j] = self.scales[j] * r / (1 - r)
-                slopes *= self.scales[j] / (1 - r) ** 2
+                v[:, j] = self.scales[j] * (r / (1 - r)) ** self.powers[j]
+                slopes *= self.powers[j] * v[:, j] / (r * (1 - r))
         x, widths = self.placed(v)
         return x, widths * slopes
 

@@ -8,7 +8,7 @@ from kcub_num.integration.domains._region import Region
 from kcub_num.integration.evaluation._values import Evaluations
 from kcub_num.support._checks import Floats
 
-_FOUND = ("centres", "scales", "light_tails", "shear")
+_FOUND = ("centres", "scales", "powers", "light_tails", "shear")
 
 
 def _positions(first: int, count: int) -> Floats:

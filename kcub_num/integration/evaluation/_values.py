@@ -22,6 +22,7 @@ _HINT = (
     "f is given nodes of shape (m, s) and must return shape (m, ...). "
     "If it takes one node at a time, or plain numbers, pass vectorized=False"
 )
+_FAR_OUT = "If it overflows far out in a tail, make it 0 there, or give finite limits"
 
 
 def are_finite(values: NDArray[Any]) -> NDArray[np.bool_]:
@@ -50,6 +51,7 @@ class Evaluations:
     ) -> None:
         self.workers, self.domain, self.checkpoint = workers, domain, checkpoint
         self._vectorized, self._batch_size = vectorized, batch_size
+        self._is_unbounded = isinstance(domain, Region) and bool(domain.infinite)
         self.count = 0
         self._rounds: list[Finished] = []
         self._batches_in: list[tuple[Ints, NDArray[Any]]] = []  # of the round under way
@@ -123,11 +125,7 @@ class Evaluations:
         if not finite.all() and not round_.optional:
             row = finite.argmin()
             text = f"f is {values[row]} at the node {job.nodes[row].tolist()}; it must be finite"
-            if isinstance(self.domain, Region) and self.domain.infinite:
-                text += (
-                    ". If it overflows far out in a tail, make it 0 there, or give finite limits"
-                )
-            raise ValueError(text)
+            raise ValueError(f"{text}. {_FAR_OUT}" if self._is_unbounded else text)
 
     def _evaluate(self, round_: Round, nodes: Floats, lacking: NDArray[np.bool_]) -> None:
         batches = [(rows[lacking[rows]], may_raise) for rows, may_raise in self._batches(round_)]
@@ -141,6 +139,10 @@ class Evaluations:
 
             try:
                 self.workers.run(jobs, accept)
+            except OverflowError as error:
+                if self._is_unbounded:
+                    error.add_note(_FAR_OUT)
+                raise
             except (TypeError, ValueError, IndexError) as error:
                 plain = type(error) in (TypeError, ValueError, IndexError)
                 if plain and self._vectorized and self._first is None and not self._answered:

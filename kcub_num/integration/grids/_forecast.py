@@ -45,7 +45,7 @@ class Forecast(NamedTuple):
     rounding: Floats  # of the estimates
     changes: Floats  # for each index of the frontier, what it would add to the estimates
     norms: Floats  # and to the approximation
-    untried: Floats  # its change on the plain scale, if the grid has no index of its shape
+    untried: Floats  # a reason to try it early: it is the first of its shape, or may show a kink
     roughness: Ints  # the level to which an axis has converged as slowly as at a kink, or 0
 
 
@@ -185,6 +185,7 @@ def forecast(grid: Grid) -> Forecast:
     for row, index in enumerate(grid.frontier):
         if len(index) == 1:
             changes[row], next_norms[row] = on_axes[index]
+            untried[row] = next_norms[row] * (roughness == SUSPECTED)  # one more level will tell
     if rows := [row for row, index in enumerate(grid.frontier) if len(index) > 1]:
         mixed = _Mixed(grid)
         scaled = np.maximum(np.abs(combination.surpluses) - combination.rounding, 0)

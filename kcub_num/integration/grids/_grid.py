@@ -22,11 +22,6 @@ _FAR = 1e-7  # the probability beyond a node
 _ROUNDINGS = 4  # units of rounding in one value of f
 
 
-def level_of(index: Index, j: int) -> int:
-    """Of coordinate j."""
-    return dict(index).get(j, 0)
-
-
 def moved(index: Index, j: int, step: int) -> Index:
     """The index with the level of coordinate j changed."""
     levels = dict(index)

@@ -13,7 +13,7 @@ from kcub_num.integration.domains._columns import Columns
 from kcub_num.integration.models._fit import Family, conditioned
 from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.models._process import Data
-from kcub_num.integration.models._selection import likeliest_process
+from kcub_num.integration.models._selection import MAX_OWN_KERNELS, likeliest_process
 from kcub_num.integration.surrogates import _anova, _storage
 from kcub_num.integration.surrogates._inputs import Inputs
 from kcub_num.integration.surrogates._storage import Runs
@@ -21,7 +21,6 @@ from kcub_num.support._checks import EPS, Floats, finite_array, read_only
 from kcub_num.support._progress import stage
 from kcub_num.support._threads import one_blas_thread
 
-_MAX_OWN_KERNELS = 8  # more columns of values than this share one kernel
 TRUSTED = 0.9  # of the variance explained; below, an index may be off by 0.1
 _MARGIN = 2  # on an integral's bar, which then holds on small boxes and on rough functions too
 
@@ -66,7 +65,7 @@ class Surrogate:
         self._centre = np.median(columns, axis=0)
         data = _data(inputs, runs.nodes, columns - self._centre)
         count = len(fits) if fits else columns.shape[1]
-        groups = np.hsplit(data.values, count if count <= _MAX_OWN_KERNELS else 1)
+        groups = np.hsplit(data.values, count if count <= MAX_OWN_KERNELS else 1)
         parts = [data._replace(values=group) for group in groups]
         with stage("Fitting the surrogate"), one_blas_thread(len(columns)):
             if fits:

@@ -70,7 +70,8 @@ def named_coordinates(table: Table, columns: list[int]) -> list[int]:
 
 
 def _ambiguous(table: Table, cause: str) -> ValueError:
-    return ValueError(f"{table.path}: {cause}. Say which is which, with --coordinates and --values")
+    remedy = "Say which is which, with --coordinates and --values; or give the --inputs"
+    return ValueError(f"{table.path}: {cause}. {remedy}")
 
 
 def _own_range(column: Floats) -> Floats:

@@ -13,7 +13,7 @@ def given_from(samples: Samples, domain: Box | Measure) -> Given:
     u = domain.inverse(samples.nodes)
     if outside := first_outside(u):
         row, j = outside
-        remedy = "Give --lower and --upper, or choose the --coordinates"
+        remedy = "Give --lower and --upper or the --inputs, or choose the --coordinates"
         if isinstance(domain, Measure):
             remedy = "Check its law and its unit in the inputs file"
         raise ValueError(

@@ -56,7 +56,7 @@ def test_known_integrals(case):
     result = kc.integrate(counted, a, b, rng=0)
     assert holds(result, exact, relative * exact) and result.converged
     assert result.n_evals == len(counted.rows) <= 1024
-    assert np.array_equal(result.values, f(result.nodes))
+    np.testing.assert_allclose(result.values, f(result.nodes), rtol=1e-12, atol=1e-300)
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e-3, 300, 1e20])

@@ -103,8 +103,8 @@ def summary(cells: list[dict]) -> list[str]:
         row("The best for each case", *PEERS),
         "|---" * (len(PEERS) + 1) + "|",
         row(geometric(gains), *map(geometric, against)),
-        f"\nOf the {len(cells)} cases, {sum(gain < 0.1 for gain in gains)} lose by more than 10 "
-        f"times. The bar held in {np.mean([c['held'] for c in cells]) / RUNS:.0%} of the runs, and "
+        f"\nLosses by more than 10 times: {sum(gain < 0.1 for gain in gains)} of {len(cells)} "
+        f"cases. The bar held in {np.mean([c['held'] for c in cells]) / RUNS:.0%} of the runs, and "
         f"its width is {geometric([c['width'] for c in cells])} (geometric mean).",
     ]
 

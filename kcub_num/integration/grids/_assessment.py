@@ -19,6 +19,7 @@ _ROUNDING_MARGIN = 3  # true surpluses below the rounding are lost with it
 _RECENT = 0.7  # the share of today's nodes from which on a change of the estimate counts
 _MIN_ROUNDS = 3  # with fewer, the forecast has not been put to any test
 _USUAL_MISFIT, _FOOLED_MISFIT = 2, 10  # at random nodes, as a multiple of the forecast one
+_FEW_AXES = 8  # with more, much of the misfit lies beyond the frontier, and is not forecast
 _FOOLED_IF_ROUGH = 3  # a kink makes each forecast less sure
 _KINK_PENALTY = 20  # on an axis's forecast, since a smooth one would still speed up
 _ROUNDING_AT_A_NODE = 1e3  # times that of the estimate
@@ -74,6 +75,7 @@ def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assess
     even = (misses + misses[check.mirrors]) / 2  # the odd part has the mean 0, however large it is
     even_residual = np.linalg.norm(even, axis=0) / np.linalg.norm(weights)
     allowed = np.where(now.roughness >= CONFIRMED, _FOOLED_IF_ROUGH, _FOOLED_MISFIT) * misfit
+    allowed *= max(len(grid.axes) / _FEW_AXES, 1)
     is_fooled = (residual > allowed + rounding) & (even_residual > misfit + rounding)
     surprise = np.clip(residual / (_USUAL_MISFIT * misfit + rounding), 1, _FOOLED_MISFIT)
     coming, recent = _FORECAST_MARGIN * now.changes.sum(0), _CHANGE_MARGIN * _recent_change(past)

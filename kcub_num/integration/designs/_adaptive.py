@@ -41,12 +41,8 @@ def _checked(sample: Sample) -> Ints:
 def _mirrors(sample: Sample) -> Ints:
     """Among the checked rows. Half way round a tent lattice, every coordinate x is 1 − x."""
     lattice, rows = sample.lattice, np.arange(len(_checked(sample)))
-    if (
-        lattice.tent
-        and lattice.n == len(rows)
-        and lattice.n % 2 == 0
-        and all(z % 2 for z in lattice.z)
-    ):
+    has_odd_steps = lattice.n % 2 == 0 and all(z % 2 for z in lattice.z)
+    if lattice.tent and has_odd_steps and lattice.n == len(rows):
         return np.roll(rows, lattice.n // 2)
     return rows
 

@@ -28,7 +28,7 @@ from kcub_num.support._threads import one_blas_thread
 
 _MIN_RESULTS, _MAX_RESULTS = 16, 1024  # fewer say too little of the kernel, and more add little
 _CANDIDATES_PER_NODE = 16  # 4 did worse on smooth models
-_MIN_CANDIDATES, _MAX_CANDIDATES = 1024, 8192
+_MIN_CANDIDATES, _MAX_CANDIDATES = 1024, 8192  # the latter take half a minute
 _MIN_NUGGET = 1e-10  # the variances are differences, and keep no more digits than this
 _SHARE_OF_DOUBT = 1e-4  # of a rough kernel, so that nodes also go where the fit expects nothing
 _BLIND_ALPHA, _BLIND_TOTAL_GAMMA = 2, 4  # did best where there are no results to go by

@@ -63,29 +63,43 @@ def _student_bars(terms: Floats, mirrors: Ints) -> Floats:
     return stdtrit((1 / repeats).sum() - 1, 0.975) * np.sqrt(repeats @ terms**2)
 
 
+class _Misses(NamedTuple):
+    """What a grid's approximation misses at the random points."""
+
+    rms: Floats
+    even_rms: Floats  # the odd part has the mean 0, however large it is
+    bars: Floats  # on their mean
+
+
+def _misses(grid: Grid, check: Check) -> _Misses:
+    weights = check.weights / check.weights.sum()
+    terms = weights[:, None] * (check.values - grid.approximation(check.points))
+    even = (terms + terms[check.mirrors]) / 2
+    rms, even_rms = (np.linalg.norm(x, axis=0) / np.linalg.norm(weights) for x in (terms, even))
+    return _Misses(rms, even_rms, abs(even.sum(0)) + _student_bars(even, check.mirrors))
+
+
 def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assessment:
     """`past` has the count of the grid's nodes, and its forecast, after each round."""
-    now, weights = past[-1][1], check.weights / check.weights.sum()
+    now, misses = past[-1][1], _misses(grid, check)
     rounding = _ROUNDING_AT_A_NODE * now.rounding + _NO_DEVIATION
-    spread = np.sqrt(weights @ (check.values - now.means) ** 2)
+    spread = np.sqrt(check.weights / check.weights.sum() @ (check.values - now.means) ** 2)
     deviation = np.maximum(now.deviation, spread) + rounding
-    misses = weights[:, None] * (check.values - grid.approximation(check.points))
-    residual = np.linalg.norm(misses, axis=0) / np.linalg.norm(weights)
-    misfit = np.linalg.norm(now.norms, axis=0)
-    even = (misses + misses[check.mirrors]) / 2  # the odd part has the mean 0, however large it is
-    even_residual = np.linalg.norm(even, axis=0) / np.linalg.norm(weights)
-    allowed = np.where(now.roughness >= CONFIRMED, _FOOLED_IF_ROUGH, _FOOLED_MISFIT) * misfit
+    misfit, has_kink = np.linalg.norm(now.norms, axis=0), now.roughness >= CONFIRMED
+
+    allowed = np.where(has_kink, _FOOLED_IF_ROUGH, _FOOLED_MISFIT) * misfit
     allowed *= max(len(grid.axes) / _FEW_AXES, 1)
-    is_fooled = (residual > allowed + rounding) & (even_residual > misfit + rounding)
-    surprise = np.clip(residual / (_USUAL_MISFIT * misfit + rounding), 1, _FOOLED_MISFIT)
+    excess = np.minimum(misses.rms - allowed, misses.even_rms - misfit)
+    is_fooled = excess > rounding
+    is_unproven = (excess > 0) | (len(past) < _MIN_ROUNDS)  # fooled, noisy, or too young
+
+    surprise = np.clip(misses.rms / (_USUAL_MISFIT * misfit + rounding), 1, _FOOLED_MISFIT)
     coming, recent = _FORECAST_MARGIN * now.changes.sum(0), _CHANGE_MARGIN * _recent_change(past)
-    sampled = abs(even.sum(0)) + _student_bars(even, check.mirrors)
-    is_noisy = (residual > allowed) & (even_residual > misfit)  # or fooled
-    is_unproven = is_noisy | (len(past) < _MIN_ROUNDS)
     bars = surprise * coming + recent + _ROUNDING_MARGIN * now.rounding
-    bars += np.where(is_unproven, sampled, 0)
-    if_smooth = np.where(is_fooled, even_residual * np.minimum(even_residual / deviation, 1), 0)
-    outlook = (coming + recent / 2) / 2 + if_smooth
+    bars += np.where(is_unproven, misses.bars, 0)
+
+    if_smooth = misses.even_rms * np.minimum(misses.even_rms / deviation, 1)
+    outlook = (coming + recent / 2) / 2 + np.where(is_fooled, if_smooth, 0)
     refined = [len(index) == 1 and index[0][1] > 2 for index in grid.frontier]
-    on_axes = now.changes[refined].sum(0) * np.where(now.roughness >= CONFIRMED, _KINK_PENALTY, 1)
-    return Assessment(now.means, bars, deviation, residual, is_fooled, outlook, on_axes)
+    on_axes = now.changes[refined].sum(0) * np.where(has_kink, _KINK_PENALTY, 1)
+    return Assessment(now.means, bars, deviation, misses.rms, is_fooled, outlook, on_axes)

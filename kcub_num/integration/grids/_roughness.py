@@ -12,8 +12,8 @@ from kcub_num.integration.grids._grid import Grid
 from kcub_num.support._checks import Floats, Ints
 
 SUSPECTED, CONFIRMED = 3, 4  # levels; at the first, a sharp peak may still look like a kink
-SLOW_FALL = 0.12
-_SLOWER_THAN_SQUARED = 2
+SLOW_FALL = 0.12  # kinks were seen to give 0.2 to 0.5
+_SLOWER_THAN_SQUARED = 2  # a margin, since no fall is squared exactly
 _NOTABLE = 1e-3  # of the deviation, at the third level; less may be the noise in f
 
 

@@ -18,6 +18,7 @@ MAX_OUTPUTS = 24  # a row each; more would not be one page
 _MAX_INPUTS = 10  # in one ranking
 _MAX_LABEL = 24  # characters of an input's name, or three times that of an output's
 _DRAWS = 20_000  # from the surrogate, which give a percentile to about 2 % of the deviation
+_CLOSE_FIT = 0.99  # of the variance; a looser fit would draw values that the output never takes
 _BLUE, _PALE, _RED = "#0072B2", "#A6CEE3", "#D55E00"
 
 
@@ -25,7 +26,9 @@ def to_its_error(value: float, error: float) -> str:
     """`value`, with the digits that its error leaves, and two more."""
     if math.isinf(error):
         return f"{value:.2g}"
-    digits = math.log10(abs(value) / error) + 3 if value and error else 15
+    if not (value and error):
+        return f"{value:.15g}"
+    digits = math.log10(abs(value) / error) + 3
     return f"{value:#.{min(max(int(digits), 2), 16)}g}".rstrip(".")
 
 
@@ -35,8 +38,9 @@ def explained_text(share: float) -> str:
 
 
 def deviations(model: Surrogate) -> Floats:
-    """The outputs' standard deviations: what the fit explains, and what it does not."""
-    return np.hypot(np.sqrt(model.variance), model.left_out_error)
+    """The outputs' standard deviations: the fit's where that is close, and else the runs' own."""
+    fitted = np.hypot(np.sqrt(model.variance), model.left_out_error)
+    return np.where(model.explained >= _CLOSE_FIT, fitted, model.values.std(0, ddof=1))
 
 
 def check_size(outputs: int) -> None:
@@ -56,15 +60,17 @@ def _label(name: str, length: int) -> str:
 def _draw_spread(axes: Any, draws: Floats, mean: float, error: float, deviation: float) -> None:
     start, low, high, stop = np.quantile(draws, [0.001, 0.05, 0.95, 0.999])
     if start < stop:
-        axes.hist(draws, np.linspace(start, stop, 41), color=_PALE)
+        axes.hist(
+            draws, np.linspace(start, stop, min(math.isqrt(4 * len(draws)), 40) + 1), color=_PALE
+        )
     for end in low, high:
         axes.axvline(end, color="0.3", linestyle=":", linewidth=1)
     axes.axvline(mean, color=_RED, label="mean")
     if math.isfinite(error):
         axes.axvspan(mean - error, mean + error, color=_RED, alpha=0.25, linewidth=0)
-    axes.set_title(f"Spread: standard deviation {deviation:.3g}", fontsize=10)
     ends = " to ".join(to_its_error(end, deviation) for end in (low, high))
-    axes.set(xlabel=f"9 cases in 10 lie from {ends}", yticks=[])
+    axes.set_title(f"Standard deviation {deviation:.3g}\n9 cases in 10: {ends}", fontsize=10)
+    axes.set_yticks([])
     axes.legend(fontsize=8, frameon=False)
 
 
@@ -89,7 +95,7 @@ def _draw_check(axes: Any, truth: Floats, predicted: Floats, explained: float) -
     axes.set(xlabel="simulated", ylabel="predicted from the other runs")
     share = explained_text(explained)
     if explained < TRUSTED:
-        text = f"The fit explains only {share}:\ndo not trust the spread or the ranking"
+        text = f"The fit explains only {share}:\ndo not trust the ranking"
         axes.set_title(text, fontsize=10, color=_RED)
     else:
         axes.set_title(f"The fit explains {share}", fontsize=10)
@@ -106,10 +112,9 @@ class Report:
     model: Surrogate
 
     def _draws(self) -> Floats:
-        """Of the outputs: predictions at random inputs, each with one of the left-out misses."""
-        rng, domain, model = np.random.default_rng(0), self.given.domain, self.model
-        misses = rng.choice(model.values - model.left_out, _DRAWS)
-        return model(domain(rng.random((_DRAWS, domain.dim)))) + misses
+        """Predictions at random inputs."""
+        domain = self.given.domain
+        return self.model(domain(np.random.default_rng(0).random((_DRAWS, domain.dim))))
 
     def save(self, path: PathLike) -> None:
         """Draw a row for each output."""
@@ -120,7 +125,7 @@ class Report:
         )
         errors[np.isinf(self.result.error)] = math.inf
         draws, left_out, spreads = self._draws(), model.left_out, deviations(model)
-        figure = new_figure(11, 0.5 + 3.3 * count)
+        figure = new_figure(11, 0.5 + 3.4 * count)
         figure.get_layout_engine().set(w_pad=0.12, h_pad=0.08)
         source = _label(self.source, 3 * _MAX_LABEL)
         figure.suptitle(f"{source}: {self.result.n_evals} runs of {domain.dim} inputs", color="0.3")
@@ -129,7 +134,10 @@ class Report:
             mean = f"{to_its_error(means[k], errors[k])} ± {errors[k]:.2g}"
             row.suptitle(f"{name}: mean {mean} (95 %)", x=0.01, ha="left", fontweight="bold")
             spread, influence, check = row.subplots(1, 3)
-            _draw_spread(spread, draws[:, k], means[k], errors[k], spreads[k])
+            is_close = model.explained[k] >= _CLOSE_FIT
+            spread.set_xlabel("spread, from the fit" if is_close else "spread of the runs")
+            cases = (draws if is_close else model.values)[:, k]
+            _draw_spread(spread, cases, means[k], errors[k], spreads[k])
             _draw_influence(
                 influence, self.given.names, model.first_order[:, k], model.total_order[:, k]
             )

@@ -117,7 +117,7 @@ def test_a_report_has_every_output_and_warns_of_a_poor_fit(kcub, runs):
     noise = np.random.default_rng(0).normal(size=32)
     runs.drop(columns="cost").assign(**{"$x^$": noise, "fixed": 2}).to_csv("t.csv", index=False)
     result = kcub.json(f"{LINE} --report r.svg")
-    assert result["sd"] == pytest.approx([175.98, noise.std(), 0], rel=0.1)
+    assert result["sd"] == pytest.approx([175.98, noise.std(ddof=1), 0], rel=1e-3)
     assert result["total_order"][0] == pytest.approx([0.327, 0.677], abs=1e-3)
     assert "variance of $x^$" in result["warnings"][-1]
     drawing = Path("r.svg").read_text("utf-8")

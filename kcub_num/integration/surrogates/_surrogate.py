@@ -17,6 +17,7 @@ from kcub_num.integration.models._selection import MAX_OWN_KERNELS, likeliest_pr
 from kcub_num.integration.surrogates import _anova, _storage
 from kcub_num.integration.surrogates._inputs import Inputs
 from kcub_num.integration.surrogates._storage import Runs
+from kcub_num.integration.surrogates._validation import left_out_misses
 from kcub_num.support._checks import EPS, Floats, finite_array, read_only
 from kcub_num.support._progress import stage
 from kcub_num.support._threads import one_blas_thread
@@ -116,7 +117,9 @@ class Surrogate:
 
     @cached_property
     def _misses(self) -> Floats:
-        return np.hstack([process.left_out()[0] for process in self._processes])
+        family = Family(polynomials=self._inputs.polynomials)
+        with stage("Checking the surrogate"), one_blas_thread(len(self.nodes)):
+            return np.hstack([left_out_misses(process, family) for process in self._processes])
 
     @property
     def _mean_square_miss(self) -> Floats:

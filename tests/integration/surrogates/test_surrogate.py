@@ -74,10 +74,11 @@ def test_the_left_out_error_is_what_a_new_point_has():
     assert np.std(model.left_out - model.values) == pytest.approx(model.left_out_error, rel=0.02)
 
 
-def test_a_fit_to_noise_says_so():
+@pytest.mark.parametrize(("n", "dim"), [(100, 3), (24, 8), (40, 14)])
+def test_a_fit_to_noise_says_so(n, dim):
     rng = np.random.default_rng(0)
     with pytest.warns(UserWarning, match="explains only"):
-        assert kc.fit(rng.random((64, 3)), rng.normal(size=64)).explained < 0.3
+        assert kc.fit(rng.random((n, dim)), rng.normal(size=n)).explained < 0.2
 
 
 def test_integrals_over_a_part(model):

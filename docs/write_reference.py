@@ -57,7 +57,7 @@ def _members(cls: type) -> Iterator[str]:
 
 def _is_only_returned(cls: type) -> bool:
     """Results and exceptions are made by the library, so their constructors need no mention."""
-    if issubclass(cls, Exception | tuple):
+    if issubclass(cls, Exception | tuple) or cls.__name__ == "Surrogate":
         return True
     return "def __init__" not in inspect.getsource(cls) and not cls.__name__.endswith("Kernel")
 

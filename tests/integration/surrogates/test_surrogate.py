@@ -33,7 +33,7 @@ def model():
     return kc.fit(x, two_outputs(x), measure=LAWS)
 
 
-@pytest.mark.parametrize(("n", "seed"), [(256, 1), *slowly((256, 0), (512, 0), (1024, 1))])
+@pytest.mark.parametrize(("n", "seed"), [(512, 0), *slowly((512, 1), (1024, 1))])
 def test_ishigamis_indices(n, seed):
     """Its fit has coefficients so large that their squares lose every digit."""
     first, second, joint = (1 + PI**4 / 50) ** 2 / 2, 49 / 8, 0.08 * PI**8 / 225

@@ -137,6 +137,7 @@ def integrate(
         given, names = given_from(samples, domain), samples.names
         result = integrate_given(given, choices, names, unrelated=True)
         model = given.pending().fit(given.x, given.values) if report or surrogate else None
+        fit = _about_the_fit(model) if model else {}
         rows = list(zip(names, result.estimate.tolist(), result.error.tolist(), strict=True))
         if out is not None:
             write_table(out, INTEGRALS.split(","), ([n, repr(v), repr(e)] for n, v, e in rows))
@@ -149,7 +150,7 @@ def integrate(
     quantity = "mean" if mean or inputs else "integral"
     if as_json:
         about = _about(result, given, names, len(cells.rows)) | {"quantity": quantity}
-        print_json(about | (_about_the_fit(model) if model else {}) | {"warnings": warned})
+        print_json(about | fit | {"warnings": warned})
         return
     _print_inputs(given)
     say("")

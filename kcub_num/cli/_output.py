@@ -106,6 +106,7 @@ def working(interrupted: str = "") -> Iterator[list[str]]:
     try:
         with warnings.catch_warnings(), _progress():
             warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)  # one library's, about another
             warnings.showwarning = show
             yield warned
     except KeyboardInterrupt:

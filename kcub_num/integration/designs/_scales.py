@@ -126,9 +126,8 @@ class _Scanner:
         if len(lines) < 2 or self._left < len(lines) * (2 * len(lines) + _RESERVE):
             return
         steps = _RIDGE_STEP * self.distances[lines]
-        points = self._points(
-            lines, stencil(len(lines)) * steps + steps / _RIDGE_STEP * _OFF_CENTRE
-        )
+        middle = _OFF_CENTRE * self.distances[lines]
+        points = self._points(lines, middle + stencil(len(lines)) * steps)
         self._left -= len(points)
         region.shear = shear_from(self._sizes([points])[0], len(lines)) * steps[:, None] / steps
         if region.shear.any():

@@ -45,6 +45,11 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
+def rms(values: Any) -> float:
+    """The root mean square of all entries."""
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
 def row(*cells: object) -> str:
     """One row of a Markdown table."""
     return f"| {' | '.join(map(str, cells))} |"

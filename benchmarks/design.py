@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from common import cholesky_seconds, heading, report
+from common import cholesky_seconds, heading, report, rms
 from integrands import SMOOTH, integrand
 
 import kcub_num as kc
@@ -11,10 +11,6 @@ import kcub_num as kc
 CASES = ((256, 3, 3), (256, 6, 3), (1024, 6, 1))  # n, s, and the seeds of the design
 SHIFTS, MEMBERS = 32, 20
 FAMILIES = (*SMOOTH, "continuous")
-
-
-def rms(values: list[float]) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def error_on(family: str, rules: list[kc.Rule]) -> float:

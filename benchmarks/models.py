@@ -8,6 +8,8 @@ import numpy as np
 import uqtestfuns
 from scipy import stats
 
+from kcub_num.integration.domains._truncated import Truncated
+
 NAMES = (
     "Borehole",
     "OTLCircuit",
@@ -47,25 +49,7 @@ def _law(kind: str, p: list[float]) -> Any:
         return stats.triang((p[2] - p[0]) / (p[1] - p[0]), p[0], p[1] - p[0])
     if kind == "trunc-normal":
         return stats.truncnorm((p[2] - p[0]) / p[1], (p[3] - p[0]) / p[1], p[0], p[1])
-    return _TruncatedGumbel(*p)
-
-
-class _TruncatedGumbel:
-    def __init__(self, location: float, scale: float, lower: float, upper: float) -> None:
-        self._law, self._ends = stats.gumbel_r(location, scale), (lower, upper)
-        self._below, self._mass = self._law.cdf(lower), np.diff(self._law.cdf(self._ends))[0]
-
-    def support(self) -> tuple[float, float]:
-        return self._ends
-
-    def pdf(self, x: np.ndarray) -> np.ndarray:
-        return self._law.pdf(x) / self._mass
-
-    def cdf(self, x: np.ndarray) -> np.ndarray:
-        return np.clip((self._law.cdf(x) - self._below) / self._mass, 0, 1)
-
-    def ppf(self, u: np.ndarray) -> np.ndarray:
-        return np.clip(self._law.ppf(self._below + self._mass * np.asarray(u)), *self._ends)
+    return Truncated(stats.gumbel_r(*p[:2]), *p[2:])
 
 
 def model(name: str) -> Model:

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from common import heading, report
+from common import heading, report, rms
 from models import NAMES, Model, model
 from references import reference
 from SALib.analyze.sobol import analyze
@@ -29,10 +29,6 @@ _REFERENCE_ROWS, _REPLICATES = 2**15, 4
 def lattice(dim: int, n: int, seed: int) -> np.ndarray:
     """What ``kcub points`` gives."""
     return default_vector(dim, n, True, False).lattice(n, tent=True).shifted(rng=seed).points
-
-
-def rms(errors: list) -> float:
-    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def true_indices(problem: Model) -> tuple[np.ndarray, float]:

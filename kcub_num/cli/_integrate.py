@@ -136,7 +136,7 @@ def integrate(
         samples = read_samples(cells, columns, outputs, drop_failed)
         given, names = given_from(samples, domain), samples.names
         result = integrate_given(given, choices, names, unrelated=True)
-        model = given.pending().fit(given.x, given.values) if report or surrogate else None
+        model = given.fit() if report or surrogate else None
         fit = _about_the_fit(model) if model else {}
         rows = list(zip(names, result.estimate.tolist(), result.error.tolist(), strict=True))
         if out is not None:

@@ -33,8 +33,6 @@ def _domain(layout: Layout) -> tuple[Box | Measure, list[str]]:
 
 def _check_flags(given: set[str]) -> None:
     """`given` are the options on the command line."""
-    if {"inputs", "dim"} <= given:
-        raise ValueError("give only one of --inputs and --dim")
     if "extend" in given:
         if unused := sorted(given & {"out", "z", "vector", "tent"}):
             raise ValueError(f"--extend chooses its own nodes, in place; leave out --{unused[0]}")
@@ -75,6 +73,7 @@ def points(
     with working() as warned:
         sources = {name: context.get_parameter_source(name) for name in context.params}
         given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+        opt.at_most_one(inputs=inputs, dim=dim)
         _check_flags(given)
         dim = None if dim is None else integer(dim, "--dim", 1, MAX_DIM)
         count, rng = opt.count(n, "--n"), integer(seed, "--seed", 0)

@@ -16,6 +16,7 @@ from kcub_num.files._cells import UNCOMPUTED, Line, tidy, too_ragged
 from kcub_num.support._errors import FileFormatError
 
 _Row = tuple[int, dict[int, Any]]  # its number, and the values by column
+_Page = tuple[list[_Row], str]  # the rows, and the member of the archive that has them
 
 
 class Sheet(NamedTuple):
@@ -61,8 +62,8 @@ def _has_numbers(page: Any) -> bool:
     return len(list(itertools.islice(numeric, 2))) == 2
 
 
-def _read(data: bytes, sheet: str | None, limit: int) -> tuple[list[_Row] | None, list[str]]:
-    """The rows and their member of the archive; or if the sheet is not clear, all sheets' names."""
+def _read(data: bytes, sheet: str | None, limit: int) -> tuple[_Page | None, list[str]]:
+    """The page, if the sheet is clear; and the names of all sheets."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(member.file_size for member in archive.infolist()) > limit:
         raise ValueError(f"it unpacks to more than {limit >> 20} MiB")
@@ -77,22 +78,23 @@ def _read(data: bytes, sheet: str | None, limit: int) -> tuple[list[_Row] | None
     # openpyxl reports this flag as set where the file leaves it out.
     settings = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
     stale = any(re.search(rb"fullCalcOnLoad=.(1|true)", text) for text in settings)
-    return list(_rows(pages[sheet], stale)), [pages[sheet]._worksheet_path]
+    return (list(_rows(pages[sheet], stale)), pages[sheet]._worksheet_path), list(pages)
 
 
 def read_sheet(data: bytes, path: PathLike, sheet: str | None, limit: int) -> Sheet:
     """The named sheet, or the only one with numbers, less its empty rows and columns."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            rows, names = _read(data, sheet, limit)
+            page, names = _read(data, sheet, limit)
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise FileFormatError(f"{path}: not a readable .xlsx workbook: {error}") from None
-    if rows is None:
+    if page is None:
         raise FileFormatError(f"{path}: choose one of its sheets with --sheet: {', '.join(names)}")
+    rows, member = page
     columns = sorted({column for _, row in rows for column in row})
     if too_ragged(len(rows), len(columns), sum(len(row) for _, row in rows)):
         raise FileFormatError(
             f"{path}: its cells are scattered over {len(columns)} columns, and form no table"
         )
     lines = tidy((line, [str(row.get(j, "")) for j in columns]) for line, row in rows)
-    return Sheet(list(lines), columns, names[0])
+    return Sheet(list(lines), columns, member)

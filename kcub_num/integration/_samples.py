@@ -42,6 +42,10 @@ class Given(NamedTuple):
         """What a surrogate is fitted from."""
         return Pending(self.domain, np.ones(len(self.x), dtype=bool), self.names)
 
+    def fit(self) -> Surrogate:
+        """That surrogate."""
+        return self.pending().fit(self.x, self.values)
+
 
 def _gap_text(given: Given, j: int, start: float, stop: float) -> str:
     domain, share = given.domain, f"{stop - start:.0%}"
@@ -186,7 +190,7 @@ def fit(
     (array([2.5]), array([0.2, 0.8]))
     """
     given = _checked(nodes, values, a, b, measure)
-    model = given.pending().fit(given.x, given.values)
+    model = given.fit()
     for text in _coverage_warnings(given, Cells(given.nodes.points)):
         warnings.warn(text, stacklevel=2)
     warn_if_poor(model, output_names(given.values.shape[1:]), stacklevel=2)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcub_num.files._arrays import parse_npy
+from kcub_num.files._arrays import parse_npy, read_npz
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.files._node_table import NodeTable, read_node_table
 from kcub_num.files._table import MAX_BYTES, read_table, write_rule_table
@@ -19,7 +19,6 @@ from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import as_nodes
 from kcub_num.solvers._problem import Kernel
-from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, finite_array, read_only
 from kcub_num.support._errors import FileFormatError
 
@@ -72,18 +71,9 @@ def _read_csv(path: PathLike) -> Contents:
 
 
 def _read_npz(path: PathLike) -> Contents:
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        _memory.require(3 * size, f"reading {path}", "")
-        about = json.loads(str(parse_npy(archive.read("about.npy"))))
-        if about["format"] != FORMAT:
-            raise KeyError("format")
-        if about["version"] != VERSION:
-            raise FileFormatError(f"{path}: format version {about['version']} needs a newer kcub")
-        nodes, weights = (
-            read_only(finite_array(parse_npy(archive.read(f"{name}.npy")), name))
-            for name in ("nodes", "weights")
-        )
+    about, (nodes, weights) = read_npz(path, FORMAT, VERSION, ("nodes", "weights"))
+    nodes = read_only(finite_array(nodes, "nodes"))
+    weights = read_only(finite_array(weights, "weights"))
     if nodes.ndim != 2 or weights.shape != nodes.shape[:1]:
         raise ValueError("its nodes and weights do not match")
     kernel, lattice = about["kernel"], about["lattice"]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration.designs._probes import probe_count, probe_round, singular_coordinates
-from kcub_num.integration.designs._round import Round, interleaved
+from kcub_num.integration.designs._round import Round, are_finite, interleaved
 from kcub_num.integration.designs._steps import GridStep, LatticeStep, ProbeStep, Step
 from kcub_num.integration.domains._columns import Columns
 from kcub_num.integration.domains._domain import Domain, resolutions
@@ -38,11 +38,11 @@ def _checked(sample: Sample) -> Ints:
     return np.random.default_rng(0).choice(n, _MAX_CHECKED_NODES, replace=False)
 
 
-def _mirrors(sample: Sample) -> Ints:
-    """Among the checked rows. Half way round a tent lattice, every coordinate x is 1 − x."""
-    lattice, rows = sample.lattice, np.arange(len(_checked(sample)))
+def _mirrors(lattice: Lattice, count: int) -> Ints:
+    """Among `count` checked rows. Half way round a tent lattice, every coordinate x is 1 − x."""
+    rows = np.arange(count)
     has_odd_steps = lattice.n % 2 == 0 and all(z % 2 for z in lattice.z)
-    if lattice.tent and has_odd_steps and lattice.n == len(rows):
+    if lattice.tent and has_odd_steps and lattice.n == count:
         return np.roll(rows, lattice.n // 2)
     return rows
 
@@ -73,7 +73,7 @@ class GrowingGrid:
 
     def take(self, step: GridStep, points: Floats, values: NDArray[Any]) -> None:
         """The grid fails if it lacks an axis, or if the values have turned complex or vast."""
-        finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+        finite = are_finite(values)
         self.spent += len(points)
         self.points = np.vstack([self.points, points[finite]])
         self.values = np.concatenate([self.values, values[finite]])
@@ -146,12 +146,12 @@ class AdaptiveDesign:
         if self.grid is None or self.grid.has_failed or not self.grid.past:
             return None
         # A last odd node has no mirror image, and would undo what the others have shown.
-        samples = [sample for sample in self.samples if sample.lattice.n > 1]
-        points = np.vstack([s.lattice.points[_checked(s)] for s in samples])
-        values = np.concatenate([s.values[_checked(s)] for s in samples])
+        checked = [(sample, _checked(sample)) for sample in self.samples if sample.lattice.n > 1]
+        points = np.vstack([sample.lattice.points[rows] for sample, rows in checked])
+        values = np.concatenate([sample.values[rows] for sample, rows in checked])
         weights, columns = density(points, self.stretched), self.grid.columns.of(values)
         mirrors = np.empty(0, dtype=np.int64)
-        for sample in samples:
-            mirrors = np.r_[mirrors, len(mirrors) + _mirrors(sample)]
+        for sample, rows in checked:
+            mirrors = np.r_[mirrors, len(mirrors) + _mirrors(sample.lattice, len(rows))]
         check = Check(stretch(points, self.stretched), columns, weights, mirrors)
         return assess(self.grid.grid, self.grid.past, check)

@@ -25,3 +25,8 @@ class Round(NamedTuple):
 def interleaved(even: NDArray[Any], odd: NDArray[Any]) -> NDArray[Any]:
     """The values on a lattice, from those on the lattice of half its size and on the rest."""
     return np.stack([even, odd], axis=1).reshape(-1, *odd.shape[1:])
+
+
+def are_finite(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each node."""
+    return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))

@@ -22,7 +22,7 @@ from kcub_num.integration.estimates._estimators import (
 )
 from kcub_num.integration.models._fit import Family
 from kcub_num.integration.models._process import Data
-from kcub_num.integration.models._selection import MAX_DENSE_NODES
+from kcub_num.integration.models._selection import MAX_DENSE_NODES, MIN_FITTED_NODES
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.rules._optimal import optimal_rule
 from kcub_num.support import _memory
@@ -30,7 +30,6 @@ from kcub_num.support._checks import EPS, Floats
 from kcub_num.support._progress import stage
 from kcub_num.support._threads import one_blas_thread
 
-_MIN_FITTED_NODES = 8  # fewer cannot tell one kernel from another
 _MAX_SURROGATE_PAIRS = 2**31  # kernel values, which take a few seconds
 _MIN_SURROGATE_NODES = 1024  # fewer explain too little, whatever they would save
 _MIN_NODES_IN_TIGHT_MEMORY = 256
@@ -64,7 +63,7 @@ def _best(
     """The first n rows are the main nodes. `cells` is None on a lattice that fills the cube."""
     main = data.head(n)
     plain = by_equal_weights(main, cells is None, ends)
-    if n < _MIN_FITTED_NODES or not data.values.any():
+    if n < MIN_FITTED_NODES or not data.values.any():
         return plain
     uniform = cells is None or cells.uniform
     if method == "equal" and n > MAX_DENSE_NODES and uniform:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.integration.designs._round import Round
+from kcub_num.integration.designs._round import Round, are_finite
 from kcub_num.integration.domains._domain import Domain, reaches
 from kcub_num.integration.domains._region import Region
 from kcub_num.integration.evaluation._checkpoint import Checkpoint
@@ -23,11 +23,6 @@ _HINT = (
     "If it takes one node at a time, or plain numbers, pass vectorized=False"
 )
 _FAR_OUT = "If it overflows far out in a tail, make it 0 there, or give finite limits"
-
-
-def are_finite(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """For each node."""
-    return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
 
 
 class Finished(NamedTuple):

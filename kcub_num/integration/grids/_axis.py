@@ -39,13 +39,12 @@ class Axis:
     def __init__(self, variable: Variable, stretched: bool = False, resolution: float = 0) -> None:
         self._resolution = resolution
         self.variable, self.is_stretched = variable, stretched and variable is UNIFORM
-        stretched = self.is_stretched
         self._polynomials = self.variable.polynomials
         self._rule = self._polynomials.gauss(1)
         self._ts, self.nodes = self._rule.nodes, self._probabilities(self._rule.nodes)
         # The last rule's coefficients, from the values at all nodes so far.
         self._projection = np.ones((1, 1))
-        if stretched:
+        if self.is_stretched:
             self._projection = self._coefficients(self._polynomials.gauss(3)).sum(1, keepdims=True)
         self._levels = [Level(range(1), np.zeros(1, np.int64), self._projection, np.zeros(1))]
 

@@ -8,6 +8,7 @@ from kcub_num.integration.models._fit import Family, conditioned, fit
 from kcub_num.integration.models._process import Data, Process
 from kcub_num.support._checks import Floats, Ints
 
+MIN_FITTED_NODES = 8  # fewer cannot tell one kernel from another
 MAX_DENSE_NODES = 4096  # in one Gram matrix, whose factorisation then takes about a second
 MAX_OWN_KERNELS = 8  # each is a search of its own; more columns of values share one
 _MAX_FITTED_COLUMNS = 8  # of values; a sample of them suffices to choose the one kernel

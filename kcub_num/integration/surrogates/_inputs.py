@@ -56,9 +56,7 @@ class Input:
         return self.score(x) if self.standard is None else (x - self.standard[0]) / self.standard[1]
 
     def quantile(self, scores: Floats) -> Floats:
-        """The input at some normal scores."""
-        if self.quantiles is None:
-            return self.low + (self.high - self.low) * ndtr(scores)
+        """The inverse of `score`."""
         to_input = self._interpolants[1]
         return to_input(np.clip(scores, to_input.x[0], to_input.x[-1]))
 

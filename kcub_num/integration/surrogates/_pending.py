@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration.domains._domain import Domain
-from kcub_num.integration.models._selection import MAX_DENSE_NODES, shuffled_rows
+from kcub_num.integration.models._selection import MAX_DENSE_NODES, MIN_FITTED_NODES, shuffled_rows
 from kcub_num.integration.surrogates._inputs import Inputs
 from kcub_num.integration.surrogates._storage import Runs
 from kcub_num.integration.surrogates._surrogate import Surrogate
 from kcub_num.support._checks import Floats
 
-MIN_NODES = 8  # fewer cannot tell one kernel from another
 _FARTHEST = 0.01  # of the nodes' spacing: a probe or a grid's node nearer to a face only misleads
 
 
@@ -25,8 +24,8 @@ def fitted(inputs: Inputs, runs: Runs) -> Surrogate:
     rows = rows[np.argsort(~runs.is_random[rows], kind="stable")][: 4 * MAX_DENSE_NODES]
     table = np.hstack([u[rows], runs.values[rows].reshape(len(rows), -1).view(float)[:, :1]])
     rows = rows[np.sort(np.unique(table, axis=0, return_index=True)[1])][:MAX_DENSE_NODES]
-    if len(np.unique(u[rows], axis=0)) < MIN_NODES:
-        raise ValueError(f"a surrogate needs at least {MIN_NODES} different nodes")
+    if len(np.unique(u[rows], axis=0)) < MIN_FITTED_NODES:
+        raise ValueError(f"a surrogate needs at least {MIN_FITTED_NODES} different nodes")
     return Surrogate(
         inputs, Runs(runs.nodes[rows], runs.values[rows], runs.is_random[rows], runs.names)
     )

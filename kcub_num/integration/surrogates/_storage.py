@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.files._arrays import parse_npy
+from kcub_num.files._arrays import read_npz
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._kernel import DEGREE, FittedKernel
 from kcub_num.integration.surrogates._inputs import Input, Inputs
 from kcub_num.kernels._sobolev import MAX_ALPHA
-from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, finite_array, integer, values_at_nodes
 from kcub_num.support._errors import FileFormatError
 
@@ -91,17 +90,8 @@ def _fit_from_json(about: dict[str, Any], inputs: Inputs) -> tuple[FittedKernel,
 
 
 def _read(path: PathLike) -> tuple[Inputs, Runs, Fits]:
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        _memory.require(3 * size, f"reading {path}", "")
-        about = json.loads(parse_npy(archive.read("about.npy")).item())
-        if about["format"] != FORMAT:
-            raise ValueError(f"its format is {about['format']}")
-        if about["version"] != VERSION:
-            raise FileFormatError(f"{path}: format version {about['version']} needs a newer kcub")
-        nodes, values, is_random = (
-            parse_npy(archive.read(f"{name}.npy")) for name in ("nodes", "values", "is_random")
-        )
+    names = "nodes", "values", "is_random"
+    about, (nodes, values, is_random) = read_npz(path, FORMAT, VERSION, names)
     mean, factor = (about[key] and finite_array(about[key], key) for key in ("mean", "factor"))
     inputs = Inputs(list(map(_law_from_json, about["inputs"])), about["volume"], mean, factor)
     n = len(is_random)

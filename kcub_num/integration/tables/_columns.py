@@ -39,15 +39,14 @@ def listed(table: Table, text: str) -> list[int]:
     """Columns by heading, or by position."""
     names, chosen = [table.name(j) for j in range(table.width)], []
     for item in [text] if text in names else map(str.strip, text.split(",")):
-        found = table.columns_named(item)
-        if len(found) > 1:
-            problem = "is the name of several columns"
-        elif found := found or _positions(item, table.width):
-            chosen += found
-            continue
-        else:
+        named = table.columns_named(item)
+        found = named or _positions(item, table.width)
+        if len(named) > 1 or not found:
             problem = f"is not one of its columns, 1 to {table.width}"
-        raise ValueError(f"{table.path}: {item!r} {problem}: {', '.join(names)}")
+            if named:
+                problem = "is the name of several columns"
+            raise ValueError(f"{table.path}: {item!r} {problem}: {', '.join(names)}")
+        chosen += found
     return chosen
 
 

@@ -98,7 +98,8 @@ class Series:
                 waves[:, 1 : (n + 1) // 2] *= 2  # each stands for its mirror image too
                 waves = np.ascontiguousarray(waves.view(float).T)
                 total = reduce(np.add, (a @ (transpose @ waves) for a, transpose in terms.factors))
-                half = np.ascontiguousarray(total.T).view(complex)
+                # Always a copy: a single row would keep a real stride, which SciPy's FFT refuses.
+                half = total.T.copy().view(complex)
                 images = images + fft.irfft(half, n, norm="forward", overwrite_x=True)
             return np.einsum("t,ti,ti->i", terms.signs, terms.diagonals, images)
 

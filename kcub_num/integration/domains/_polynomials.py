@@ -91,9 +91,9 @@ class Polynomials:
         comrade += np.diag(self.beside[: added - 1], 1) + np.diag(self.beside[: added - 1], -1)
         comrade[-1] -= self.beside[added - 1] * lower
         roots = np.linalg.eigvals(comrade)
-        if np.iscomplexobj(roots):
+        if roots.imag.any():  # the type does not tell: from NumPy 2.5 it is always complex
             return None
-        nodes = np.sort(np.r_[old, roots])
+        nodes = np.sort(np.r_[old, roots.real])
         table, means = self.values(nodes, degree).T, np.eye(degree + 1)[0]
         weights = np.linalg.lstsq(table, means)[0]
         if weights.min() <= 0 or np.abs(table @ weights - means).max() > _EXACT * degree:

@@ -5,7 +5,21 @@ from collections.abc import Iterable, Mapping, Set
 from fractions import Fraction
 from typing import Any
 
+import flint
+import mpmath
 import sympy as sp
+
+_CONSTANTS = (
+    (mpmath.pi, sp.pi),
+    (mpmath.e, sp.E),
+    (mpmath.euler, sp.EulerGamma),
+    (mpmath.catalan, sp.Catalan),
+    (mpmath.phi, sp.GoldenRatio),
+    (mpmath.ln2, sp.log(2)),
+    (mpmath.ln10, sp.log(10)),
+    (mpmath.degree, sp.pi / 180),
+    (mpmath.apery, sp.zeta(3)),
+)
 
 
 def _float_error(value: Any, name: str) -> TypeError:
@@ -24,9 +38,12 @@ def exact(value: Any, name: str) -> sp.Expr:
         for number in value.atoms(sp.Float):
             raise _float_error(number, name)
         return value
-    if isinstance(value, numbers.Rational):
+    if isinstance(value, numbers.Rational | flint.fmpz | flint.fmpq):
         return sp.Rational(int(value.numerator), int(value.denominator))
-    if isinstance(value, numbers.Real):
+    for constant, twin in _CONSTANTS:
+        if value is constant:
+            return twin
+    if isinstance(value, numbers.Real | flint.arb):
         if not abs(float(value)) < float("inf"):
             raise ValueError(f"{name} must be finite, not {value}")
         raise _float_error(value, name)
@@ -53,7 +70,7 @@ def exact_tuple(values: Any, name: str) -> tuple[sp.Expr, ...]:
 
 def positive_integer(value: Any, name: str) -> int:
     """`value` as a Python int of 1 or more."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral | flint.fmpz):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < 1:
         raise ValueError(f"{name} must be at least 1, not {value}")

@@ -5,15 +5,23 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp._interpolation import Fit, evaluate, fit
 from kcub_num.solvers._distinct import disagreement, distinct
 from kcub_num.solvers._problem import Kernel, nodes_for
-from kcub_num.support._checks import exact, read_only
-from kcub_num.support._numbers import Objects, bits_for, objects, root, to_mpf
+from kcub_num.support._checks import read_only
+from kcub_num.support._numbers import (
+    Objects,
+    bits_for,
+    from_columns,
+    objects,
+    objects_at_nodes,
+    real_columns,
+    root,
+    to_mpf,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,11 +43,8 @@ class Interpolant:
 
     def _arranged(self, columns: Sequence[Sequence[Fraction]], bits: int) -> Objects:
         """From one list for each fit, to numbers of shape (m, ...)."""
-        parts = [to_mpf(value, bits) for row in zip(*columns, strict=True) for value in row]
-        if self._is_complex:
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [mpmath.mp.make_mpc((a._mpf_, b._mpf_)) for a, b in pairs]
-        return objects(parts).reshape(-1, *self._shape)
+        values = (value for row in zip(*columns, strict=True) for value in row)
+        return from_columns(values, self._is_complex, bits).reshape(-1, *self._shape)
 
     @property
     def nodes(self) -> Objects:
@@ -77,35 +82,9 @@ class Interpolant:
         return f"Interpolant(n={n}, s={s}, digits={self.digits}, solver={self.solver!r})"
 
 
-def _as_array(values: Any, n: int) -> Objects:
-    if isinstance(values, mpmath.matrix):
-        values = list(values) if values.cols == 1 else values.tolist()
-    if np.ma.is_masked(values):
-        raise ValueError("values has masked entries; drop or fill them first")
-    data = np.array(values, dtype=object)
-    if data.shape[:1] != (n,) or not data.size:
-        raise ValueError(f"values must have shape ({n}, ...), one row a node, not {data.shape}")
-    return data
-
-
-def _real_columns(data: Objects) -> tuple[list[list[Fraction]], bool]:
-    """The exact values of each output; of its two parts in turn, if any value is complex."""
-    is_complex = any(
-        isinstance(value, complex | np.complexfloating) or hasattr(value, "_mpc_")
-        for value in data.flat
-    )
-    columns = []
-    for column in data.reshape(len(data), -1).T:
-        parts = [list(column)]
-        if is_complex:
-            parts = [[getattr(v, part, v) for v in column] for part in ("real", "imag")]
-        columns += [[exact(v, f"values[{k}]") for k, v in enumerate(part)] for part in parts]
-    return columns, is_complex
-
-
 def on_distinct_nodes(kernel: Kernel, nodes: Nodes, data: Objects, digits: int) -> Interpolant:
     """`interpolate`, on nodes that the kernel can tell apart."""
-    columns, is_complex = _real_columns(data)
+    columns, is_complex = real_columns(data)
     fits, solver = fit(kernel, nodes, columns, bits_for(digits))
     return Interpolant(kernel, digits, solver, nodes, fits, data.shape[1:], is_complex)
 
@@ -113,14 +92,15 @@ def on_distinct_nodes(kernel: Kernel, nodes: Nodes, data: Objects, digits: int) 
 def interpolate(kernel: Kernel, nodes: NodesLike, values: Any, digits: int = 30) -> Interpolant:
     """The kernel interpolant of `values`, of shape (n, ...), real or complex, taken exactly.
 
+    >>> import mpmath
     >>> import kcub_num as kc
     >>> g = interpolate(kc.SobolevKernel(1, [1]), [0, 1], [0, 1], digits=25)
     >>> mpmath.nstr(g([0.5])[0], 25)  # which is 23/52
     '0.4423076923076923076923077'
     """
     given = nodes_for(kernel, nodes)
-    data, kept = _as_array(values, len(given)), distinct(kernel, given).nodes
-    columns, _ = _real_columns(data)
+    data, kept = objects_at_nodes(values, len(given)), distinct(kernel, given).nodes
+    columns, _ = real_columns(data)
     result = on_distinct_nodes(kernel, kept, data[kept.rows], digits)
     rest = np.setdiff1d(given.rows, kept.rows)
     if len(rest):

@@ -1,12 +1,12 @@
 """Optimal rules and worst-case errors to a requested number of digits."""
 
 import math
+import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from kcub_num.files._atomic import PathLike, check_destination
@@ -18,8 +18,18 @@ from kcub_num.mp import _matrix, _reference
 from kcub_num.mp._refinement import spread, unit_solution, weights_from
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import Kernel, nodes_for
-from kcub_num.support._checks import exact_sequence, log2, read_only
-from kcub_num.support._numbers import Objects, Scaled, bits_for, decimal, root, to_mpf
+from kcub_num.support._checks import exact_sequence, log2, parse_exact, read_only
+from kcub_num.support._numbers import (
+    Objects,
+    Scaled,
+    bits_for,
+    decimal,
+    from_columns,
+    objects_at_nodes,
+    real_columns,
+    root,
+    to_mpf,
+)
 
 SOLVERS = ("auto", "reference")
 
@@ -46,22 +56,12 @@ class Rule:
 
     def apply(self, values: Any) -> Any:
         """Σ w_k values[k], for values of shape (n, ...), whatever mpmath's own precision is."""
-        data = np.array(values if isinstance(values, np.ndarray) else list(values), dtype=object)
-        if data.shape[:1] != self.weights.shape:
-            raise ValueError(f"values must have shape ({len(self.weights)}, ...), not {data.shape}")
-        context = mpmath.mp.clone()
-        context.prec = self._bits
-
-        def one(column: Objects) -> Any:
-            total = context.fdot(self.weights, column)
-            if not context.isfinite(total):
-                raise ValueError("values must be finite")
-            if hasattr(total, "_mpc_"):
-                return mpmath.mp.make_mpc(total._mpc_)
-            return mpmath.mp.make_mpf(total._mpf_)
-
-        results = [one(column) for column in data.reshape(len(data), -1).T]
-        return np.array(results, dtype=object).reshape(data.shape[1:])[()]
+        data = objects_at_nodes(values, len(self.weights))
+        data.flat[:] = [parse_exact(v, "values") if isinstance(v, str) else v for v in data.flat]
+        columns, is_complex = real_columns(data)
+        weights = exact_sequence(self.weights, "weights")
+        sums = (sum(map(operator.mul, weights, column), Fraction(0)) for column in columns)
+        return from_columns(sums, is_complex, self._bits).reshape(data.shape[1:])[()]
 
     def save(self, path: PathLike) -> None:
         """Write CSV with `digits` digits for each node and weight."""
@@ -102,6 +102,7 @@ def optimal_rule(
     A `Lattice`, and nodes given as Fractions or mpf, are taken exactly. With `normalize`, the
     best weights that sum to one. ``solver="reference"`` is the plain mpmath solve.
 
+    >>> import mpmath
     >>> import kcub_num as kc
     >>> rule = optimal_rule(kc.SobolevKernel(4, [1]), kc.Lattice([1], 64), digits=25)
     >>> mpmath.nstr(rule.wce, 25)
@@ -143,6 +144,7 @@ def worst_case_error(
 ) -> Any:
     """The worst-case error of any weights, taken exactly, as an mpf with `digits` correct digits.
 
+    >>> import mpmath
     >>> import kcub_num as kc
     >>> mpmath.nstr(worst_case_error(kc.SobolevKernel(1, [1]), kc.Lattice([1], 10)), 30)
     '0.0577350269189625764509148780502'

@@ -8,6 +8,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import flint
+import mpmath
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,11 +20,14 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 EPS = float(np.finfo(np.float64).eps)
 TINY = 1e-300  # stands in for zero in a divisor or a logarithm
 MAX_EXPONENT = 100_000  # of ten: a number such as 1e999999999 would fill the memory
+# A constant such as π has no last digit. It keeps the 1000 that a caller can ask for, and more
+# for cancellation.
+CONSTANT_DIGITS = 1200
 
 
 def integer(value: Any, name: str, low: int | None = None, high: int | None = None) -> int:
     """Return `value` as a Python int within [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral | flint.fmpz):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     value = int(value)
     if low is not None and value < low:
@@ -32,13 +37,45 @@ def integer(value: Any, name: str, low: int | None = None, high: int | None = No
     return value
 
 
+def is_function(value: Any) -> bool:
+    """Whether `value` is a function. mpmath's constants can be called, but are numbers."""
+    return callable(value) and not isinstance(value, numbers.Number)
+
+
+def _evaluated(value: Any, digits: int) -> Any:
+    """The digits of a number that is held as a formula: mpmath's constants, and sympy's."""
+    if isinstance(value, flint.fmpz | flint.fmpq):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, type(mpmath.pi)) and value is not mpmath.eps:
+        return value(dps=digits)
+    if getattr(value, "is_number", False) and not isinstance(value, numbers.Real):
+        return value.evalf(digits)
+    return value
+
+
+def parts(value: Any, digits: int = CONSTANT_DIGITS) -> tuple[Any, ...]:
+    """A real number alone, or the real and imaginary parts of a complex one."""
+    value = _evaluated(value, digits)
+    if isinstance(value, numbers.Real):
+        return (value,)
+    if isinstance(value, numbers.Complex | flint.acb):
+        return value.real, value.imag
+    if getattr(value, "is_number", False) and value.is_extended_real is False:
+        return value.as_real_imag()
+    return (value,)
+
+
 def exact(value: Any, name: str) -> Fraction:
-    """Return the exact value of an int, float, Fraction, Decimal or mpf."""
+    """Return the exact value of a real number of Python, NumPy, mpmath, FLINT, gmpy2 or sympy.
+
+    A ball counts as its midpoint, and a constant such as π has `CONSTANT_DIGITS` digits.
+    """
+    value = _evaluated(value, CONSTANT_DIGITS)
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
     if hasattr(value, "_mpf_"):
         sign, mantissa, exponent, _ = value._mpf_
-        if mantissa or not exponent:
+        if mantissa or not exponent or value == 0:
             if abs(exponent) > 4 * MAX_EXPONENT:
                 raise ValueError(f"{name} must lie within 1e±{MAX_EXPONENT}")
             return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
@@ -47,6 +84,16 @@ def exact(value: Any, name: str) -> Fraction:
     elif value == value and abs(value) != math.inf:
         return Fraction(*value.as_integer_ratio())
     raise ValueError(f"{name} must be finite, not {value}")
+
+
+def rounded(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a copy in float64, or in complex128 if any entry is complex."""
+    if array.dtype == object:
+        # 20 digits round correctly to float64, whatever mpmath's own precision is.
+        split = [[float(part) for part in parts(value, 20)] for value in array.flat]
+        values = [complex(*pair) if len(pair) == 2 else pair[0] for pair in split]
+        array = np.array(values).reshape(array.shape)
+    return array.astype(complex if array.dtype.kind == "c" else float, order="C")
 
 
 def parse_exact(text: str, name: str) -> Fraction:
@@ -92,9 +139,11 @@ def finite_array(values: Any, name: str, *, allow_complex: bool = False) -> NDAr
     if kind not in ("biufOc" if allow_complex else "biufO"):
         raise TypeError(f"{name} must hold {'' if allow_complex else 'real '}numbers")
     try:
-        array = array.astype(np.complex128 if kind == "c" else np.float64, order="C")
+        array = rounded(array)
     except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"{name} must hold real numbers that fit in float64: {error}") from None
+    if np.iscomplexobj(array) and not allow_complex:
+        raise TypeError(f"{name} must hold real numbers")
     if not np.isfinite(array).all():
         where = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
         raise ValueError(f"{name}{list(where) or ''} is {array[where]}; it must be finite")

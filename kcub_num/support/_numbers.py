@@ -4,7 +4,7 @@ Nothing here reads or sets mpmath's global precision.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
@@ -14,7 +14,7 @@ import numpy as np
 from mpmath import libmp
 from numpy.typing import NDArray
 
-from kcub_num.support._checks import Floats, exact, integer, read_only
+from kcub_num.support._checks import Floats, exact, integer, parts, read_only
 from kcub_num.support._errors import PrecisionError
 
 Objects: TypeAlias = NDArray[np.object_]
@@ -56,6 +56,40 @@ def fixed(value: Fraction, bits: int) -> int:
 def objects(items: Iterable[Any]) -> Objects:
     """A flat array of Python objects."""
     return np.fromiter(items, dtype=object)
+
+
+def objects_at_nodes(values: Any, n: int) -> Objects:
+    """Function values as they were given, in an array of shape (n, ...)."""
+    if isinstance(values, mpmath.matrix):
+        values = list(values) if values.cols == 1 else values.tolist()
+    if np.ma.is_masked(values):
+        raise ValueError("values has masked entries; drop or fill them first")
+    data = np.array(list(values) if isinstance(values, Iterator) else values, dtype=object)
+    if data.shape[:1] != (n,) or not data.size:
+        raise ValueError(f"values must have shape ({n}, ...), one row a node, not {data.shape}")
+    return data
+
+
+def real_columns(data: Objects) -> tuple[list[list[Fraction]], bool]:
+    """The exact values of each output; of its two parts in turn, if any value is complex."""
+    outputs = [[parts(value) for value in column] for column in data.reshape(len(data), -1).T]
+    is_complex = any(len(value) == 2 for output in outputs for value in output)
+    columns = []
+    for output in outputs:
+        columns.append([exact(value[0], f"values[{k}]") for k, value in enumerate(output)])
+        if is_complex:
+            imaginary = (value[1] if len(value) == 2 else 0 for value in output)
+            columns.append([exact(part, f"values[{k}]") for k, part in enumerate(imaginary)])
+    return columns, is_complex
+
+
+def from_columns(values: Iterable[Fraction], is_complex: bool, bits: int) -> Objects:
+    """One mpf for each value, or one mpc for each pair of them."""
+    results = [to_mpf(value, bits) for value in values]
+    if is_complex:
+        pairs = zip(results[::2], results[1::2], strict=True)
+        results = [mpmath.mp.make_mpc((a._mpf_, b._mpf_)) for a, b in pairs]
+    return objects(results)
 
 
 class Scaled(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from kcub_num.integration.domains._controls import Controls
 from kcub_num.integration.domains._variables import UNIFORM, Variable
-from kcub_num.support._checks import EPS, Floats, finite_array
+from kcub_num.support._checks import EPS, Floats, finite_array, is_function
 
 Limit: TypeAlias = float | Callable[[Floats], Any]
 
@@ -19,19 +19,21 @@ def _entries(limits: Any) -> list[Any]:
 
 
 def _is_infinite(limit: Any) -> bool:
-    return isinstance(limit, float | np.floating) and math.isinf(limit)
+    try:
+        return math.isinf(limit)
+    except (TypeError, OverflowError):  # a function, or a bad limit that `_checked` will name
+        return False
 
 
 def is_region(a: Any, b: Any) -> bool:
     """Whether the limits describe more than a box can."""
-    return any(callable(limit) or _is_infinite(limit) for limit in _entries(a) + _entries(b))
+    return any(is_function(limit) or _is_infinite(limit) for limit in _entries(a) + _entries(b))
 
 
-def _checked(limits: Any, name: str) -> list[Limit]:
-    return [
-        limit if callable(limit) or _is_infinite(limit) else float(finite_array(limit, name))
-        for limit in _entries(limits)
-    ]
+def _checked(limit: Any, name: str) -> Limit:
+    if is_function(limit):
+        return limit
+    return float(limit if _is_infinite(limit) else finite_array(limit, name))
 
 
 class Region:
@@ -49,7 +51,7 @@ class Region:
     unbounded: tuple[int, ...] = ()  # no marginal is
 
     def __init__(self, a: Any, b: Any) -> None:
-        low, high = _checked(a, "a"), _checked(b, "b")
+        low, high = [_checked(v, "a") for v in _entries(a)], [_checked(v, "b") for v in _entries(b)]
         shapes = {np.array(limits, dtype=object).shape for limits in (a, b)} - {()}
         self.dim = max(len(low), len(high))
         if shapes - {(self.dim,)}:

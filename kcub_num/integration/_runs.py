@@ -27,6 +27,7 @@ from kcub_num.integration.estimates._combined import (
 )
 from kcub_num.integration.estimates._estimate import cells_for, estimate
 from kcub_num.integration.estimates._estimators import Estimate
+from kcub_num.integration.evaluation._resume import as_stored, grid_points, spare_in_the_cube
 from kcub_num.integration.evaluation._scan import scan
 from kcub_num.integration.evaluation._values import Evaluations
 from kcub_num.lattices._lattice import Lattice
@@ -84,7 +85,8 @@ class Run:
     def _outcome(
         self, found: Estimate, doubts: Doubts, lattice: Lattice, stretched: tuple[int, ...]
     ) -> Outcome:
-        domain, count = self.evaluations.domain, self.evaluations.count
+        domain = self.evaluations.domain
+        count = self.evaluations.count + self.evaluations.spare_count
         relevant = doubts if domain.volume else None
         result = result_from(found, relevant, domain, count, lattice, stretched)
         result = _allow_for_copies(result, self.evaluations.workers.generator_copies)
@@ -148,6 +150,7 @@ class Run:
         )
 
     def _best_outcome(self, design: AdaptiveDesign) -> Outcome:
+        design.spare = spare_in_the_cube(self.evaluations)
         return self._adaptive_outcome(design, better_of(by_grid(design), by_lattices(design)))
 
     def _may_stop(self, design: AdaptiveDesign, step: Step) -> bool:
@@ -165,10 +168,15 @@ class Run:
         )
         scan(self.evaluations, self.scan_limit)
         budget -= self.evaluations.count
-        design, policy = AdaptiveDesign(domain), Policy(budget, bool(self.tolerance), probe, seed)
-        stored = len(steps)
+        design, stored = AdaptiveDesign(domain, grid_points(self.evaluations, steps)), len(steps)
         for number in itertools.count():
-            step = steps[number] if number < stored else policy.next_step(design)
+            if file and number < stored:
+                step = as_stored(steps[number], design, file.stock)
+                if step is None:
+                    continue
+            else:
+                room = budget - self.evaluations.spare_count
+                step = Policy(room, bool(self.tolerance), probe, seed).next_step(design)
             if step is None or not self._fits(design, step, budget):
                 break
             if file and number >= stored:

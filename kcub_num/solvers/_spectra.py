@@ -36,8 +36,10 @@ def _as_polynomial(values: Floats) -> tuple[flint.fmpz_poly, int]:
 def convolve(a: Floats, b: Floats) -> Floats:
     """The cyclic convolution of non-negative sequences, by FLINT's exact product."""
     n, (p, left), (q, right) = len(a), _as_polynomial(a), _as_polynomial(b)
-    product = p * q
-    wrapped = (product.truncate(n) + product.right_shift(n)).coeffs()
+    product = (p * q).coeffs()
+    wrapped = [
+        low + high for low, high in itertools.zip_longest(product[:n], product[n:], fillvalue=0)
+    ]
     return np.ldexp(np.pad([float(int(c)) for c in wrapped], (0, n - len(wrapped))), -left - right)
 
 

@@ -54,11 +54,12 @@ def jobs_for(
 ) -> list[Job]:
     """All of them, the smallest n first. Each randomisation serves every n."""
     offsets, seeds = _randomisations(shifts, kernel.dim, rng, stored)
-    jobs = []
+    # CBC may break a tie otherwise on another machine, and the stored runs must still serve.
+    jobs, vectors = [], {(job.family, job.n): job.z for job in stored}
     for n in sizes:
         for name, family in families.items():
             if isinstance(family, Lattices):
-                z = family.vector(kernel, n)
+                z = vectors.get((name, n)) or family.vector(kernel, n)
                 jobs += [Job(name, n, z, shift) for shift in offsets]
             elif isinstance(family, Drawn):
                 jobs += [Job(name, n, seed=seed) for seed in seeds]

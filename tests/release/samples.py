@@ -29,8 +29,55 @@ CHECKPOINTS = {
         30,
     ),
 }
+# Runs whose grids reach rules that another machine computes otherwise: f, its arguments, its
+# integral, and the evaluations after which it was stopped.
+GRID_CHECKPOINTS = {
+    "fine-grid": (
+        lambda x: np.cos(30 * x[0]) * np.exp(x[1]),
+        {"a": [0, 0], "b": [1, 1], "n": 600},
+        np.sin(30) / 30 * (np.e - 1),
+        400,
+    ),
+    "own-polynomials": (
+        lambda x: np.exp(-x[0] / 3) * (1 + x[1]) ** 3,
+        {"measure": [stats.gamma(3), stats.beta(2, 2)], "n": 200},
+        27 / 64 * 3.6,
+        100,
+    ),
+    "infinite": (
+        lambda x: np.exp(-(x[0] ** 2) - x[1]),
+        {"a": [-np.inf, 0], "b": [np.inf, np.inf], "n": 400},
+        np.sqrt(np.pi),
+        200,
+    ),
+}
+INPUTS = """
+[load]
+distribution = "lognormal"
+mean = 100
+sd = 20
+
+[width]
+distribution = "normal"
+mean = 2
+sd = 0.5
+lower = 1
+
+[life]
+distribution = "weibull_min"
+c = 1.5
+scale = 3
+
+[angle]
+distribution = "triangular"
+lower = 0
+mode = 1
+upper = 4
+"""
+PLACES = np.array([[0.1, 1.5], [0.8, 2.9]])  # at which the surrogate's predictions are recorded
 STUDY = {"kernel": KERNEL, "ns": [4, 8, 16], "z": [1, 3], "shifts": 2, "rng": 0, "measure": [2, 4]}
 STUDY_STOPS_AFTER = 3  # of six runs
+FAMILIES = {"kernel": KERNEL, "ns": [4, 8], "nodes": ["tent", "sobol"], "shifts": 2, "rng": 0}
 
 
 class Stop(Exception):
@@ -38,16 +85,16 @@ class Stop(Exception):
 
 
 class Integrand:
-    """√x₁ · x₂, a node at a time. It notes the nodes, and stops after `most` of them."""
+    """By default √x₁ · x₂, a node at a time. It notes the nodes, and stops after `most`."""
 
-    def __init__(self, most=None):
-        self.most, self.nodes = most, []
+    def __init__(self, most=None, f=lambda x: np.sqrt(x[0]) * x[1]):
+        self.most, self.f, self.nodes = most, f, []
 
     def __call__(self, x):
         if len(self.nodes) == self.most:
             raise Stop
         self.nodes.append(tuple(x.tolist()))
-        return np.sqrt(x[0]) * x[1]
+        return self.f(x)
 
 
 def objects():
@@ -67,6 +114,8 @@ def objects():
         "enclosure": mp.enclose_optimal_error(KERNEL, LATTICE, 10),
         "interpolant": kc.interpolate(KERNEL, LATTICE, values),
         "result": kc.integrate(lambda x: x.prod(axis=1), **BOX, n=32, rng=0),
+        "surrogate": kc.integrate(lambda x: np.exp(x.prod(axis=1)), **BOX, n=64, rng=0).surrogate,
+        "mp interpolant": mp.interpolate(KERNEL, LATTICE, values, 20),
         "engine": kc.LatticeEngine(2, z=[1, 3], rng=0),
         "study": studies.wce_study(**STUDY),
         "pde": studies.EllipticPDE(2, h=0.25),
@@ -82,6 +131,10 @@ def _half_a_study(path):
 
     with contextlib.suppress(Stop), kc.report_progress(stop_midway):
         studies.wce_study(**STUDY, checkpoint=path)
+
+
+def quantiles(path):
+    return {name: law.ppf([0.1, 0.5, 0.9]).tolist() for name, law in kc.read_inputs(path).items()}
 
 
 def record(folder):
@@ -100,6 +153,17 @@ def record(folder):
             kc.integrate(Integrand(most), **options, checkpoint=folder / f"{name}.db")
         whole = kc.integrate(Integrand(), **options)
         results[name] = {"estimate": whole.estimate, "error": whole.error, "n": whole.n_evals}
+    for name, (f, options, _, most) in GRID_CHECKPOINTS.items():
+        path = folder / f"{name}.db"
+        with contextlib.suppress(Stop):
+            kc.integrate(Integrand(most, f), **options, rng=0, vectorized=False, checkpoint=path)
+    for suffix in "npz", "csv":
+        stored["rule"].save(folder / f"rule.{suffix}")
+    studies.wce_study(**FAMILIES, checkpoint=folder / "families.json")
+    stored["surrogate"].save(folder / "surrogate.npz")
+    results["surrogate"] = stored["surrogate"](PLACES).tolist()
+    (folder / "inputs.toml").write_text(INPUTS.lstrip())
+    results["inputs"] = quantiles(folder / "inputs.toml")
     (folder / "results.json").write_text(json.dumps(results, indent=1) + "\n")
 
 

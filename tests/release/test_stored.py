@@ -8,8 +8,9 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from helpers import RELEASES, agree, close
+from helpers import RELEASES, agree, close, holds
 from release import samples
+from scipy.spatial import KDTree
 
 import kcub_num as kc
 from kcub_num import studies
@@ -30,11 +31,62 @@ def test_a_checkpoint_resumes_without_repeating_an_evaluation(release, name, tmp
     before, f = rows_of(path), samples.Integrand()
     result = kc.integrate(f, **options, vectorized=False, checkpoint=path)
     released = json.loads((release / "results.json").read_text())[name]
-    assert len(before) == stopped_after
-    assert len(f.nodes) + stopped_after == result.n_evals == released["n"]
+    assert len(before) == min(stopped_after, released["n"])  # a tolerance may have ended it
+    assert len(f.nodes) + len(before) == result.n_evals == released["n"]
     assert not set(f.nodes) & {tuple(json.loads(node)) for _, node, _ in before}
     assert before < rows_of(path)
     assert result.estimate == pytest.approx(released["estimate"], abs=released["error"])
+
+
+def sample_file(release, name, folder):
+    if not (release / name).exists():
+        pytest.skip("this release has no such sample")
+    return shutil.copy(release / name, folder)
+
+
+# The second file of each run is from the same release under NumPy 2.5, which took Gauss's rules.
+@pytest.mark.parametrize("suffix", [".db", "-gauss.db"])
+@pytest.mark.parametrize("name", samples.GRID_CHECKPOINTS)
+def test_a_grid_resumes_on_the_rules_that_it_was_begun_with(release, name, suffix, tmp_path):
+    function, options, exact, stopped_after = samples.GRID_CHECKPOINTS[name]
+    path, f = sample_file(release, name + suffix, tmp_path), samples.Integrand(f=function)
+    stored = [json.loads(node) for _, node, _ in rows_of(path)]
+    result = kc.integrate(f, **options, vectorized=False, checkpoint=path)
+    assert len(f.nodes) + stopped_after == result.n_evals == options["n"]
+    assert KDTree(stored).query(f.nodes)[0].min() > 1e-6
+    assert holds(result, exact, 1e-3 if name == "infinite" else 1e-9)
+
+
+def test_rules_open_whole(release, tmp_path):
+    fresh = kc.optimal_rule(samples.KERNEL, samples.LATTICE)
+    whole = kc.load_rule(sample_file(release, "rule.npz", tmp_path))
+    table = kc.load_rule(release / "rule.csv")
+    assert (whole.kernel, whole.lattice) == (fresh.kernel, fresh.lattice)
+    assert whole.wce == close(fresh.wce, 1e-9)
+    for rule in whole, table:
+        np.testing.assert_array_equal(rule.nodes, fresh.nodes)
+        np.testing.assert_allclose(rule.weights, fresh.weights, rtol=1e-9)
+
+
+def test_a_surrogate_predicts_as_it_did(release, tmp_path):
+    model = kc.load_surrogate(sample_file(release, "surrogate.npz", tmp_path))
+    released = json.loads((release / "results.json").read_text())["surrogate"]
+    assert model(samples.PLACES) == close(released, 1e-6)
+
+
+def test_an_inputs_file_gives_the_same_laws(release, tmp_path):
+    found = samples.quantiles(sample_file(release, "inputs.toml", tmp_path))
+    released = json.loads((release / "results.json").read_text())["inputs"]
+    assert list(found) == list(released)
+    np.testing.assert_allclose(list(found.values()), list(released.values()), rtol=1e-12)
+
+
+def test_a_study_of_families_needs_no_new_run(release, tmp_path, monkeypatch):
+    path = sample_file(release, "families.json", tmp_path)
+    monkeypatch.setattr(_sweep, "_errors", lambda *job: pytest.fail("a run was repeated"))
+    resumed = studies.wce_study(**samples.FAMILIES, checkpoint=path)
+    assert len(resumed.runs) == 8
+    assert resumed.table() == studies.load_study(release / "families.json").table()
 
 
 def test_a_half_finished_study_resumes(release, tmp_path, monkeypatch):
@@ -77,3 +129,6 @@ def test_pickles_load_and_work(release):
     assert old["study"].table() == new["study"].table()
     assert old["pde"]([0.1, 0.2]) == close(new["pde"]([0.1, 0.2]), 1e-12)
     assert old["experiment"].runs[0].rates.keys() == new["experiment"].runs[0].rates.keys()
+    if "surrogate" in old:
+        assert old["surrogate"](samples.PLACES) == close(np.exp(samples.PLACES.prod(1)), 1e-2)
+        assert agree(old["mp interpolant"].integral, new["mp interpolant"].integral, 18)

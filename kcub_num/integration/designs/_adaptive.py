@@ -1,5 +1,6 @@
 """What an adaptive run has evaluated so far: its lattices, and its sparse grid."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from kcub_num.integration.domains._stretch import density, stretch
 from kcub_num.integration.grids._assessment import Assessment, Check, assess
 from kcub_num.integration.grids._axis import Axis
 from kcub_num.integration.grids._forecast import Forecast, forecast
-from kcub_num.integration.grids._grid import Grid
+from kcub_num.integration.grids._grid import Grid, Index
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import Floats, Ints
 
@@ -93,21 +94,34 @@ class GrowingGrid:
 
 
 class AdaptiveDesign:
-    """It gives the nodes of a step, and takes in their values. `grid` is None before it begins."""
+    """It gives the nodes of a step, and takes in their values. `grid` is None before it begins.
 
-    def __init__(self, domain: Domain) -> None:
-        self.domain, self.spent = domain, 0
+    `stored` are a checkpoint's points of the grid, in the unit cube.
+    """
+
+    def __init__(self, domain: Domain, stored: Floats) -> None:
+        self.domain, self.spent, self._stored = domain, 0, stored
         self.stretched: tuple[int, ...] = ()
         self.samples: list[Sample] = []
         self.grid: GrowingGrid | None = None
         self.assessment: Assessment | None = None  # of the grid, once it has every axis
+        # Points of the unit cube and values that a checkpoint has from another design.
+        self.spare: tuple[Floats, NDArray[Any]] | None = None
 
     def _growing_grid(self) -> GrowingGrid:
         if self.grid is None:
             variables, rounding = enumerate(self.domain.variables), resolutions(self.domain)
-            axes = [Axis(v, j in self.stretched, rounding[j]) for j, v in variables if v]
+            axes = [
+                Axis(v, j in self.stretched, rounding[j], self._stored[:, j])
+                for j, v in variables
+                if v
+            ]
             self.grid = GrowingGrid(axes, Columns.fitting(self.samples[0].values))
         return self.grid
+
+    def may_add(self, index: Index) -> bool:
+        """Whether the grid can take that index next."""
+        return self._growing_grid().grid.frontier.get(index, math.inf) < math.inf
 
     def round_for(self, step: Step) -> Round:
         """The nodes that a step adds."""

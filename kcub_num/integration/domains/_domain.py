@@ -37,6 +37,13 @@ def reaches(domain: Domain, u: Floats) -> NDArray[np.bool_]:
     return np.ones(len(u), dtype=bool)
 
 
+def images(domain: Domain, u: Floats) -> Floats:
+    """The points in the user's units, with NaN where the domain does not reach."""
+    inside, nodes = reaches(domain, u), np.full(u.shape, np.nan)
+    nodes[inside] = domain(u[inside])
+    return nodes
+
+
 def first_outside(u: Floats) -> tuple[int, int] | None:
     """The row and the coordinate of a point that `inverse` has put outside the unit cube."""
     rows, coordinates = np.nonzero(~((u >= 0) & (u <= 1)))

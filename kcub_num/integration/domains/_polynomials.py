@@ -8,8 +8,10 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from kcub_num.support._checks import Floats
+from kcub_num.support._errors import PrecisionError
 
 _EXACT = 2e-14  # how well an extended rule must integrate each polynomial that it should
+_FAULTY = 1e-9  # a Gauss rule that misses one by more is wrong; rounding stays below 1e-12
 
 
 class Quadrature(NamedTuple):
@@ -70,7 +72,25 @@ class Polynomials:
         """Golub and Welsch's nodes. Christoffel's formula keeps the digits of tiny weights."""
         nodes = eigh_tridiagonal(self.diagonal[:count], self.beside[: count - 1], eigvals_only=True)
         weights = 1 / np.square(self.values(nodes, count - 1)).sum(1)
-        return Quadrature(nodes, weights / weights.sum(), 2 * count - 1)
+        rule = Quadrature(nodes, weights / weights.sum(), 2 * count - 1)
+        if not self._miss(rule) < _FAULTY:
+            raise PrecisionError(
+                f"Gauss's rule of {count} nodes misses a polynomial by {self._miss(rule):.0e}: "
+                'SciPy\'s eigenvalues are wrong here. design="lattice" does without them'
+            )
+        return rule
+
+    def _miss(self, rule: Quadrature) -> float:
+        """The largest error on the known polynomials that a rule should integrate exactly."""
+        means = rule.weights @ self.values(rule.nodes, min(rule.degree, self.max_degree))
+        return np.abs(means - np.eye(1, len(means))).max()
+
+    def rule_on(self, nodes: Floats, degree: int) -> Quadrature | None:
+        """Positive weights that make these nodes exact to that degree, or None."""
+        weights = np.linalg.lstsq(self.values(nodes, degree).T, np.eye(degree + 1)[0])[0]
+        if weights.min() > 0 and self._miss(Quadrature(nodes, weights, degree)) <= _EXACT * degree:
+            return Quadrature(nodes, weights / weights.sum(), degree)
+        return None
 
     def extended(self, rule: Quadrature) -> Quadrature | None:
         """Patterson's rule, with m + 1 nodes beside the m that `rule` has.
@@ -93,9 +113,4 @@ class Polynomials:
         roots = np.linalg.eigvals(comrade)
         if roots.imag.any():  # the type does not tell: from NumPy 2.5 it is always complex
             return None
-        nodes = np.sort(np.r_[old, roots.real])
-        table, means = self.values(nodes, degree).T, np.eye(degree + 1)[0]
-        weights = np.linalg.lstsq(table, means)[0]
-        if weights.min() <= 0 or np.abs(table @ weights - means).max() > _EXACT * degree:
-            return None
-        return Quadrature(nodes, weights / weights.sum(), degree)
+        return self.rule_on(np.sort(np.r_[old, roots.real]), degree)

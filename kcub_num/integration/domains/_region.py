@@ -134,6 +134,14 @@ class Region:
     def __call__(self, u: Floats) -> Floats:
         return self._mapped(u)[0]
 
+    def inverse(self, x: Floats) -> Floats:
+        """By bisection: each coordinate rises with its own u, once the earlier ones are fixed."""
+        u = np.full(x.shape, 0.5)
+        for j in range(self.dim):
+            for step in 0.5 ** np.arange(2, 54):
+                u[:, j] += step * np.sign(x[:, j] - self(u)[:, j])
+        return u
+
     def jacobian(self, u: Floats) -> Floats:
         """The volume of the region for each of the cube."""
         return self._mapped(u)[1]

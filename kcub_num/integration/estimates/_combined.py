@@ -28,13 +28,13 @@ def main_sample(design: AdaptiveDesign) -> Sample:
     return max(design.samples, key=lambda sample: sample.lattice.n)
 
 
-def _grid_nodes(design: AdaptiveDesign, spacing: float) -> tuple[Floats, NDArray[Any]]:
+def _as_extras(design: AdaptiveDesign, points: Floats, values: NDArray[Any]) -> Extras:
     """Far out in a tail, nodes with very different values have nearly the same probability."""
-    assert design.grid is not None
-    points = unstretch(design.grid.points, design.stretched)
+    points = unstretch(points, design.stretched)
     tails = points[:, [j for j, own in enumerate(polynomials_of(design.domain)) if own]]
-    inner = np.minimum(tails, 1 - tails).min(1, initial=1) > _FARTHEST * spacing
-    return points[inner][:_MAX_GRID_EXTRAS], design.grid.values[inner][:_MAX_GRID_EXTRAS]
+    inner = np.minimum(tails, 1 - tails).min(1, initial=1) > _FARTHEST / design.spent
+    rows = np.flatnonzero(inner)[:_MAX_GRID_EXTRAS]
+    return Extras(points[rows], values[rows], np.zeros(len(rows)))
 
 
 def _extras(design: AdaptiveDesign, main: Sample) -> Extras | None:
@@ -46,8 +46,9 @@ def _extras(design: AdaptiveDesign, main: Sample) -> Extras | None:
         if lattice is not main.lattice
     ]
     if design.grid:
-        points, values = _grid_nodes(design, 1 / design.spent)
-        parts.append(Extras(points, values, np.zeros(len(points))))
+        parts.append(_as_extras(design, design.grid.points, design.grid.values))
+    if design.spare:
+        parts.append(_as_extras(design, *design.spare))
     return Extras._make(map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from kcub_num.files._atomic import PathLike, check_destination
 from kcub_num.files._lock import sole_writer
 from kcub_num.integration.designs._plan import Plan
+from kcub_num.integration.designs._round import Round
 from kcub_num.integration.designs._steps import Step, step_as_json, step_from_json
 from kcub_num.integration.domains._domain import Domain
 from kcub_num.integration.evaluation import _record
+from kcub_num.integration.evaluation._stock import Stock
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._vector import GeneratingVector
-from kcub_num.support._checks import EPS, Floats, Ints
+from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._errors import FileFormatError
 
 APPLICATION_ID, VERSION = int.from_bytes(b"kcub"), 3
@@ -29,7 +31,6 @@ CREATE TABLE design (about TEXT NOT NULL);
 CREATE TABLE evaluations (position REAL PRIMARY KEY, node TEXT, real TEXT, imaginary TEXT);
 COMMIT;
 """
-_NODE_TOLERANCE = 1e-9  # of a coordinate's spread: far tails round otherwise in another SciPy
 
 
 class Checkpoint:
@@ -54,14 +55,15 @@ class Checkpoint:
         self._design: dict[str, Any] = {}
         self._design_is_written = False
         query = "SELECT position, node, real, imaginary FROM evaluations"
-        self._rows = {position: rest for position, *rest in connection.execute(query)}
-        if self._rows:
+        self.stock = Stock(connection.execute(query))
+        self._has_begun = bool(self.stock.positions)
+        if self._has_begun:
             self._design = json.loads(connection.execute("SELECT * FROM design").fetchone()[0])
 
     @property
     def holds_a_lattice(self) -> bool:
         """Whether a run has begun here whose design was fixed in advance."""
-        return bool(self._rows) and "steps" not in self._design
+        return self._has_begun and "steps" not in self._design
 
     def refusal(self, difference: str) -> ValueError:
         """The error for a run that this checkpoint is not for."""
@@ -75,10 +77,12 @@ class Checkpoint:
             _record.migrate_from_1(self._design, domain, model, self._finished_probes())
         if difference := _record.adopt(self._design, plan, domain, model):
             raise self.refusal(difference)
+        self.stock.marks = np.array(self._design["marks"])
+        self.stock.drift = _record.drift(self._design, domain)
 
     def lattice_for(self, plan: Plan, domain: Domain, model: dict[str, Any] | None) -> Lattice:
         """The plan's largest lattice. What the plan leaves open is as it was stored, if it was."""
-        if not self._rows:
+        if not self._has_begun:
             lattice = plan.new_lattice()
             self._design = _record.describe(plan, lattice, domain, model)
             return lattice
@@ -92,7 +96,7 @@ class Checkpoint:
         self, plan: Plan, domain: Domain, model: dict[str, Any] | None
     ) -> tuple[list[float], list[Step]]:
         """An adaptive run's random numbers, and the steps that it has begun."""
-        if self._rows:
+        if self._has_begun:
             self._adopt(plan, domain, model)
         else:
             self._design = _record.describe_adaptive(plan, domain, model)
@@ -103,20 +107,11 @@ class Checkpoint:
         self._design["steps"].append(step_as_json(step))
         self._design_is_written = False
 
-    def _values(self, positions: list[float]) -> NDArray[Any]:
-        values = []
-        for position in positions:
-            _, real, imaginary = self._rows[position]
-            value = np.array(json.loads(real), dtype=float)
-            if imaginary is not None:
-                value = value + 1j * np.array(json.loads(imaginary))
-            values.append(value)
-        return np.array(values)
-
     def _finished_probes(self) -> NDArray[Any] | None:
         """Their values, if there were any and the run went on to its lattice."""
-        probes = sorted(position for position in self._rows if position < 0)
-        return self._values(probes) if 0 < len(probes) < len(self._rows) else None
+        positions = self.stock.positions
+        probes = [position for position in positions if position < 0]
+        return self.stock.values(probes) if 0 < len(probes) < len(positions) else None
 
     @property
     def stretched(self) -> tuple[int, ...] | None:
@@ -141,35 +136,31 @@ class Checkpoint:
     def scan(self, found: dict[str, Any]) -> None:
         self._design["scan"], self._design_is_written = found, False
 
-    def nodes_at(self, positions: Floats) -> Floats:
-        """Those that are stored, and NaN for the others."""
-        lacking = json.dumps([np.nan] * len(self._design["shift"]))
-        return np.array([json.loads(self._rows.get(p, [lacking])[0]) for p in positions.tolist()])
+    def recall(self, round_: Round) -> tuple[Ints, NDArray[Any]]:
+        """Which rows of a round, in the user's units, are stored, and their values.
 
-    def recall(self, positions: Floats, design: Floats) -> tuple[Ints, NDArray[Any]]:
-        """Which of the positions are stored, and their values. Their nodes must be `design`'s."""
-        rows = np.flatnonzero([position in self._rows for position in positions.tolist()])
-        stored = positions[rows].tolist()
-        if not stored:
-            return rows, np.empty(0)
-        nodes = np.array([json.loads(self._rows[position][0]) for position in stored])
-        expected, marks = design[rows], np.array(self._design["marks"])
-        spread = np.ptp(marks, axis=0) + abs(expected - marks[1])
-        foreign = (abs(nodes - expected) > _NODE_TOLERANCE * spread + 4 * EPS * abs(nodes)).any(1)
-        if foreign.any():
-            raise FileFormatError(
-                f"the checkpoint {self.path} holds other nodes than its design gives, such as "
-                f"{nodes[foreign.argmax()].tolist()}: two runs wrote to it, or the measure has "
-                "changed. Name another file; integrate_samples can still use this one's rows"
-            )
-        return rows, self._values(stored)
+        The record fixes a lattice's nodes. Unless a grid has moved its positions, they must agree.
+        """
+        if not self._has_begun:
+            return np.empty(0, dtype=np.int64), np.empty(0)
+        has_grid = any(step["kind"] == "grid" for step in self._design.get("steps", ()))
+        if not (round_.optional or has_grid or self.stock.diverged):
+            foreign = self.stock.foreign(round_.positions, round_.points)
+            if len(foreign):
+                raise FileFormatError(
+                    f"the checkpoint {self.path} holds other nodes than its design gives, such as "
+                    f"{foreign[0].tolist()}: two runs wrote to it, or the measure has changed. "
+                    "Name another file; integrate_samples can still use this one's rows"
+                )
+        return self.stock.claim(round_.positions, round_.points)
 
     def add(self, positions: Floats, nodes: Floats, values: NDArray[Any]) -> None:
         """Store some evaluations, all or none."""
         rows = []
         for position, node, value in zip(positions.tolist(), nodes.tolist(), values, strict=True):
             imaginary = json.dumps(value.imag.tolist()) if np.iscomplexobj(values) else None
-            rows.append((position, json.dumps(node), json.dumps(value.real.tolist()), imaginary))
+            real = json.dumps(value.real.tolist())
+            rows.append((self.stock.vacant(position), json.dumps(node), real, imaginary))
         with self._connection as database:
             if not self._design_is_written:
                 database.execute("DELETE FROM design")

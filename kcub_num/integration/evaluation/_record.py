@@ -13,10 +13,12 @@ from kcub_num.integration.domains._domain import Domain
 from kcub_num.integration.domains._measure import Measure
 from kcub_num.integration.domains._normal import mismatch, principal_factor, reproduces
 from kcub_num.lattices._lattice import Lattice, is_power_of_two
-from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._checks import EPS, TINY, Floats
 
 Record = dict[str, Any]
 _MAX_OLD_MISMATCH = 1e-3  # in a correlation, which is seldom known to more digits
+_ROUNDING = 1e-12  # of a coordinate's spread: a quantile may round otherwise in another SciPy
+_MAX_DRIFT = 1e-7  # and one that SciPy finds from a quadrature has only about eight digits
 
 
 def _marks(domain: Domain) -> Floats:
@@ -80,17 +82,31 @@ def _is_usable(factor: Floats, covariance: Floats) -> bool:
     return True
 
 
+def drift(record: Record, domain: Domain) -> float:
+    """How far the domain is from the recorded one, as a share of a coordinate's spread."""
+    marks = _marks(domain)
+    if np.shape(record["marks"]) != marks.shape:
+        return math.inf
+    beyond_rounding = abs(marks - record["marks"]) - 2 * EPS * abs(marks)
+    with np.errstate(over="ignore"):
+        return float((beyond_rounding / (np.ptp(marks, axis=0) + TINY)).max(initial=0))
+
+
 def adopt(record: Record, plan: Plan, domain: Domain, model: Record | None) -> str | None:
     """Give a normal law the stored factor. Return what tells the two runs apart, if anything."""
     if isinstance(domain, Measure) and domain.covariance is not None and record["factor"]:
         domain.factor = np.array(record["factor"])
         if not _is_usable(domain.factor, domain.covariance):
             return "other nodes: they do not have this covariance"
-    marks = _marks(domain)
-    # A quantile may round otherwise in another SciPy.
-    tolerance = 1e-12 * np.ptp(marks, axis=0) + 2 * EPS * abs(marks)
-    if np.shape(record["marks"]) != marks.shape or (abs(marks - record["marks"]) > tolerance).any():
+    moved = drift(record, domain)
+    if moved > (_MAX_DRIFT if isinstance(domain, Measure) and domain.laws else _ROUNDING):
         return "other nodes: its bounds or measure differ"
+    if moved > _ROUNDING:
+        warnings.warn(
+            f"this checkpoint's quantiles differ from the measure's by {moved:.0e} of their "
+            "spread, as they may in another SciPy. The error bar does not include that",
+            stacklevel=6,
+        )
     if plan.rng is not None and plan.draw_shift() != record["shift"]:
         return "other nodes: its shift came from another rng"
     if model is not None and record["model"] not in (None, model):

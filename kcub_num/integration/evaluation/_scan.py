@@ -1,10 +1,13 @@
 """Run the search for a region's scales, or take it from a checkpoint."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from kcub_num.integration.designs._round import Round
 from kcub_num.integration.designs._scales import find_scales
 from kcub_num.integration.domains._region import Region
+from kcub_num.integration.evaluation._stock import Stock
 from kcub_num.integration.evaluation._values import Evaluations
 from kcub_num.support._checks import Floats
 
@@ -15,6 +18,12 @@ def _positions(first: int, count: int) -> Floats:
     return np.arange(-2 - first, -2 - first - count, -1, dtype=float)  # below those of the probes
 
 
+def _recall(evaluations: Evaluations, stock: Stock, positions: Iterable[float]) -> None:
+    """Count the stored evaluations at those of the positions that belong to the scan."""
+    own = sorted((position for position in positions if position < -1), reverse=True)
+    evaluations.at_nodes(Round(stock.nodes(own), np.array(own), True), is_over=True)
+
+
 def scan(evaluations: Evaluations, limit: int) -> None:
     """Fit the domain to f, if it has infinite coordinates. This comes before all other nodes."""
     region, file = evaluations.domain, evaluations.checkpoint
@@ -23,8 +32,8 @@ def scan(evaluations: Evaluations, limit: int) -> None:
     if file and (stored := file.scan):
         for key in _FOUND:
             setattr(region, key, np.array(stored[key]))
-        positions = _positions(0, stored["count"])
-        evaluations.at_nodes(Round(file.nodes_at(positions), positions, True), is_over=True)
+        _recall(evaluations, file.stock, file.stock.positions)
+        evaluations.count = stored["count"]  # with the nodes at which f failed
         return
 
     def sizes(groups: list[Floats]) -> Floats:
@@ -37,5 +46,7 @@ def scan(evaluations: Evaluations, limit: int) -> None:
 
     find_scales(region, sizes, limit)
     if file:
+        if file.stock.spare:  # from a search that went otherwise, and was interrupted
+            _recall(evaluations, file.stock, file.stock.spare)
         found = {key: getattr(region, key).tolist() for key in _FOUND}
         file.scan = found | {"count": evaluations.count}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration.designs._round import Round, are_finite
-from kcub_num.integration.domains._domain import Domain, reaches
+from kcub_num.integration.domains._domain import Domain, images
 from kcub_num.integration.domains._region import Region
 from kcub_num.integration.evaluation._checkpoint import Checkpoint
 from kcub_num.integration.evaluation._integrands import Job
@@ -56,7 +56,21 @@ class Evaluations:
 
     def finished(self) -> Finished:
         """Every node that has a value."""
-        return Finished._make(map(np.concatenate, zip(*self._rounds, strict=True)))
+        rounds = [*self._rounds, spare] if (spare := self.spare()) else self._rounds
+        return Finished._make(map(np.concatenate, zip(*rounds, strict=True)))
+
+    @property
+    def spare_count(self) -> int:
+        """That of the stored evaluations which no round has asked for. `count` leaves them out."""
+        return len(self.checkpoint.stock.spare) if self.checkpoint else 0
+
+    def spare(self) -> Finished | None:
+        """Those evaluations, if there are any."""
+        if not (self.checkpoint and self.spare_count):
+            return None
+        stock = self.checkpoint.stock
+        nodes, values = stock.nodes(stock.spare), stock.values(stock.spare)
+        return Finished(nodes, values, np.zeros(len(nodes), dtype=bool))
 
     def _keep(self, rows: Ints, values: NDArray[Any]) -> None:
         if self._first is None:
@@ -151,11 +165,10 @@ class Evaluations:
         If the round `is_over` in the checkpoint, what failed in it is not tried again.
         """
         points, domain = round_.points, self.domain
-        inside = reaches(domain, points) if round_.optional else np.ones(len(points), dtype=bool)
-        nodes = np.full(points.shape, np.nan)
-        nodes[inside] = domain(points[inside])
+        nodes = images(domain, points) if round_.optional else domain(points)
         values = self.at_nodes(round_._replace(points=nodes), is_over=is_over)
         if isinstance(domain, Region):
+            inside = are_finite(nodes)
             values[inside] = (values[inside].T * domain.jacobian(points[inside])).T
         return values
 
@@ -164,12 +177,14 @@ class Evaluations:
         nodes, self._batches_in = round_.points, []
         lacking = are_finite(nodes)
         if self.checkpoint:
-            rows, stored = self.checkpoint.recall(round_.positions, nodes)
+            rows, stored = self.checkpoint.recall(round_)
             if len(rows):
                 self._keep(rows, stored)
             lacking[rows] = False
         if not (is_over and round_.optional):
             self._evaluate(round_, nodes, lacking)
+        elif self.checkpoint and self.checkpoint.stock.diverged:
+            self.count -= int(lacking.sum())  # f was evaluated beside them, at spare nodes
         shape = () if self._first is None else self._first.shape
         dtype = np.result_type(float, *{part.dtype for _, part in self._batches_in})
         values = np.full((len(nodes), *shape), np.nan, dtype)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import partial, reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kcub_num.construction._criterion import MAX_N, PLAIN, TENT, Criterion
 from kcub_num.construction._interactions import interactions
@@ -50,7 +51,7 @@ class _Search:
             result.append((total, tolerance))
         return result, unit
 
-    def take(self, tied: Floats) -> tuple[int, ...]:
+    def take(self, tied: NDArray[np.bool_]) -> tuple[int, ...]:
         """Add the smallest of the tied candidates, and return its place."""
         tied = np.broadcast_to(tied, self._candidates.shape)
         places = np.flatnonzero(tied)
@@ -64,7 +65,7 @@ class _Search:
     def step(self) -> Fraction:
         """Add the best component, and return its score."""
         (*_, (scores, tolerance)), unit = self.scores()
-        return Fraction(scores[self.take(scores <= scores.min() + tolerance)]) * unit
+        return Fraction(scores.item(self.take(scores <= scores.min() + tolerance))) * unit
 
 
 def _fixed_points(gamma: Gamma, omega: Criterion) -> Iterator[list[Fraction]]:

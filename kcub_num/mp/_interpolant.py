@@ -108,5 +108,5 @@ def interpolate(kernel: Kernel, nodes: NodesLike, values: Any, digits: int = 30)
             tolerance = max(map(abs, column)) / 10 ** (digits - 1)
             for row, value in zip(rest, evaluate(kernel, kept, one, given.take(rest)), strict=True):
                 if abs(value - column[row]) > tolerance:
-                    raise disagreement(row)
+                    raise disagreement(int(row))
     return result

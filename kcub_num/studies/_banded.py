@@ -15,7 +15,7 @@ def bilinear_forms(
     Entry e lies `offsets[e]` below the diagonal, and column j has the entries from `first[j]`.
     With A = LDLᵀ the form is Σ (L⁻¹c)(L⁻¹b)/d, so only a window of columns is ever stored.
     """
-    n, band = len(b), offsets.max() + 1
+    n, band = len(b), int(offsets.max()) + 1
     height = (band + 2) * LANES  # a column of the band, then its entries of b and c
     storage = np.zeros(band * height + LANES)
     window, total = advance(address(storage), -(storage.ctypes.data // 8) % 8), splat(0.0)

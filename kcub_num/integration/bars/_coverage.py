@@ -107,7 +107,7 @@ class Cells:
         both = np.maximum(self._counts + self._reference, 1)
         pearson = (np.square(self._counts - share * both) / (share * (1 - share) * both)).sum()
         cells = len(both)
-        return (
+        return bool(
             self._shortfall.min() > _FALSE_ALARM / cells and chdtrc(cells, pearson) > _FALSE_ALARM
         )
 

@@ -21,11 +21,12 @@ class Stock:
     those that no round asks for are `spare`.
     """
 
-    def __init__(self, rows: Iterable[tuple[float, str, str, str | None]]) -> None:
+    def __init__(self, rows: Iterable[tuple[Any, ...]]) -> None:
         self._rows = {position: rest for position, *rest in rows}
         self._unclaimed = set(self._rows)
         self.diverged = False
-        self.marks, self.drift = np.empty(0), 0.0  # of the domain, as the record has them
+        self.marks: Floats = np.empty((0, 0))  # of the domain, as the record has them
+        self.drift = 0.0
 
     @property
     def positions(self) -> list[float]:

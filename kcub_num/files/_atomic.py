@@ -2,14 +2,21 @@
 
 import errno
 import os
+import re
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
+from kcub_num.files._flock import try_lock
+
 PathLike: TypeAlias = str | os.PathLike[str]
+_TEMPORARY = re.compile(r"\.kcub-[0-9a-f]{12}\.tmp")
+_OPEN_FILES = Path("/proc/self/fd")
+_UNLOCKED_SECONDS = 60  # far longer than a writer takes to lock its file, or to rename it
 
 
 def check_destination(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
@@ -27,16 +34,43 @@ def check_destination(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
     return target
 
 
+def _remove_abandoned(folder: Path) -> None:
+    """The temporary files of runs that were killed."""
+    for path in folder.glob(".kcub-*.tmp"):
+        with suppress(OSError):  # it is gone, or is another user's
+            if time.time() - path.stat().st_mtime < _UNLOCKED_SECONDS:
+                continue
+            with path.open("r+b") as file:
+                is_abandoned = _TEMPORARY.fullmatch(path.name) and try_lock(file.fileno())
+            if is_abandoned:
+                path.unlink()
+
+
+def _nameless_file(folder: Path) -> BinaryIO | None:
+    """One that vanishes with its process unless it is given a name. Only Linux has them."""
+    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
+        with suppress(OSError):  # and not on every file system
+            return open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+    return None
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Yield a binary file that replaces `path` once the block has finished."""
     target = check_destination(path).resolve()
+    _remove_abandoned(target.parent)
     temporary = target.with_name(f".kcub-{secrets.token_hex(6)}.tmp")
+    nameless = _nameless_file(target.parent)
     try:
-        with temporary.open("xb") as file:
+        with nameless or temporary.open("xb") as file:
+            with suppress(OSError):  # where nothing can be locked, nothing is removed
+                try_lock(file.fileno())
             yield file
             file.flush()
             os.fsync(file.fileno())
+            if nameless:
+                # Only with a dir_fd, which this absolute path ignores, does Python follow the link.
+                os.link(_OPEN_FILES / str(file.fileno()), temporary, src_dir_fd=file.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)

@@ -14,6 +14,7 @@ from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._kernel import DEGREE, FittedKernel
 from kcub_num.integration.surrogates._inputs import Input, Inputs
 from kcub_num.kernels._sobolev import MAX_ALPHA
+from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, finite_array, integer, values_at_nodes
 from kcub_num.support._errors import FileFormatError
 
@@ -97,14 +98,18 @@ def _read(path: PathLike) -> tuple[Inputs, Runs, Fits]:
     n = len(is_random)
     nodes = finite_array(nodes, "nodes").reshape(n, len(inputs.laws))
     runs = Runs(nodes, values_at_nodes(values, n), is_random.astype(bool), about["names"])
-    return inputs, runs, [_fit_from_json(kernel, inputs) for kernel in about["kernels"]]
+    fits = [_fit_from_json(kernel, inputs) for kernel in about["kernels"]]
+    # Loading factors a Gram matrix for each kernel, with one more as room to work in.
+    size, what = 8.0 * n * n * (len(fits) + 1), f"{path}: a surrogate with {n} nodes"
+    _memory.require(size, what, "Load it where more memory is free, or fit it to fewer nodes.")
+    return inputs, runs, fits
 
 
 def read(path: PathLike) -> tuple[Inputs, Runs, Fits]:
     """What `write` was given."""
     try:
         return _read(path)
-    except FileFormatError:
+    except (FileFormatError, MemoryError):
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise FileFormatError(f"{path}: not a whole kcub surrogate: {error}") from None

@@ -62,7 +62,7 @@ def read_inputs(path: PathLike) -> dict[str, Any]:
         try:
             _check_name(name, list(laws))
             with np.errstate(all="ignore"):
-                laws[name] = law_from(table)
+                laws[name] = law_from(table, f"{path}, [{name}]")
         except (ValueError, ArithmeticError, RuntimeError) as error:
             raise FileFormatError(f"{path}, [{name}]: {error}") from None
     return laws

@@ -2,11 +2,15 @@
 
 import difflib
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from kcub_num.integration.domains._truncated import Truncated
+from kcub_num.integration.tables._circular import CIRCULAR, on_arc
 
 _ALIASES = {
     "normal": "norm",
@@ -19,6 +23,9 @@ _ALIASES = {
 }
 _CUT = ("lower", "upper")
 _MIN_MASS = 1e-12  # between the cuts; less is a slip, such as of the units
+_FAR = 6  # standard deviations, beyond which nobody means to start a truncated normal law
+_LEVELS = np.array([0.1, 0.5, 0.9])  # at which a cut law's cdf must undo its quantiles
+_LEVEL_ERROR = 1e-3  # a sound law does far better, and one that SciPy gets wrong far worse
 
 Keys = dict[str, float]
 
@@ -105,11 +112,68 @@ def _by_scipy(family: Any, keys: Keys) -> Any:
     return law
 
 
+def _cut_text(keys: Keys) -> str:
+    return " and ".join(f"{key} = {keys[key]:g}" for key in _CUT if key in keys)
+
+
+def _rescaling_doubt(law: Any, keys: Keys) -> str:
+    """Other tools take the range of a beta law, say, as lower and upper.
+
+    Ends outside the law's own can hardly mean anything else, and are refused.
+    """
+    (start, stop), ends = law.support(), [keys.get(key, math.nan) for key in _CUT]
+    if not math.isfinite(stop - start):
+        return ""
+    lower, upper = (
+        x if math.isfinite(x) else end for x, end in zip(ends, (start, stop), strict=True)
+    )
+    slack = 1e-3 * (stop - start)  # ends such as π are rounded
+    is_outside = lower < start - slack or upper > stop + slack
+    is_whole = not is_outside and lower <= start + slack and upper >= stop - slack
+    is_placed = "loc" in keys or "scale" in keys
+    if is_whole or lower >= upper or (not is_outside and (is_placed or np.isnan(ends).any())):
+        return ""
+    stretch = (upper - lower) / (stop - start)
+    loc = lower + stretch * (keys.get("loc", 0) - start)
+    doubt = (
+        f"{_cut_text(keys)} would only cut the law, which lies between {start:g} and {stop:g}: a "
+        f"cut does not rescale. To stretch it to that range, give loc = {loc:.10g} and "
+        f"scale = {stretch * keys.get('scale', 1):.10g} instead"
+    )
+    if is_outside and not is_placed and np.isfinite(ends).all():
+        raise ValueError(doubt)
+    return doubt if is_outside else f"{doubt}; if a cut is meant, add scale = 1"
+
+
+def _doubt(law: Any, keys: Keys, is_cut: bool) -> str:
+    """What the keys were probably meant to say, if that is not what they do."""
+    name = law.dist.name
+    if name == "truncnorm" and keys["a"] > _FAR and ("loc" in keys or "scale" in keys):
+        return (
+            "truncnorm's a and b count standard deviations from loc. To cut in the input's own "
+            'units, give "normal" with mean, sd, lower and upper'
+        )
+    if name == "lognorm" and "s" in keys and keys.get("loc") and "scale" not in keys:
+        return (
+            "lognorm's loc shifts the input. If it is the mean of the logarithm, give its "
+            "exponential as scale instead; and otherwise add scale = 1"
+        )
+    return _rescaling_doubt(law, keys) if is_cut and name not in CIRCULAR else ""
+
+
 def _cut_off(law: Any, keys: Keys) -> Any:
-    cut = Truncated(law, keys.get("lower", -math.inf), keys.get("upper", math.inf))
+    cut: Any
+    if law.dist.name in CIRCULAR:
+        cut = on_arc(law, keys)
+    else:
+        cut = Truncated(law, keys.get("lower", -math.inf), keys.get("upper", math.inf))
     if not cut.mass > _MIN_MASS:
-        given = " and ".join(f"{key} = {keys[key]:g}" for key in _CUT if key in keys)
-        raise ValueError(f"{given} would cut off all of the law, whose median is {law.median():g}")
+        raise ValueError(
+            f"{_cut_text(keys)} would cut off all of the law, whose median is {law.median():g}. "
+            "A cut does not move or rescale a law; its other keys do"
+        )
+    if not np.abs(cut.cdf(cut.ppf(_LEVELS)) - _LEVELS).max() < _LEVEL_ERROR:
+        raise ValueError(f"SciPy cannot resolve what {_cut_text(keys)} would leave of this law")
     return cut
 
 
@@ -157,12 +221,15 @@ def _keys(table: dict[str, Any], form: _Form) -> Keys:
     return keys
 
 
-def law_from(table: dict[str, Any]) -> Any:
-    """A ValueError names the key that is wrong."""
+def law_from(table: dict[str, Any], place: str) -> Any:
+    """A ValueError names the key that is wrong. A warning starts with the `place`."""
     form = _form(table)
     keys = _keys(table, form)
     law = form.make(keys)
-    if any(key in keys and key not in form.needed for key in _CUT):
+    is_cut = any(key in keys and key not in form.needed for key in _CUT)
+    if doubt := _doubt(law, keys, is_cut):
+        warnings.warn(f"{place}: {doubt}", stacklevel=3)
+    if is_cut:
         law = _cut_off(law, keys)
     quartiles = law.ppf([0.25, 0.75])
     if not -math.inf < quartiles[0] < quartiles[1] < math.inf:

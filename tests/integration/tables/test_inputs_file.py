@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from helpers import DATA
 from scipy import stats
+from scipy.integrate import quad
+from scipy.special import i0, i1
 
 import kcub_num as kc
 
@@ -97,3 +100,79 @@ def test_a_mistake_names_the_table_and_the_key(tmp_path, keys, cause):
 def test_a_file_of_another_shape(tmp_path, text, cause):
     with pytest.raises(kc.FileFormatError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("keys", "density", "ends"),
+    [
+        ("kappa = 1; lower = 0; upper = 6.2832", lambda x: np.exp(np.cos(x)), (0, 6.2832)),
+        ("kappa = 2; loc = 5; lower = -1; upper = 3", lambda x: np.exp(2 * np.cos(x - 5)), (-1, 3)),
+        ("kappa = 1; lower = 0", lambda x: np.exp(np.cos(x)), (0, np.pi)),
+        (
+            "kappa = 3; loc = 350; scale = 57.29577951; lower = 0; upper = 360",
+            lambda x: np.exp(3 * np.cos(np.radians(x - 350))),
+            (0, 360),
+        ),
+        ("c = 0.5; lower = -3; upper = 3", lambda x: 1 / (1.25 - np.cos(x)), (-3, 3)),
+    ],
+)
+def test_an_angle_on_any_arc(tmp_path, keys, density, ends):
+    name = "vonmises" if "kappa" in keys else "wrapcauchy"
+    law = read(tmp_path, f'[x]; distribution = "{name}"; {keys}')["x"]
+    mass, x = quad(density, *ends)[0], law.ppf(U)
+    assert [quad(density, ends[0], end)[0] / mass for end in x] == pytest.approx(U, abs=1e-8)
+    assert law.cdf(x) == pytest.approx(U, abs=1e-9)
+    assert law.pdf(x) == pytest.approx(density(x) / mass)
+    assert law.support() == pytest.approx(ends)
+
+
+def test_the_files_with_a_circular_and_a_stretched_law(kcub):
+    wind = np.array(kcub.json(f"points --inputs {DATA}/inputs/vonmises.toml --n 32")["nodes"])
+    assert len(np.unique(wind)) == 32
+    assert np.cos(wind).mean() == pytest.approx(i1(1) / i0(1), abs=1e-3)
+    kcub.refuses(f"points --inputs {DATA}/inputs/beta.toml", "give loc = 0 and scale = 10")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ('"beta"; a = 2; b = 5; lower = 2; upper = 10', "not rescale.*loc = 2 and scale = 8"),
+        ('"triang"; c = 0.5; lower = -1; upper = 1', "not rescale.*loc = -1 and scale = 2"),
+        ('"semicircular"; lower = 0; upper = 4', "not rescale.*loc = 2 and scale = 2"),
+        ('"gamma"; a = 2; lower = 100; upper = 200', "does not move or rescale"),
+        ('"vonmises"; kappa = 1; lower = 0; upper = 360', "for degrees, give scale = 57.2957"),
+        ('"vonmises"; kappa = 1; lower = 4', "would cut off all"),
+    ],
+)
+def test_a_cut_that_was_meant_as_something_else_is_refused(tmp_path, keys, cause):
+    with pytest.raises(kc.FileFormatError, match=cause):
+        read(tmp_path, f"[x]; distribution = {keys}")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ('"beta"; a = 2; b = 5; upper = 10', "does not rescale"),
+        ('"beta"; a = 2; b = 5; scale = 2; lower = 0; upper = 10', "scale = 10 instead"),
+        ('"beta"; a = 2; b = 5; lower = 0.2; upper = 0.4', "if a cut is meant"),
+        ('"truncnorm"; a = 8; b = 12; loc = 10; scale = 1', "count standard deviations"),
+        ('"lognorm"; s = 0.2; loc = 3', "mean of the logarithm"),
+    ],
+)
+def test_keys_that_may_be_misread_get_a_warning(tmp_path, keys, cause):
+    with pytest.warns(UserWarning, match=rf"\[x\]: .*{cause}"):
+        read(tmp_path, f"[x]; distribution = {keys}")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("keys", "ends"),
+    [
+        ("lower = 0; upper = 1", (0, 1)),
+        ("upper = 0.5", (0, 0.5)),
+        ("scale = 1; lower = 0.2; upper = 0.4", (0.2, 0.4)),
+    ],
+)
+def test_a_plain_cut_of_a_bounded_law_gets_none(tmp_path, keys, ends):
+    law = read(tmp_path, f'[x]; distribution = "beta"; a = 2; b = 5; {keys}')["x"]
+    assert law.support() == ends

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from kcub_num.files._atomic import check_destination
-from kcub_num.files._table import read_table
+from kcub_num.files._layout import Aside
+from kcub_num.files._table import MAX_BYTES, parse_table
+from kcub_num.files._text import read_bytes
 from kcub_num.support._errors import FileFormatError
 
 # The headers of the tables that the commands write, joined by commas.
@@ -26,9 +28,11 @@ def _holds_results(path: Path, own: str) -> bool:
     if start.startswith(b"# lattice"):
         return False
     try:
-        table = read_table(path)
+        table = parse_table(read_bytes(path, MAX_BYTES), path, None)
     except FileFormatError:  # such as results under no heading
         return bool(re.search(rb"\d", start))
+    if set(table.asides) - {Aside.TITLE}:
+        return True
     filled = [j for j in range(table.width) if any(row[j] for row in table.rows)]
     return not re.fullmatch(f"{NODES}|{own}", ",".join(map(table.name, filled)))
 

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from kcub_num.cli import _options as opt
-from kcub_num.cli._output import print_json, print_table
+from kcub_num.cli._output import print_json, print_table, say
 from kcub_num.files._append import append_rows, check_writable
+from kcub_num.files._counters import counts_rows, is_counter, next_counts
 from kcub_num.files._samples import read_runs
-from kcub_num.files._table import MAX_BYTES, Table, parse_table
+from kcub_num.files._table import MAX_BYTES, Table, line_ranges, parse_table
 from kcub_num.files._text import read_bytes
 from kcub_num.integration._samples import gap_texts
 from kcub_num.integration.designs._extension import further_nodes
@@ -19,15 +20,12 @@ from kcub_num.integration.domains._box import Box
 from kcub_num.integration.domains._measure import Measure
 from kcub_num.integration.tables._columns import (
     choose_columns,
-    is_counter,
     listed,
     named_coordinates,
 )
 from kcub_num.integration.tables._named import input_columns, output_columns
 from kcub_num.integration.tables._runs import given_from
 from kcub_num.support._checks import Floats
-
-_MAX_RANGES = 12  # of lines, that are printed; the JSON has all
 
 
 @dataclass(frozen=True)
@@ -71,14 +69,6 @@ class Layout:
         return opt.box(self.lower, self.upper, len(columns)), columns
 
 
-def _ranges(lines: list[int]) -> str:
-    """Such as "lines 4, 9-12"."""
-    runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
-    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
-    more = ", ..." if len(texts) > _MAX_RANGES else ""
-    return f"line{'s' if len(lines) > 1 else ''} {', '.join(texts[:_MAX_RANGES])}{more}"
-
-
 @dataclass(frozen=True)
 class Extension:
     """The longer `table`, and the lines of its older rows that are `waiting` for results."""
@@ -96,6 +86,8 @@ class Extension:
         """Print what was done."""
         total, (added, dim) = len(self.table.rows), self.nodes.shape
         finished, new = total - added - len(self.waiting), self.table.lines[total - added :]
+        if self.table.note:
+            say(f"Note: {self.table.note}", stderr=True)
         if as_json:
             about = {"n": total, "dim": dim, "seed": self.seed, "out": str(self.path)}
             about |= {"finished": finished, "added": added, "added_lines": new}
@@ -105,24 +97,13 @@ class Extension:
             return
         rows = [("Nodes", f"n = {total}, s = {dim}"), ("Finished", f"{finished}")]
         if self.waiting:
-            rows.append(("Still waiting", f"{len(self.waiting)}, in {_ranges(self.waiting)}"))
+            rows.append(("Still waiting", f"{len(self.waiting)}, in {line_ranges(self.waiting)}"))
         how = "chosen from the results so far" if self.is_guided else "spread evenly"
-        rows.append(("Added", f"{added}, in {_ranges(new)}, {how}" if new else "0"))
+        rows.append(("Added", f"{added}, in {line_ranges(new)}, {how}" if new else "0"))
         then = self.layout.command(self.path)
         if new or self.waiting:
             then = f"fill in the empty results, and run: {then}"
         print_table(None, [*rows, ("Next", then)])
-
-
-def _counters(table: Table, taken: list[int], count: int) -> dict[int, list[str]]:
-    """The next numbers in each column that counts the rows."""
-    found = {}
-    for j in range(table.width):
-        if j not in taken and is_counter(table, j):
-            first = max(int(row[j]) for row in table.rows) + 1
-            digits = min(len(row[j]) for row in table.rows)  # as in 007
-            found[j] = [str(k).zfill(digits) for k in range(first, first + count)]
-    return found
 
 
 def extend_table(path: Path, layout: Layout, total: int | None, seed: int) -> Extension:
@@ -130,6 +111,7 @@ def extend_table(path: Path, layout: Layout, total: int | None, seed: int) -> Ex
     data = read_bytes(path, MAX_BYTES)
     check_writable(path)
     table = parse_table(data, path, layout.sheet)
+    table.warn_of_asides()
     domain, inputs = layout.columns(table)
     outputs = output_columns(table, inputs, layout.values)
     runs, present = given_from(read_runs(table, inputs, outputs), domain), len(table.rows)
@@ -148,6 +130,8 @@ def extend_table(path: Path, layout: Layout, total: int | None, seed: int) -> Ex
         points, is_guided = further_nodes(domain, runs.nodes.points, runs.values, count, seed)
         nodes = domain(points)
         cells = {j: list(map(repr, x)) for j, x in zip(inputs, nodes.T.tolist(), strict=True)}
-        cells |= _counters(table, inputs + outputs, count)
+        for j in set(range(table.width)) - {*inputs, *outputs}:
+            if is_counter(table, j) or counts_rows(table, j, inputs):
+                cells[j] = next_counts(table, j, count)
         table = append_rows(data, table, layout.sheet, cells)
     return Extension(path, layout, table, runs.names, nodes, waiting, is_guided, seed)

@@ -147,6 +147,8 @@ def integrate(
                 Report(table.name, given, names, result, model).save(report)
             if surrogate:
                 model.save(surrogate)
+    if cells.note:
+        say(f"Note: {cells.note}", stderr=True)
     quantity = "mean" if mean or inputs else "integral"
     if as_json:
         about = _about(result, given, names, len(cells.rows)) | {"quantity": quantity}

@@ -7,6 +7,7 @@ import numpy as np
 
 import kcub_num as kc
 from kcub_num.cli import _options as opt
+from kcub_num.cli._output import say
 from kcub_num.construction._cbc import vector_for
 from kcub_num.files._node_table import NodeTable
 from kcub_num.rules._storage import read_nodes
@@ -52,7 +53,10 @@ def node_file(source: str | None, *, exact: bool) -> NodeTable | None:
         return None
     if not Path(source).suffix and not Path(source).exists():
         raise ValueError(f"--nodes {source} is no file, and none of {', '.join(NAMES)}")
-    return read_nodes(source, exact=exact)
+    table = read_nodes(source, exact=exact)
+    if table.note:
+        say(f"Note: {table.note}", stderr=True)
+    return table
 
 
 def from_file(table: NodeTable, path: str, n: int | None, dim: int) -> Chosen:

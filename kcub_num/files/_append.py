@@ -7,9 +7,9 @@ import os
 import re
 
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
-from kcub_num.files._delimited import delimiter_of
-from kcub_num.files._table import MAX_BYTES, WORKBOOK_MARK, Table, parse_table
-from kcub_num.files._text import decode, read_bytes, wide_encoding
+from kcub_num.files._layout import WORKBOOK, Aside
+from kcub_num.files._table import MAX_BYTES, Table, parse_table
+from kcub_num.files._text import read_bytes, wide_encoding
 from kcub_num.support._errors import FileFormatError
 
 Columns = dict[int, list[str]]  # the new numbers, as Python writes them, in some of the columns
@@ -33,11 +33,11 @@ def _delimited(table: Table, rows: list[list[str]], delimiter: str, last: str) -
     return text.getvalue().splitlines()
 
 
-def _with_lines(data: bytes, table: Table, columns: Columns, count: int) -> bytes:
+def _with_lines(data: bytes, table: Table, columns: Columns, end: int) -> bytes:
     encoding = wide_encoding(data) or "latin-1"  # which gives back any bytes as they were
     text = data.decode(encoding)
     body = text.rstrip("\x1a")
-    lines, end = _LINE.findall(body), table.lines[-1]
+    lines, count = _LINE.findall(body), len(next(iter(columns.values())))
     newline = found[0] if (found := re.search(r"\r+\n|\r|\n", body)) else "\n"
     last = lines[end - 1].rstrip("\r\n")
     mark = "," if table.has_decimal_commas else "."
@@ -45,11 +45,10 @@ def _with_lines(data: bytes, table: Table, columns: Columns, count: int) -> byte
         [columns[j][i].replace(".", mark) if j in columns else "" for j in range(table.width)]
         for i in range(count)
     ]
-    delimiter = delimiter_of(io.StringIO(decode(data, table.path)).readlines())
-    if delimiter is None:  # white space cannot show an empty cell
+    if table.delimiter is None:  # white space cannot show an empty cell
         new = [" ".join(cell or "nan" for cell in row) for row in rows]
     else:
-        new = _delimited(table, rows, delimiter, last)
+        new = _delimited(table, rows, table.delimiter, last)
     if last == lines[end - 1]:
         lines[end - 1] += newline
     lines[end:end] = [line + newline for line in new]
@@ -63,21 +62,37 @@ def _is_intact(old: Table, new: Table, columns: Columns) -> bool:
     return (new.names, new.rows[:count], added) == (old.names, old.rows, wanted)
 
 
-def append_rows(data: bytes, table: Table, sheet: str | None, columns: Columns) -> Table:
-    """Write atomically, and return the longer table. `table` was parsed from the bytes `data`."""
-    path, count = table.path, len(next(iter(columns.values())))
-    if data.startswith(WORKBOOK_MARK):
+def _longer(
+    data: bytes, table: Table, sheet: str | None, columns: Columns, end: int
+) -> tuple[bytes, Table]:
+    """The file with the new rows after line `end`, and its table."""
+    if table.delimiter == WORKBOOK:
         from kcub_num.files._workbook_rows import with_rows  # openpyxl is slow to import
 
-        longer = with_rows(data, table, sheet, columns)
+        longer = with_rows(data, table, sheet, columns, end)
     else:
-        longer = _with_lines(data, table, columns, count)
-    result = parse_table(longer, path, sheet)
+        longer = _with_lines(data, table, columns, end)
+    result = parse_table(longer, table.path, sheet)
     if result.width != table.width or not _is_intact(table, result, columns):
         raise FileFormatError(
-            f"{path}: new rows would not read back right in this layout, so none were added. "
-            "Save it as plain CSV, with a heading for each column"
+            f"{table.path}: new rows would not read back right in this layout, so none were added. "
+            "Save it as plain CSV, with a heading for each column and nothing but runs below"
         )
+    return longer, result
+
+
+def append_rows(data: bytes, table: Table, sheet: str | None, columns: Columns) -> Table:
+    """Write atomically, and return the longer table. `table` was parsed from the bytes `data`."""
+    path, last_run = table.path, table.lines[-1]
+    try:
+        longer, result = _longer(data, table, sheet, columns, last_run)
+    except FileFormatError:
+        # A workbook's summary cannot move, and one without a label is known by the runs above it.
+        below = table.asides.get(Aside.SUMMARY, []) + table.asides.get(Aside.REMARK, [])
+        end = max((line for line, _ in below), default=0)
+        if end < last_run:
+            raise
+        longer, result = _longer(data, table, sheet, columns, end)
     with atomic_write(path) as file:
         file.write(longer)
         if read_bytes(path, MAX_BYTES) != data:

@@ -2,15 +2,23 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import TypeAlias
+
+import numpy as np
+
+from kcub_num.support._checks import Floats
 
 Line: TypeAlias = tuple[int, list[str]]  # its number in the file, and its cells
 
 MAX_COLUMNS = 2**14  # a spreadsheet's own limit
 MAX_PADDING = 2**22  # empty cells that ragged rows may need, beyond ten for each filled one
+LINES_SEARCHED = 1000  # for the first row of numbers, and for the shape of the rows
 UNCOMPUTED = "\0formula"  # a workbook's formula that has no value yet; no file can hold this text
-MISSING = re.compile(r"|-+|[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?|\*+", re.I)
+MISSING = re.compile(r"|-+|[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z][a-z/0]*[!?]?|\*+", re.I)
 # Fortran writes the exponent with D, and drops the letter when it has three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[eEdD]([-+]?\d+)|(?<=\d)([-+]\d{3}))?", re.A)
 # A number as Python prints it: np.float64(1.5), array([1.5]), Decimal('1.5') or [1.5].
@@ -18,14 +26,28 @@ _WRAPPED = re.compile(
     r"(?:(?:np|numpy)\.\w+|array|tensor|Decimal|mpf)\([\['\s]*+([-+.\w]+)[]'\s]*\)"
     r"|\[+\s*+([-+]?\d*[.e][-+.\de]*)\s*]+"
 )
+_FRACTION = re.compile(r"([-+]?\d{1,300}) ?[/⁄] ?([1-9]\d{0,299})", re.A)  # float64 ends at 1e308
+# Thousands, then perhaps decimals after another mark. A lone 1,234 is read as a decimal first.
+THOUSANDS = re.compile(
+    r"[-+−]?[1-9]\d{0,2}(?P<mark>[,.'’ \xa0\u2009\u202f])\d{3}(?:(?P=mark)\d{3})*"
+    r"(?:(?!(?P=mark))(?P<decimal>[.,])\d+)?"
+)
+STARTS_AS_NUMBER = re.compile(rf"[-+−(.,]*\d|{UNCOMPUTED}")
+DECIMAL = re.compile(r"\d[.,．]\d")
 
 
 def plain_number(cell: str) -> str | None:
-    """A cell with either decimal mark, as Python would write it; or None if it is no number."""
-    parts = _NUMBER.fullmatch(cell.replace(",", ".").replace("−", "-"))
-    if parts is None or cell.endswith(",") or (parts[3] and not re.search("[.,]", cell)):
-        return None
-    return f"{parts[1]}e{parts[2] or parts[3] or 0}"
+    """A cell as Python would write it, for a float or a Fraction; or None if it is no number."""
+    text = cell.replace("−", "-")
+    if parts := _NUMBER.fullmatch(text.replace(",", ".")):
+        if cell.endswith(",") or (parts[3] and not re.search("[.,]", cell)):
+            return None
+        return f"{parts[1]}e{parts[2] or parts[3] or 0}"
+    if parts := THOUSANDS.fullmatch(text):
+        return text.replace(parts["mark"], "").replace(",", ".")
+    if parts := _FRACTION.fullmatch(text):
+        return f"{parts[1]}/{parts[2]}"
+    return None
 
 
 def number(cell: str) -> float | None:
@@ -33,7 +55,46 @@ def number(cell: str) -> float | None:
     if cell == UNCOMPUTED:
         return math.nan
     text = plain_number(cell)
-    return None if text is None else float(text)
+    if text is None:
+        return None
+    return float(Fraction(text) if "/" in text else text)
+
+
+def floats(cells: Sequence[str]) -> Floats:
+    """The values, with NaN for whatever is no finite number."""
+    try:
+        values = np.array(list(map(float, cells)))
+    except ValueError:
+        values = np.array(list(map(number, cells)), dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def count_numbers(cells: Iterable[str]) -> int:
+    """How many of the cells are numbers."""
+    return sum(number(cell) is not None for cell in cells)
+
+
+def commonest(counts: list[int]) -> int:
+    """Of those that are not 0, if any. In a tie the later wins, since titles come first."""
+    found = Counter(filter(None, reversed(counts))).most_common(1)
+    return found[0][0] if found else 0
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is text: no number, not even a spoilt one, and no mark of a missing one."""
+    return not STARTS_AS_NUMBER.match(cell) and not MISSING.fullmatch(cell)
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Whether a line starts as a comment does."""
+    first = cells[0]
+    return first.startswith(("#", "%", "//", "sep=", "```")) and not MISSING.fullmatch(first)
+
+
+def folded(text: str) -> str:
+    """The same for all that differs only in spaces, letter case or Unicode form."""
+    text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+    return "".join(c for c in text if not c.isspace() and unicodedata.category(c) != "Cf")
 
 
 def _bare(cell: str) -> str:

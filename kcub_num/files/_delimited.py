@@ -4,41 +4,85 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 
 from kcub_num.files._atomic import PathLike
-from kcub_num.files._cells import MAX_COLUMNS, Line, number, tidy
+from kcub_num.files._cells import MAX_COLUMNS, Line, count_numbers, number, tidy
+from kcub_num.files._spaces import WORD, split_at_spaces
 from kcub_num.support._errors import FileFormatError
 
 _DELIMITERS = (",", ";", "\t", "|", None)  # None is any white space
 _SAMPLE_LINES, _SAMPLE_WIDTH = 100, 2000  # from each end of the file, to find the delimiter in
-_WORD = re.compile(r'"[^"]*"|\S+')
+# A row of a matrix as NumPy, MATLAB, Julia or Mathematica prints it.
+_MATRIX_ROW = re.compile(
+    r"\s*+(?:\w++\s*+=\s*+)?(?:(?:np\.)?array)?[\[{(]*+(?!,)([-+.,/\deE\s]++)[]})]*+[,;]?\s*+"
+)
+_COMMENT_AFTER_NUMBER = re.compile(r"(?<=\d)[ ]+(?=#\s)")
 
 
-def _split(lines: Iterable[str], delimiter: str | None) -> Iterator[Line]:
-    if delimiter is None:
-        return tidy(enumerate(map(_WORD.findall, lines), 1))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    return tidy((reader.line_num, cells) for cells in reader)
+def _record(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
+    """The cells of the row that starts at this index, and the number of lines that it takes.
+
+    A quoted cell may hold line breaks. But a quote that never ends, or that would swallow the
+    numbers of further rows, is only a character in a note.
+    """
+    rest = itertools.chain(map(lines.__getitem__, range(start, len(lines))), [""])
+    reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
+    with suppress(csv.Error):  # the cell is longer than any note
+        cells, count = next(reader), reader.line_num
+        if count == 1:
+            return cells, count
+        own = (line.replace('"', "").split(delimiter) for line in lines[start : start + count])
+        numbers = sorted(count_numbers(map(str.strip, parts)) for parts in own)
+        kept = count_numbers(map(str.strip, cells))
+        if start + count <= len(lines) and sum(numbers) - kept < max(numbers[-1] / 2, 2):
+            return cells, count
+    before, _, after = lines[start].rpartition('"')
+    return next(csv.reader([before + after], delimiter=delimiter, skipinitialspace=True)), 1
 
 
-def delimiter_of(lines: list[str]) -> str | None:
-    """The one under which the most cells are numbers. None is any white space."""
+def _records(lines: list[str], delimiter: str) -> Iterator[Line]:
+    """Each with the number of its last line."""
+    end = 0
+    while end < len(lines):
+        if '"' in lines[end]:
+            cells, count = _record(lines, end, delimiter)
+        elif "#" in lines[end]:
+            cells, count = _COMMENT_AFTER_NUMBER.sub(delimiter, lines[end]).split(delimiter), 1
+        else:
+            cells, count = lines[end].split(delimiter), 1
+        end += count
+        yield end, cells
+
+
+def _delimiter_of(lines: list[str]) -> str | None:
+    """The one under which the most cells are numbers."""
     ends = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES:][-_SAMPLE_LINES:]
     sample = [line[:_SAMPLE_WIDTH] for line in ends]
 
     def score(delimiter: str | None) -> float:
-        cells = [cell for _, row in _split(sample, delimiter) for cell in row]
+        if delimiter is None:
+            rows = tidy(enumerate(map(WORD.findall, sample)))
+        else:
+            rows = tidy(_records(sample, delimiter))
+        # A line "1 234.5" is two numbers, and not one with a space between its thousands.
+        cells = [cell for _, row in rows for cell in row if len(row) > 1 or " " not in cell]
         # "0,5;0,25" splits into numbers at commas too, but they cover less of the line.
         return sum(len(cell) + 1 for cell in cells if number(cell) is not None)
 
     return max(_DELIMITERS, key=score)
 
 
+def _without_brackets(line: str) -> str:
+    row = _MATRIX_ROW.fullmatch(line)
+    return row[1] + "\n" if row else line
+
+
 def _too_wide(line: str, delimiter: str | None) -> bool:
     if delimiter is not None:
         return line.count(delimiter) >= MAX_COLUMNS
-    return any(itertools.islice(_WORD.finditer(line), MAX_COLUMNS, None))
+    return any(itertools.islice(WORD.finditer(line), MAX_COLUMNS, None))
 
 
 def _limited(lines: list[str], delimiter: str | None, path: PathLike) -> Iterator[str]:
@@ -52,11 +96,15 @@ def _limited(lines: list[str], delimiter: str | None, path: PathLike) -> Iterato
         yield line + "\n"
 
 
-def text_lines(text: str, path: PathLike) -> list[Line]:
-    """The cells of each line that has any."""
+def text_lines(text: str, path: PathLike) -> tuple[list[Line], str | None]:
+    """The cells of each line that has any, and their delimiter. None is any white space."""
     lines = io.StringIO(text).readlines()
+    if any(mark in text for mark in "]})"):
+        lines = list(map(_without_brackets, lines))
     try:
-        delimiter = delimiter_of(lines)
-        return list(_split(_limited(lines, delimiter, path), delimiter))
+        delimiter = _delimiter_of(lines)
+        lines = list(_limited(lines, delimiter, path))
+        rows = split_at_spaces(lines) if delimiter is None else _records(lines, delimiter)
+        return list(tidy(rows)), delimiter
     except csv.Error as error:
         raise FileFormatError(f"{path}: not a table: {error}") from None

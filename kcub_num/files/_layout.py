@@ -1,115 +1,158 @@
-"""Find the header and the rows of numbers among titles, comments and units."""
+"""Give every line of a table its part: heading, run, or an aside that a message names."""
 
-import re
-from collections import Counter
+import itertools
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
 
 from kcub_num.files._atomic import PathLike
-from kcub_num.files._cells import MISSING, Line, number, too_ragged
+from kcub_num.files._cells import (
+    DECIMAL,
+    LINES_SEARCHED,
+    Line,
+    count_numbers,
+    floats,
+    folded,
+    is_comment,
+    is_word,
+    too_ragged,
+)
+from kcub_num.files._headings import find_heading, numbers_the_columns
+from kcub_num.files._shape import Shape, find_runs
+from kcub_num.files._side_notes import table_columns
+from kcub_num.files._summaries import find_summaries
 from kcub_num.support._errors import FileFormatError
 
-_RULE_OR_BRACKETS = re.compile(r"|[-=:_ ]+|\[.*\]|\(.*\)")
-_SYMBOL = (
-    r"[pnuµμmcdhkMGT]?(?:m|g|s|A|K|mol|N|Pa|J|W|V|Hz|L|l|bar|rad|eV|Wh|Ω|ohm|t|T|F|C|S)"
-    r"|°[CF]?|deg[CF]?|%|ppm|h|hr|min|sec|day|yr|in|ft|lbf?|[pk]si|rpm|dB|atm|USD|EUR|[$€£]|1|-"
-)
-_UNIT = re.compile(
-    rf"(?:{_SYMBOL})(?:\^?-?\d|[²³])?(?:[/*·. ]?(?:{_SYMBOL})(?:\^?-?\d|[²³])?){{0,3}}"
-)
-_DECIMAL = re.compile(r"\d[.,．]\d")  # as in "about 0.5", which is a bad cell and no heading
-_LINES_SEARCHED = 1000  # for the first row of numbers
+WORKBOOK = ""  # in place of a delimiter
 
 
-def _count_numbers(cells: list[str]) -> int:
-    return sum(number(cell) is not None for cell in cells)
+class Aside(Enum):
+    """What a message says of a line that is not simply a heading or a run."""
+
+    TITLE = "passed over, as a title, units or a comment"
+    REMARK = "left out, as a remark or a comment and no run"
+    SUMMARY = "left out, as a summary of the runs"
+    NUMBERED = (
+        "taken for pandas' column numbers, though that is ambiguous. If it is a row of the table, "
+        "put headings above it"
+    )
+    BESIDE = "the cells beside the table are left out"
+    MARKED = "read as a run, though it starts as a comment does. If it is none, remove it"
+    LABELLED = "read as a run, since its numbers do not sum up the others. If it is none, remove it"
+    LONG_HEADING = (
+        "there are more headings than cells, and the last are taken to be empty. If a heading "
+        "has spaces, put it in quotes"
+    )
 
 
-def _is_comment(cells: list[str]) -> bool:
-    first = cells[0]
-    return first.startswith(("#", "%", "sep=", "```")) and not MISSING.fullmatch(first)
+class Layout(NamedTuple):
+    """The runs all have a cell for each of the `positions` among a line's cells."""
+
+    names: list[str] | None
+    runs: list[Line]
+    positions: list[int]
+    asides: dict[Aside, list[Line]]
+    short: set[int]  # the lines that lack a cell, where spaces do not show which
 
 
-def _first_data_row(lines: list[Line], path: PathLike) -> int:
-    counts = [
-        0 if _is_comment(cells) else _count_numbers(cells) for _, cells in lines[:_LINES_SEARCHED]
-    ]
-    if not any(counts):
-        raise FileFormatError(f"{path}: the file holds no rows of numbers")
-    usual = Counter(count for count in reversed(counts) if count).most_common(1)[0][0]
-    full = [i for i, count in enumerate(counts) if count >= usual]
-    start = next((i for i in full if _is_data(lines[i][1])), full[0])
-    while start and _is_data(lines[start - 1][1]) and not _is_comment(lines[start - 1][1]):
-        start -= 1  # rows with gaps
-    return start
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Tell a row of numbers, perhaps with gaps or labels, from a note such as ``Runs:, 64``."""
-    filled = list(filter(None, cells))
-    if number(filled[0]) is not None or _count_numbers(filled) > 1:
+def _is_numbered(runs: list[Line]) -> bool:
+    """0, 1 is also the first row of a sorted table of the exponential, and 0 a first node."""
+    first, *rest = (cells for _, cells in runs[:LINES_SEARCHED])
+    if not numbers_the_columns(first, rest):
+        return False
+    if not first[0] or len(first) > 2:
         return True
-    is_spoilt = MISSING.fullmatch(filled[0]) or _DECIMAL.search(filled[0])
-    return bool(is_spoilt and _count_numbers(filled))
+    return len(first) == 2 and not (np.diff(floats(["0", *(row[0] for row in rest)])) > 0).all()
 
 
-def _headings(cells: list[str], width: int) -> list[str] | None:
-    """The cells as headings, or None if the line is a title."""
-    names = [cells[0].lstrip("#% "), *cells[1:]]
-    if _is_comment(cells) and not names[0]:
-        names = names[1:]
-    filled = sum(map(bool, names))
-    if filled < min(width, 2) or (_is_comment(cells) and filled != width):
-        return None
-    return names
-
-
-def _is_rule_or_brackets(cells: list[str]) -> bool:
-    return all(map(_RULE_OR_BRACKETS.fullmatch, [cells[0].lstrip("#% "), *cells[1:]]))
-
-
-def _could_be_units(cells: list[str]) -> bool:
-    """Headings differ from each other, and are seldom all the symbols of units."""
-    filled = [cell.strip("[]()") for cell in cells if cell]
-    units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
-    return 2 * units > len(filled) or len(set(filled)) < len(filled)
-
-
-def _header(above: list[Line], width: int) -> list[str] | None:
-    """The last line above the data that names the columns, and is no row of units or rules."""
-    lines = [cells for _, cells in above if not _is_rule_or_brackets(cells)]
-    if len(lines) > 1 and _could_be_units(lines[-1]):
-        names = _headings(lines[-2], width)
-        if names and len(set(filter(None, names))) == len(names) >= width:
-            return names
-    return _headings(lines[-1], width) if lines else None
-
-
-def arrange(lines: list[Line], path: PathLike) -> tuple[list[str] | None, list[Line], list[int]]:
-    """Any headings, the rows of numbers, all of one width, and which of the cells those are."""
-    start = _first_data_row(lines, path)
-    body = [line for line in lines[start:] if not _is_comment(line[1])]
-    longest, width = max(((line, len(cells)) for line, cells in body), key=lambda pair: pair[1])
-    used: set[int] = set()
-    if names := _header(lines[:start], width):
-        if len(names) < width:
+def _refuse_other_headings(
+    others: list[Line], names: list[str], shape: Shape, last_run: int, path: PathLike
+) -> None:
+    """The runs under them may have their columns in another order."""
+    known = set(map(folded, shape.held(names))) - {""}
+    for line, cells in others:
+        if line > last_run or not shape.is_heading(cells):
+            continue
+        if not is_comment(cells) and not known.isdisjoint(map(folded, cells)):
             raise FileFormatError(
-                f"{path}, line {longest}: {width} cells under {len(names)} headings. Name every "
-                "column; and if numbers have decimal commas, separate the cells with semicolons"
+                f"{path}, line {line}: these headings differ from those above, {', '.join(names)}. "
+                "Put all runs under one row of headings, or keep one table in a file"
             )
-        body = [line for line in body if line[1] != names]  # joined files repeat the header
-        used.update(j for j, name in enumerate(names) if name)
-    for _, cells in body:
-        if len(used) < max(width, len(names or ())):
-            used.update(j for j, cell in enumerate(cells) if cell)
-    columns = sorted(used)
-    if too_ragged(len(body), len(columns), sum(len(cells) for _, cells in body)):
+
+
+def _short_lines(runs: list[Line], positions: list[int]) -> set[int]:
+    """Those that lack a cell, unless it is only a note at the end."""
+    width = positions[-1] + 1
+    fewer = [(line, cells) for line, cells in runs if len(cells) < width]
+    if not fewer:
+        return set()
+    longest = max((cells[:width] for _, cells in runs), key=len)
+    needed = sum(not is_word(cell) for cell in longest)
+    return {line for line, cells in fewer if sum(not is_word(cell) for cell in cells) < needed}
+
+
+def _could_be_data(cells: list[str]) -> bool:
+    return count_numbers(cells) > 0 or len(DECIMAL.findall(" ".join(cells))) > 1
+
+
+def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
+    """The delimiter is None for white space."""
+    if (found := find_runs(lines)) is None:
+        raise FileFormatError(f"{path}: the file holds no rows of numbers")
+    shape, start = found
+    runs = [line for line in lines[start:] if shape.is_run(line[1])]
+    asides: dict[Aside, list[Line]] = {kind: [] for kind in Aside}
+    heading = find_heading(lines[:start], shape, [cells for _, cells in runs[:LINES_SEARCHED]])
+    if heading is None and _is_numbered(runs):
+        heading = runs.pop(0)
+        asides[Aside.NUMBERED] += [heading] if heading[1][0] else []
+        positions = table_columns(runs, None, shape, delimiter != WORKBOOK, path)
+        names = [""] * len(heading[1])
+    else:
+        names = heading[1] if heading else []
+        positions = table_columns(runs, names, shape, delimiter != WORKBOOK, path)
+    if too_ragged(len(runs), len(positions), sum(len(cells) for _, cells in runs)):
         raise FileFormatError(
-            f"{path}: there are {len(columns)} columns, but most rows have far fewer cells. "
+            f"{path}: there are {len(positions)} columns, but most rows have far fewer cells. "
             "Remove the long line; a table has one row a node"
         )
 
     def pick(cells: list[str]) -> list[str]:
-        if len(cells) == len(columns) == columns[-1] + 1:
+        if len(cells) == len(positions) == positions[-1] + 1:
             return cells
-        return [cells[j] if j < len(cells) else "" for j in columns]
+        return [cells[j] if j < len(cells) else "" for j in positions]
 
-    return names and pick(names), [(line, pick(cells)) for line, cells in body], columns
+    numeric = [k for k, j in enumerate(positions) if j in shape.numeric]
+    summaries, labelled = find_summaries([pick(cells) for _, cells in runs], numeric)
+    asides[Aside.SUMMARY] = [runs[i] for i in sorted(summaries)]
+    asides[Aside.LABELLED] = [runs[i] for i in sorted(labelled)]
+    runs = [run for i, run in enumerate(runs) if i not in summaries]
+    if not all(is_comment(cells) for _, cells in runs):
+        asides[Aside.MARKED] = [run for run in runs if is_comment(run[1])]
+    own = set(positions)
+    for line, cells in itertools.chain([heading] if heading else [], runs):
+        if pick(cells) is cells:
+            continue
+        if beside := [cell for j, cell in enumerate(cells) if cell and j not in own]:
+            asides[Aside.BESIDE].append((line, beside))
+
+    short = set()
+    if delimiter is None:
+        if heading and len(names) > max(len(cells) for _, cells in runs):
+            asides[Aside.LONG_HEADING].append(heading)
+        short = _short_lines(runs, positions)
+
+    # Whatever has no part by now is named, so that no line can vanish.
+    placed = {line for line, _ in runs + asides[Aside.SUMMARY] + ([heading] if heading else [])}
+    above = {folded("|".join(cells)) for _, cells in lines[:start]}  # joined files repeat these
+    for line, cells in lines:
+        if line not in placed:
+            is_title = is_comment(cells) or folded("|".join(cells)) in above
+            kind = Aside.TITLE if is_title and not _could_be_data(cells) else Aside.REMARK
+            asides[kind].append((line, cells))
+    below = [line for line in asides[Aside.REMARK] if line[0] > runs[0][0]]
+    _refuse_other_headings(below, names, shape, runs[-1][0], path)
+    picked = [(line, pick(cells)) for line, cells in runs]
+    named = {kind: found for kind, found in asides.items() if found}
+    return Layout(pick(names) if names else None, picked, positions, named, short)

@@ -1,42 +1,52 @@
 """A user's nodes in the unit cube, and perhaps their weights, from a table."""
 
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.files._atomic import PathLike
-from kcub_num.files._cells import plain_number
-from kcub_num.files._table import Table, read_table
+from kcub_num.files._cells import floats, folded, plain_number
+from kcub_num.files._counters import is_counter, step_of
+from kcub_num.files._headings import numbers_the_columns
+from kcub_num.files._table import Table, line_ranges, read_table
 from kcub_num.support._checks import parse_exact
 from kcub_num.support._errors import FileFormatError
 
-_WEIGHT = re.compile(r"weights?", re.I)
-_COORDINATE = re.compile(r"x_?(\d+)", re.I)
+_WEIGHT = re.compile(r"weights?")
+_COORDINATE = re.compile(r"x_?(\d+)")
 
 
 class NodeTable(NamedTuple):
-    """Shapes (n, s) and (n,), in float64 or as Fractions."""
+    """Shapes (n, s) and (n,), in float64 or as Fractions. The `note` names any titles."""
 
     nodes: NDArray[Any]
     weights: NDArray[Any] | None
+    note: str = ""
 
 
 def _counts_rows(table: Table, column: int) -> bool:
     """Whether a column numbers the rows, as pandas and R write it. 0, 1 could be coordinates."""
     cells = [row[column] for row in table.rows]
-    counts = ([str(k + first) for k in range(len(cells))] for first in (0, 1))
-    unnamed = table.names is not None and not table.names[column]
-    return cells in counts and (len(cells) > 2 or unnamed)
+    values, unnamed = floats(cells), table.names is not None and not table.names[column]
+    if len(cells) <= 2:
+        return unnamed and cells in (["0"], ["1"], ["0", "1"], ["1", "2"])
+    return bool(values.max() > 1) and (is_counter(table, column) or step_of(values) == 1)
+
+
+def _is_coordinate(table: Table, column: int) -> bool:
+    is_empty = not any(row[column] for row in table.rows)
+    return not (is_empty or table.is_text(column) or _counts_rows(table, column))
 
 
 def _coordinate_columns(table: Table, others: list[int]) -> list[int]:
     """Those named x1, x2, … in that order; without such names, all that hold numbers."""
-    matches = ((j, _COORDINATE.fullmatch(table.name(j))) for j in others)
+    matches = ((j, _COORDINATE.fullmatch(folded(table.name(j)))) for j in others)
     named = sorted((int(match[1]), j) for j, match in matches if match)
     if not named:
-        return [j for j in others if not table.is_text(j) and not _counts_rows(table, j)]
+        return [j for j in others if _is_coordinate(table, j)]
     numbers = [number for number, _ in named]
     if numbers not in (list(range(len(named))), list(range(1, len(named) + 1))):
         listed = ", ".join(table.name(j) for _, j in named)
@@ -60,7 +70,17 @@ def _values(table: Table, columns: list[int], exact: bool) -> NDArray[Any]:
 def read_node_table(path: PathLike, *, exact: bool) -> NodeTable:
     """The nodes, and the column ``weight`` if there is one. `exact` keeps them as written."""
     table = read_table(path)
-    weighted = [j for j in range(table.width) if _WEIGHT.fullmatch(table.name(j))]
+    if table.names is None and numbers_the_columns(table.rows[0], table.rows[1:]):
+        warnings.warn(
+            f"{path}, line {table.lines[0]}: read as a node, though that is ambiguous. If it is "
+            "pandas' heading, remove it; if it is a node, write 0.0 for 0",
+            stacklevel=2,
+        )
+    if table.short:
+        raise FileFormatError(
+            f"{path}, {line_ranges(sorted(table.short))}: there are fewer cells than in other rows"
+        )
+    weighted = [j for j in range(table.width) if _WEIGHT.fullmatch(folded(table.name(j)))]
     if len(weighted) > 1:
         raise FileFormatError(f"{path}: {len(weighted)} columns are named weight")
     columns = _coordinate_columns(table, [j for j in range(table.width) if j not in weighted])
@@ -72,4 +92,5 @@ def read_node_table(path: PathLike, *, exact: bool) -> NodeTable:
             f"{table.place(row, columns[k])}: {table.rows[row][columns[k]]} is outside [0, 1]. "
             "Scale the nodes to the unit cube, or name the coordinates' columns x1, x2, …"
         )
-    return NodeTable(nodes, _values(table, weighted, exact)[:, 0] if weighted else None)
+    weights = _values(table, weighted, exact)[:, 0] if weighted else None
+    return NodeTable(nodes, weights, table.note)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.files._table import Table
+from kcub_num.files._table import Table, line_ranges
 from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._errors import FileFormatError
 
@@ -42,6 +42,12 @@ def _check_coordinates(table: Table, inputs: list[int], missing: NDArray[np.bool
 
 def read_samples(table: Table, inputs: list[int], outputs: list[int], drop_failed: bool) -> Samples:
     """The numbers in the columns of the coordinates and of the values."""
+    short = np.isin(table.lines, list(table.short))
+    if short.any() and not drop_failed:
+        raise FileFormatError(
+            f"{table.path}, {line_ranges(sorted(table.short))}: a cell is empty, and spaces do not "
+            "show which. Write nan in its place, or leave such rows out with --drop-failed"
+        )
     try:
         nodes = table.numbers(inputs)
     except FileFormatError as error:
@@ -49,8 +55,14 @@ def read_samples(table: Table, inputs: list[int], outputs: list[int], drop_faile
             f"{error}. If it is no coordinate, choose the --coordinates"
         ) from None
     results = table.numbers(outputs, lenient=drop_failed)
+    results[short] = np.nan
     failed = np.asarray(np.isnan(results).any(1))
-    _check_coordinates(table, inputs, np.isnan(nodes) & ~failed[:, None])
+    # Such as a total from before the last runs came. With one input, it may as well be a slip.
+    bare = np.isnan(nodes).all(1) & ~failed & (len(inputs) > 1)
+    _check_coordinates(table, inputs, np.isnan(nodes) & ~(failed | bare)[:, None])
+    if bare.any():
+        lines = line_ranges(np.array(table.lines)[bare].tolist())
+        warnings.warn(f"{table.path}, {lines}: left out, since no input is given", stacklevel=2)
     if failed.any():
         row, k = np.argwhere(np.isnan(results))[0]
         count = f"{failed.sum()} of {len(failed)} rows"
@@ -59,14 +71,15 @@ def read_samples(table: Table, inputs: list[int], outputs: list[int], drop_faile
                 f"{table.place(row, outputs[k])}: the value is empty or not finite ({count}). "
                 "Rerun those, or leave them out with --drop-failed"
             )
+        lines = line_ranges(np.array(table.lines)[failed].tolist())
         warnings.warn(
-            f"{count} have no value and were left out. The estimate assumes that the function "
-            "behaves there as it does elsewhere",
+            f"{count} have no value and were left out: {lines}. The estimate assumes that the "
+            "function behaves there as it does elsewhere",
             stacklevel=2,
         )
-    if (~failed).sum() < 2:
+    if (~failed & ~bare).sum() < 2:
         raise FileFormatError(f"{table.path}: an integral needs at least two rows with values")
-    names, rows = [table.name(j) for j in outputs], np.flatnonzero(~failed)
+    names, rows = [table.name(j) for j in outputs], np.flatnonzero(~failed & ~bare)
     return Samples(nodes[rows], results[rows], names, table, rows, inputs)
 
 
@@ -75,4 +88,6 @@ def read_runs(table: Table, inputs: list[int], outputs: list[int]) -> Samples:
     nodes = table.numbers(inputs)
     _check_coordinates(table, inputs, np.isnan(nodes))
     names, rows = [table.name(j) for j in outputs], np.arange(len(nodes))
-    return Samples(nodes, table.numbers(outputs, lenient=True), names, table, rows, inputs)
+    results = table.numbers(outputs, lenient=True)
+    results[np.isin(table.lines, list(table.short))] = np.nan
+    return Samples(nodes, results, names, table, rows, inputs)

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,9 +14,17 @@ from typing import TextIO
 import numpy as np
 
 from kcub_num.files._atomic import PathLike, atomic_write
-from kcub_num.files._cells import MISSING, UNCOMPUTED, Line, number
+from kcub_num.files._cells import (
+    MISSING,
+    STARTS_AS_NUMBER,
+    THOUSANDS,
+    UNCOMPUTED,
+    Line,
+    folded,
+    number,
+)
 from kcub_num.files._delimited import text_lines
-from kcub_num.files._layout import arrange
+from kcub_num.files._layout import WORKBOOK, Aside, arrange
 from kcub_num.files._text import decode, read_bytes
 from kcub_num.support._checks import Floats
 from kcub_num.support._errors import FileFormatError
@@ -23,7 +32,21 @@ from kcub_num.support._errors import FileFormatError
 MAX_BYTES = 2**29
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 can be read two ways
 _UNIT_IN_BRACKETS = re.compile(r"(\[[^][]*]|\([^()]*\))$")
-WORKBOOK_MARK = b"PK\x03\x04"
+_MOMENT = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}\b.*|\d{4}-\d\d-\d\dT.*|\d\d?:\d\d.*")
+_MAX_RANGES = 12  # of lines, in one message
+_WORKBOOK_MARK = b"PK\x03\x04"
+
+
+def line_ranges(lines: list[int]) -> str:
+    """Such as "lines 4, 9-12"."""
+    runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
+    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    more = f", ... ({len(lines)} in all)" if len(texts) > _MAX_RANGES else ""
+    return f"line{'s' if len(lines) > 1 else ''} {', '.join(texts[:_MAX_RANGES])}{more}"
+
+
+def _without_unit(text: str) -> str:
+    return _UNIT_IN_BRACKETS.sub("", folded(text))
 
 
 @dataclass(frozen=True)
@@ -31,7 +54,9 @@ class Table:
     """Cells as text.
 
     `lines` holds the line number of each row in the file, and `positions` the place of each column
-    among a line's cells, since those that are empty throughout are left out.
+    among a line's cells, since those that are empty throughout are left out. `asides` has every
+    line that is not simply blank, the heading or a row. The `short` lines lack a cell, and it is
+    not known which. The `delimiter` is None for white space, and `WORKBOOK` for a workbook.
     """
 
     path: PathLike
@@ -39,6 +64,27 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     positions: list[int]
+    asides: dict[Aside, list[Line]]
+    short: set[int]
+    delimiter: str | None
+
+    def message(self, kind: Aside) -> str:
+        """What became of the lines of this kind. It quotes the first."""
+        lines = self.asides[kind]
+        text = ", ".join(filter(None, lines[0][1])).replace(UNCOMPUTED, "=")
+        text = text if len(text) <= 40 else f"{text[:37]}..."
+        return f"{self.path}, {line_ranges([line for line, _ in lines])} ({text!r}): {kind.value}"
+
+    def warn_of_asides(self) -> None:
+        """Of all but the titles, which hold nothing that could be a run."""
+        for kind in self.asides:
+            if kind is not Aside.TITLE:
+                warnings.warn(self.message(kind), stacklevel=3)
+
+    @property
+    def note(self) -> str:
+        """Which lines were titles, or nothing if none was."""
+        return self.message(Aside.TITLE) if Aside.TITLE in self.asides else ""
 
     @property
     def width(self) -> int:
@@ -50,44 +96,49 @@ class Table:
         return (self.names[column] if self.names else "") or f"column {column + 1}"
 
     def columns_named(self, name: str) -> list[int]:
-        """Those with this heading; or else in another case; or else with a unit in brackets."""
+        """Those with this heading; or else in another spelling; or else with a unit in brackets."""
         headings = list(map(self.name, range(self.width)))
-        if name in headings:
-            return [j for j, heading in enumerate(headings) if heading == name]
-        folded = [heading.casefold() for heading in headings]
-        if name.casefold() not in folded:
-            folded = [_UNIT_IN_BRACKETS.sub("", heading).rstrip() for heading in folded]
-        return [j for j, heading in enumerate(folded) if heading == name.casefold()]
+        spellings = (str, name), (str.casefold, name.casefold()), (folded, folded(name))
+        for spell, wanted in (*spellings, (_without_unit, folded(name))):
+            if found := [j for j, heading in enumerate(headings) if spell(heading) == wanted]:
+                return found
+        return []
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, for a message."""
         return f"{self.path}, line {self.lines[row]}, {self.name(column)}"
 
     def is_text(self, column: int) -> bool:
-        """Whether a column holds labels or remarks: words, and nothing that starts as a number."""
-        if any(re.match(rf"[-+−(.,]*\d|{UNCOMPUTED}", row[column]) for row in self.rows):
+        """Whether a column holds labels, remarks or dates, and no numbers with a unit or a slip."""
+        cells = (row[column] for row in self.rows)
+        if any(number(cell) is not None for cell in cells):
             return False
-        return not all(MISSING.fullmatch(row[column]) for row in self.rows)
+        filled = [row[column] for row in self.rows if not MISSING.fullmatch(row[column])]
+        spoilt = [cell for cell in filled if STARTS_AS_NUMBER.match(cell)]
+        return 2 * sum(not _MOMENT.fullmatch(cell) for cell in spoilt) < len(filled)
 
     @cached_property
-    def _has_commas(self) -> bool:
-        return any("," in cell for row in self.rows for cell in row)
+    def _is_plain(self) -> bool:
+        """Whether a point can only be a decimal mark."""
+        return not any("," in cell or cell.count(".") > 1 for row in self.rows for cell in row)
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that some cell uses in a way that cannot be a thousands separator."""
-        found: set[str] = set()
-        for row in self.rows:
-            for cell in row:
-                for mark in {".", ","} - found:
-                    if mark in cell and number(cell) is not None and not _GROUPED.fullmatch(cell):
-                        found.add(mark)
-        return found
+    def _marks(self) -> tuple[set[str], set[str]]:
+        """Those that some cell can only mean as a decimal mark, and as a thousands separator."""
+        decimal: set[str] = set()
+        thousands: set[str] = set()
+        for cell in (cell for row in self.rows for cell in row if not _GROUPED.fullmatch(cell)):
+            if parts := THOUSANDS.fullmatch(cell):
+                thousands.add(parts["mark"])
+                decimal.update(parts["decimal"] or "")
+            elif new := [mark for mark in ".," if mark in cell and mark not in decimal]:
+                decimal.update(new if number(cell) is not None else "")
+        return decimal, thousands
 
     @property
     def has_decimal_commas(self) -> bool:
         """Whether its numbers are written as 0,5."""
-        return self._decimal_marks == {","}
+        return self._marks[0] == {","}
 
     def numbers(self, columns: Sequence[int], *, lenient: bool = False) -> Floats:
         """The chosen columns, with NaN for a cell that is empty or marks a missing value.
@@ -105,7 +156,7 @@ class Table:
             if lenient:
                 cells = [cell if re.search(r"\d", cell) else "" for cell in cells]
             with suppress(ValueError):
-                if not self._has_commas and not any("_" in cell for cell in cells):
+                if self._is_plain and not any("_" in cell for cell in cells):
                     result[:, k] = list(map(float, cells))
                     continue
             result[:, k] = [self._value(cell, i, j) for i, cell in enumerate(cells)]
@@ -118,11 +169,13 @@ class Table:
                 return math.nan
             raise FileFormatError(
                 f"{self.place(row, column)}: {cell[:40]!r} is not a number. "
-                "Write it without units or thousands separators"
+                "Write it in plain digits, without a unit or thousands separators"
             )
         if _GROUPED.fullmatch(cell):
-            marks = self._decimal_marks
-            if ("," in cell and marks != {","}) or ("." in cell and "," in marks):
+            mark, (decimal, thousands) = cell[-4], self._marks
+            if mark in thousands - decimal:
+                return float(cell.replace(mark, ""))
+            if mark in thousands or (decimal != {","} if mark == "," else "," in decimal):
                 raise FileFormatError(
                     f"{self.place(row, column)}: {cell!r} is ambiguous: its mark may be a decimal "
                     "mark or a thousands separator. Save the table without thousands separators"
@@ -130,25 +183,29 @@ class Table:
         return value
 
 
-def _lines(data: bytes, path: PathLike, sheet: str | None) -> list[Line]:
-    if data.startswith(WORKBOOK_MARK):
+def _lines(data: bytes, path: PathLike, sheet: str | None) -> tuple[list[Line], str | None]:
+    if data.startswith(_WORKBOOK_MARK):
         from kcub_num.files._spreadsheet import read_sheet  # openpyxl is slow to import
 
-        return read_sheet(data, path, sheet, MAX_BYTES).lines
+        return read_sheet(data, path, sheet, MAX_BYTES).lines, WORKBOOK
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileFormatError(f"{path}: this is an old .xls workbook; save it as .xlsx or CSV")
     return text_lines(decode(data, path), path)
 
 
 def parse_table(data: bytes, path: PathLike, sheet: str | None) -> Table:
-    """The table in a file's bytes."""
-    names, body, positions = arrange(_lines(data, path, sheet), path)
-    return Table(path, names, [cells for _, cells in body], [line for line, _ in body], positions)
+    """The table in a file's bytes. It is for the caller to warn of its asides."""
+    lines, delimiter = _lines(data, path, sheet)
+    names, runs, positions, asides, short = arrange(lines, delimiter, path)
+    rows, numbers = [cells for _, cells in runs], [line for line, _ in runs]
+    return Table(path, names, rows, numbers, positions, asides, short, delimiter)
 
 
 def read_table(path: PathLike, sheet: str | None = None) -> Table:
-    """Read delimited text or ``.xlsx``, passing over titles, comments and blank rows."""
-    return parse_table(read_bytes(path, MAX_BYTES), path, sheet)
+    """Read delimited text or ``.xlsx``, with a warning for lines that may be runs and are not."""
+    table = parse_table(read_bytes(path, MAX_BYTES), path, sheet)
+    table.warn_of_asides()
+    return table
 
 
 def _inert(cell: str) -> str:

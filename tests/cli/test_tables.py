@@ -114,7 +114,7 @@ def test_a_failed_run_names_its_row(kcub, table, marker, row):
         ('x,y\n0.5,"1,234"\n0.25,2.5\n', "ambiguous"),
         ("x,y\n0,5,1,5\n0,25,2,5\n", "semicolons"),
         ("x,y\n0.5,1\n0.25,2 kg\n", "line 3, y: '2 kg'"),
-        ("x,y\n0.5,1\n0.7,1\nTotal,2\n", "line 4"),
+        ("x,y\n0.5,1\n0.7,1\nhalf,2\n", "line 4"),
         ("x,y\n0.5,1\n,2\n", "line 3, x"),
         ("x,y\n0.5,1\n7,2\n", "--lower and --upper"),
         ("x,y\nabout 0.5,1\n0.25,2\n0.75,3\n", "line 2, x"),

@@ -10,13 +10,14 @@ import warnings
 import numpy as np
 from scipy.special import kolmogorov
 
+from kcub_num.files._cells import floats, folded
+from kcub_num.files._counters import is_bookkeeping, is_counter
 from kcub_num.files._table import Table
 from kcub_num.integration._choices import MAX_DIM
 from kcub_num.integration.bars._coverage import unevenness
 from kcub_num.support._checks import Floats, integer
 
-_COUNTER = re.compile(r"(run|case|sample|row|job)([ _]?(id|no\.?|number))?|id|index|idx", re.I)
-_COORDINATE = re.compile(r"x_?(\d{1,5})\s*(?:[(\[].*)?", re.I)  # perhaps with a unit
+_COORDINATE = re.compile(r"x_?(\d{1,5})(?:[(\[].*)?")  # perhaps with a unit
 _MIN_ROWS = 16  # fewer say nothing of a column's spread
 _ROWS_PER_TERM = 3  # with fewer, a regression explains anything
 _EXPLAINED = 0.9  # the share of its variance that marks a column as a function of the others
@@ -50,18 +51,23 @@ def listed(table: Table, text: str) -> list[int]:
     return chosen
 
 
-def is_counter(table: Table, j: int) -> bool:
-    """Whether a column only numbers the rows. pandas and R leave such a first one unnamed."""
-    unnamed = j == 0 and bool(table.names) and table.name(0) == "column 1"
-    if len(table.rows) <= 2 or not (unnamed or _COUNTER.fullmatch(table.name(j))):
-        return False
-    cells = [row[j] for row in table.rows]
-    return all(map(str.isdecimal, cells)) and (unnamed or len(set(cells)) == len(cells))
+def without_bookkeeping(table: Table, columns: list[int], inputs: list[int]) -> list[int]:
+    """Less the counters and clocks. Those that are known only by a guess get a warning."""
+    columns = [j for j in columns if not is_counter(table, j)]
+    guessed = [j for j in columns if j not in inputs and is_bookkeeping(table, j, inputs)]
+    if guessed:
+        warnings.warn(
+            f"{', '.join(map(table.name, guessed))}: ignored, as a counter, an identifier or a "
+            "clock. If it is a result, choose it with --values",
+            stacklevel=2,
+        )
+    return [j for j in columns if j not in guessed]
 
 
 def named_coordinates(table: Table, columns: list[int]) -> list[int]:
     """Those with the names that ``kcub points`` gives, x1 to xs, in the table's order."""
-    numbers = {j: int(name[1]) for j in columns if (name := _COORDINATE.fullmatch(table.name(j)))}
+    names = {j: _COORDINATE.fullmatch(folded(table.name(j))) for j in columns}
+    numbers = {j: int(name[1]) for j, name in names.items() if name}
     counted = sorted(numbers.values())
     if counted in (list(range(len(counted))), list(range(1, len(counted) + 1))):
         return list(numbers)
@@ -198,6 +204,11 @@ def _infer(
     return inputs, outputs or rest[-1:]
 
 
+def _is_inside(table: Table, j: int, low: float, high: float) -> bool:
+    values = floats([row[j] for row in table.rows])
+    return not ((values < low) | (values > high)).any()
+
+
 def check_apart(table: Table, inputs: list[int], outputs: list[int]) -> None:
     """Refuse a column that is used twice."""
     if len({*inputs, *outputs}) < len(inputs) + len(outputs):
@@ -213,7 +224,9 @@ def choose_columns(
     if inputs is None or outputs is None:
         texts = list(filter(table.is_text, range(table.width)))
         taken = {*(inputs or ()), *(outputs or ()), *texts}
-        rest = [j for j in range(table.width) if j not in taken and not is_counter(table, j)]
+        rest = [j for j in range(table.width) if j not in taken]
+        possible = inputs or [j for j in rest if _is_inside(table, j, min(low), max(high))]
+        rest = without_bookkeeping(table, rest, possible)
         if inputs is None:
             inputs, outputs = _infer(table, rest, outputs, low, high)
         elif not rest:

@@ -4,7 +4,7 @@ import warnings
 
 from kcub_num.files._cells import number
 from kcub_num.files._table import Table
-from kcub_num.integration.tables._columns import check_apart, is_counter, listed
+from kcub_num.integration.tables._columns import check_apart, listed, without_bookkeeping
 
 
 def input_columns(table: Table, names: list[str]) -> list[int]:
@@ -24,14 +24,15 @@ def input_columns(table: Table, names: list[str]) -> list[int]:
 
 
 def _holds_numbers(table: Table, j: int) -> bool:
-    return any(number(row[j]) is not None for row in table.rows)
+    """A column of nothing but 3/16 and the like may as well hold dates, or count the runs."""
+    return any(number(row[j]) is not None and "/" not in row[j] for row in table.rows)
 
 
 def output_columns(table: Table, inputs: list[int], values: str | None) -> list[int]:
-    """Those in `values`, or else all others with numbers that do not just count the rows."""
+    """Those in `values`, or else all others with numbers that are no counters or clocks."""
     if values is None:
-        rest = (j for j in range(table.width) if j not in inputs and not is_counter(table, j))
-        return [j for j in rest if _holds_numbers(table, j)]
+        rest = [j for j in range(table.width) if j not in inputs and _holds_numbers(table, j)]
+        return without_bookkeeping(table, rest, inputs)
     outputs = listed(table, values)
     check_apart(table, inputs, outputs)
     return outputs

@@ -28,7 +28,7 @@ class CustomKernel:
         ``‖h‖² = ∬ K dP dP``: a number, or a function that is given 1 in the working precision.
     multiprecision
         Declares that the three keep the precision of mpmath numbers: they use arithmetic and
-        functions such as ``np.exp``, and no rounded constant such as ``1 / 3``. Then
+        functions such as ``np.exp``, and take π or erf from `mp.math_for`. Then
         `kcub_num.mp` takes the kernel, and the fast layer escalates where float64 fails.
 
     Brownian motion on the unit interval:

@@ -2,6 +2,7 @@
 
 from kcub_num.mp._enclosure import Enclosure, enclose_error, enclose_optimal_error
 from kcub_num.mp._interpolant import Interpolant, interpolate
+from kcub_num.mp._own_kernels import math_for
 from kcub_num.mp._rules import Rule, optimal_rule, worst_case_error
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "enclose_error",
     "enclose_optimal_error",
     "interpolate",
+    "math_for",
     "optimal_rule",
     "worst_case_error",
 ]

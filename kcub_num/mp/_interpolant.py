@@ -102,9 +102,9 @@ def interpolate(kernel: Kernel, nodes: NodesLike, values: Any, digits: int = 30)
     data, kept = objects_at_nodes(values, len(given)), distinct(kernel, given).nodes
     columns, _ = real_columns(data)
     result = on_distinct_nodes(kernel, kept, data[kept.rows], digits)
-    rest = np.setdiff1d(given.rows, kept.rows)
-    if len(rest):
-        for one, column in zip(result._fits, columns, strict=True):
+    for one, column in zip(result._fits, columns, strict=True):
+        rest = np.setdiff1d(given.rows, kept.rows[one.coefficients.ints != 0])
+        if len(rest) and any(column):
             tolerance = max(map(abs, column)) / 10 ** (digits - 1)
             for row, value in zip(rest, evaluate(kernel, kept, one, given.take(rest)), strict=True):
                 if abs(value - column[row]) > tolerance:

@@ -72,7 +72,8 @@ def _sobolev_fits(
                     if matrix is None or matrix.accuracy < accuracy:
                         matrix = matrix_for(kernel, nodes, accuracy, Fraction(0))
                     right = Scaled.from_fractions(values, accuracy + max(-exponent, 0))
-                    c, square = refine(partial(_times_with_ones, matrix), solve, right, c, reached)
+                    times = partial(_times_with_ones, matrix)
+                    c, square = refine(times, solve, right, c, reached, max(-exponent, 0))
                 c = Scaled(c.ints, c.exponent - exponent)
                 fits.append(Fit(c, square / Fraction(2) ** exponent, c.total(), reached))
             return fits, name

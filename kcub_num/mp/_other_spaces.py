@@ -22,8 +22,9 @@ from kcub_num.mp._matrix import matrix_for
 from kcub_num.mp._rules import optimal_rule, worst_case_error
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import nodes_for
-from kcub_num.support._checks import log2
-from kcub_num.support._errors import PrecisionError
+from kcub_num.solvers._residual import require_optimal
+from kcub_num.support._checks import log2, scaled_float
+from kcub_num.support._errors import ConvergenceError, PrecisionError
 from kcub_num.support._numbers import (
     MAX_DIGITS,
     Scaled,
@@ -122,6 +123,8 @@ def _by_iteration(
                 raise TooFewBits
             shares.append(2 ** (log2(moved / squares[space]) / 2) if moved else 0.0)
         if max(shares) <= goal:
+            weights = v.times((1 - defect) / v.total(), 64).floats()
+            require_optimal(kernel, nodes.points, weights, scaled_float(own))
             return [root(squares[space], bits) for space in spaces]
         expected = max(shares) * math.sqrt(tolerance)
     raise TooFewBits
@@ -141,6 +144,6 @@ def optimal_errors(
     alike = all(set(active_coordinates(space.gamma)) == set(active) for space in spaces)
     iterates = refinement_seconds(kernel, Shape.of(kept), 0) < math.inf
     if alike and iterates and digits <= _MAX_ITERATED_DIGITS:
-        with suppress(TooFewBits, PrecisionError):
+        with suppress(TooFewBits, PrecisionError, ConvergenceError):
             return _by_iteration(kernel, spaces, kept, normalize, digits)
     return _from_exact_weights(kernel, spaces, nodes, normalize, digits)

@@ -3,158 +3,187 @@
 The precision doubles until two runs agree. This also serves kernels of the user's own.
 """
 
+import math
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from functools import cached_property, partial
 from typing import Any
 
 import mpmath
 import numpy as np
 
-from kcub_num.kernels._custom import CustomKernel, with_shape
+from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._plain import gram_less_one
 from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.solvers._problem import Kernel
-from kcub_num.support._checks import exact
-from kcub_num.support._numbers import Objects, Scaled, within_cap
+from kcub_num.mp._own_kernels import Evaluator, number
+from kcub_num.solvers._distinct import disagreement
+from kcub_num.solvers._problem import TOLERANCE, Kernel
+from kcub_num.support._checks import exact, log2
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._numbers import GUARD_BITS, Scaled, within_cap
 
-_UFUNCS = ("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_RANK_BITS = 512  # beyond those of the nodes; with fewer, a rank may only seem to be short
 
 
 class _Unresolved(ArithmeticError):
     """The precision was too low to give any answer."""
 
 
-def _context(bits: int) -> Any:
-    """A private mpmath context, on whose numbers ``np.exp`` and its like work."""
-    context = mpmath.mp.clone()
-    context.prec = bits
-    for name in _UFUNCS:
-        setattr(context.mpf, name, lambda x, name=name: getattr(context, name)(x))
-    return context
+class _System:
+    """The Gram matrix K, the embedding h at the nodes and ‖h‖², in a private mpmath context."""
+
+    def __init__(self, kernel: Kernel, nodes: Nodes, bits: int, *, shake: bool = False) -> None:
+        self.context = context = mpmath.mp.clone()
+        context.prec, self._nodes = bits, nodes
+        self.rounded: float | None = None
+        if isinstance(kernel, SobolevKernel):
+            gram = 1 + gram_less_one(kernel, nodes, partial(number, context))
+            self.embedding, self.norm = context.ones(len(nodes), 1), context.one
+        else:
+            own = Evaluator(kernel, bits, shake=shake)
+            gram = np.frompyfunc(partial(number, context), 1, 1)(own.matrix(nodes, nodes))
+            self.embedding = self.vector(own.embedding(nodes))
+            self.norm, self.rounded = number(context, own.squared_norm()), own.rounded
+        self.gram = context.matrix(gram.tolist())
+
+    def vector(self, values: Any) -> Any:
+        """A column, from Fractions."""
+        return self.context.matrix([number(self.context, value) for value in values])
+
+    @cached_property
+    def basis(self) -> list[int]:
+        """All rows; or fewer, if the pivots of the others are clearly zeros."""
+        context, gram, nodes = self.context, self.gram, self._nodes
+        everyone, columns = [*range(len(nodes))], map(nodes.ratios, range(nodes.points.shape[1]))
+        node_bits = max(int(np.max(bottom)).bit_length() for _, bottom in columns)
+        if context.prec < _RANK_BITS + 4 * node_bits:
+            return everyone
+        lower: dict[int, list[Any]] = {}  # the rows of the Cholesky factor
+        for k in everyone:
+            row: list[Any] = []
+            for j, other in lower.items():
+                row.append((gram[k, j] - context.fdot(row, other)) / other[-1])
+            pivot = gram[k, k] - context.fdot(row, row)
+            if pivot > context.ldexp(gram[k, k], -context.prec // 4):
+                lower[k] = [*row, context.sqrt(pivot)]
+            elif abs(pivot) > context.ldexp(gram[k, k], -5 * context.prec // 8):
+                return everyone
+        return list(lower)
+
+    def solve(self, right: Any) -> Any:
+        """K⁻¹ right on the basis, and 0 on the other nodes."""
+        context, rows = self.context, self.basis
+        result = context.zeros(len(right), 1)
+        if not rows:
+            return result
+        gram = context.matrix([[self.gram[i, j] for j in rows] for i in rows])
+        try:
+            found = context.cholesky_solve(gram, context.matrix([right[i] for i in rows]))
+        except (ValueError, ZeroDivisionError):
+            raise _Unresolved from None
+        for place, row in enumerate(rows):
+            result[row] = found[place]
+        return result
+
+    def cheapest_sum(self) -> Any:
+        """The weights that sum to one and have the least wᵀKw."""
+        context, n = self.context, len(self._nodes)
+        for row in sorted({*range(n)} - {*self.basis}):
+            idle = -self.solve(self.gram[:, row])  # with the 1 below, they give 0 on the space
+            idle[row] = 1
+            if abs(context.fsum(idle)) > context.ldexp(1, -context.prec // 4):
+                return idle / context.fsum(idle)
+        weights = self.solve(context.ones(n, 1))
+        return weights / context.fsum(weights)
+
+    def squared_error(self, weights: Any) -> Any:
+        """‖h‖² − 2wᵀh + wᵀKw."""
+        return self.norm + self.context.fdot(weights, self.gram * weights - 2 * self.embedding)
 
 
-def _number(context: Any, value: Fraction) -> Any:
-    return context.mpf(value.numerator) / value.denominator
+def _tell_of_rounding(constant: float, share: Fraction, bits: int) -> None:
+    """`share` is that of the result which the rounding of the kernel's constants can move."""
+    text = f"the kernel uses a constant that has only 16 digits, such as {constant!r}"
+    remedy = "Give it as a Fraction, or compute it with mp.math_for(x)"
+    if share > TOLERANCE:
+        raise PrecisionError(f"{text}, and the result does not keep six. {remedy}")
+    if share * 2 ** (bits - GUARD_BITS) > 1:
+        digits = math.floor(-log2(share) * math.log10(2))
+        warnings.warn(f"{text}, so the result has about {digits}. {remedy}", stacklevel=6)
 
 
-def _points(nodes: Nodes, context: Any) -> Objects:
-    columns = map(nodes.fractions, range(nodes.points.shape[1]))
-    return np.array([[_number(context, value) for value in column] for column in columns]).T
+def _settled(
+    kernel: Kernel, nodes: Nodes, compute: Callable[[_System], list[Any]], bits: int, promised: int
+) -> list[Fraction]:
+    """The values of `compute`, once doubling the precision no longer changes `bits` of them.
 
-
-def _checked(values: Any, shape: tuple[int, ...], name: str, context: Any) -> Objects:
-    array = with_shape(np.asarray(values, dtype=object), shape, name)
-    if not all(isinstance(v, context.mpf | int | Fraction) for v in array.flat):
-        raise TypeError(f"the kernel's {name} lost the precision of its mpmath arguments")
-    return np.frompyfunc(lambda v: _number(context, exact(v, name)), 1, 1)(array)
-
-
-def _custom_system(
-    kernel: CustomKernel, nodes: Nodes, context: Any
-) -> tuple[Objects, Objects, Any]:
-    if not kernel.multiprecision:
-        raise ValueError(
-            "this kernel is known in float64 only. If its functions keep the precision of arrays "
-            "of mpmath numbers, make it with CustomKernel(..., multiprecision=True)"
-        )
-
-    n, x = len(nodes), _points(nodes, context)
-    norm = kernel.squared_norm
-    norm = norm(context.one) if callable(norm) else exact(norm, "")
-    return (
-        _checked(kernel.function(x[:, None], x[None]), (n, n), "function", context),
-        _checked(kernel.embedding(x), (n,), "embedding", context),
-        _checked(norm, (1,), "squared_norm", context)[0],
-    )
-
-
-def _system(kernel: Kernel, nodes: Nodes, context: Any) -> tuple[Any, Any, Any]:
-    """The Gram matrix K, the embedding h at the nodes, and ‖h‖²."""
-    if isinstance(kernel, SobolevKernel):
-        gram = 1 + gram_less_one(kernel, nodes, lambda value: _number(context, value))
-        return context.matrix(gram.tolist()), context.ones(len(nodes), 1), context.one
-    gram, embedding, norm = _custom_system(kernel, nodes, context)
-    return context.matrix(gram.tolist()), context.matrix(embedding.tolist()), norm
-
-
-def _settled(compute: Callable[[Any], list[Any]], bits: int) -> list[Fraction]:
-    """The values of `compute`, once doubling the precision no longer changes `bits` of them."""
+    The first is a square, of which the caller has `promised` that many bits.
+    """
     working, before = bits + 40, None
     while True:
-        context = _context(working)
+        system = _System(kernel, nodes, working)
         with suppress(_Unresolved):
-            now = [exact(value, "a result") for value in compute(context)]
+            now = [exact(value, "a result") for value in compute(system)]
             floor = max(map(abs, now[1:]), default=Fraction(0)) / 2**200
             sizes = [abs(now[0]), *(max(abs(value), floor) for value in now[1:])]
-            if (
-                before
-                and now[0]
-                and all(
-                    abs(a - b) * 2**bits <= size
-                    for a, b, size in zip(now, before, sizes, strict=True)
-                )
-            ):
-                if now[0] < 0:
-                    raise ValueError("embedding and squared_norm do not belong to this kernel")
-                return now
+            pairs = zip(now, before or now, sizes, strict=True)
+            if before and now[0] and all(abs(a - b) * 2**bits <= size for a, b, size in pairs):
+                break
             before = now
         working = within_cap(2 * working, working)
+    if system.rounded:
+        shaken = Fraction(0)
+        with suppress(_Unresolved):
+            shaken = exact(compute(_System(kernel, nodes, working, shake=True))[0], "a result")
+        _tell_of_rounding(system.rounded, abs(shaken / now[0] - 1), promised)
+    if now[0] < 0:
+        raise ValueError("embedding and squared_norm do not belong to this kernel")
+    return now
 
 
 def optimal(
-    kernel: Kernel, nodes: Nodes, normalize: bool, bits: int
+    kernel: Kernel, nodes: Nodes, normalize: bool, bits: int, promised: int
 ) -> tuple[list[Fraction], Fraction]:
-    """The optimal weights on distinct nodes, and their squared error."""
+    """The optimal weights on distinct nodes, and their squared error, with `promised` bits."""
 
-    def compute(context: Any) -> list[Any]:
-        gram, embedding, norm = _system(kernel, nodes, context)
-        try:
-            weights = context.cholesky_solve(gram, embedding)
-            if normalize:
-                ones = context.cholesky_solve(gram, context.ones(len(nodes), 1))
-                weights += ones * (1 - context.fsum(weights)) / context.fsum(ones)
-        except (ValueError, ZeroDivisionError):
-            raise _Unresolved from None
-        return [norm + context.fdot(weights, gram * weights - 2 * embedding), *weights]
+    def compute(system: _System) -> list[Any]:
+        weights = system.solve(system.embedding)
+        if normalize:
+            weights += system.cheapest_sum() * (1 - system.context.fsum(weights))
+        return [system.squared_error(weights), *weights]
 
-    square, *weights = _settled(compute, bits)
+    square, *weights = _settled(kernel, nodes, compute, bits, promised)
     return weights, square
 
 
 def squared_error(kernel: Kernel, nodes: Nodes, weights: list[Fraction], bits: int) -> Fraction:
-    """‖h‖² − 2wᵀh + wᵀKw."""
+    """That of any weights."""
 
-    def compute(context: Any) -> list[Any]:
-        gram, embedding, norm = _system(kernel, nodes, context)
-        w = context.matrix([_number(context, weight) for weight in weights])
-        return [norm + context.fdot(w, gram * w - 2 * embedding)]
+    def compute(system: _System) -> list[Any]:
+        return [system.squared_error(system.vector(weights))]
 
-    return _settled(compute, bits)[0]
+    return _settled(kernel, nodes, compute, bits, bits)[0]
 
 
 def interpolant(kernel: Kernel, nodes: Nodes, values: list[Fraction], bits: int) -> list[Fraction]:
     """The squared norm, the integral and then the coefficients, for values that are not all 0."""
 
-    def compute(context: Any) -> list[Any]:
-        gram, embedding, _ = _system(kernel, nodes, context)
-        right = context.matrix([_number(context, value) for value in values])
-        try:
-            c = context.cholesky_solve(gram, right)
-        except (ValueError, ZeroDivisionError):
-            raise _Unresolved from None
-        return [context.fdot(c, right), context.fdot(c, embedding), *c]
+    def compute(system: _System) -> list[Any]:
+        right, dot = system.vector(values), system.context.fdot
+        c = system.solve(right)
+        if len(system.basis) < len(nodes) and not any(c):
+            raise disagreement(next(row for row, value in enumerate(values) if value))
+        return [dot(c, right), dot(c, system.embedding), *c]
 
-    return _settled(compute, bits)
+    return _settled(kernel, nodes, compute, bits, 0)
 
 
 def times_at(
     kernel: CustomKernel, points: Nodes, nodes: Nodes, vector: Scaled, bits: int
 ) -> list[Fraction]:
     """K(points, nodes) · vector, in twice `bits` bits, since the kernel may lose some."""
-    context = _context(2 * bits)
-    x, y = _points(points, context), _points(nodes, context)
-    matrix = _checked(kernel.function(x[:, None], y[None]), (len(x), len(y)), "function", context)
-    c = [_number(context, value) for value in vector.fractions()]
-    return [exact(context.fdot(row, c), "the kernel's value") for row in matrix]
+    matrix = Evaluator(kernel, 2 * bits).matrix(points, nodes)
+    return list(matrix @ np.array(vector.fractions()))

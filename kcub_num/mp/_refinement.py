@@ -133,9 +133,17 @@ def factorisations(
 
 
 def refine(
-    times: Callable[[Scaled], Scaled], solve: Solve, right: Scaled, v: Scaled, goal: int
+    times: Callable[[Scaled], Scaled],
+    solve: Solve,
+    right: Scaled,
+    v: Scaled,
+    goal: int,
+    size: int = 0,
 ) -> tuple[Scaled, Fraction]:
-    """v = A⁻¹ right with `goal` correct bits in its largest entry, and rightᵀv."""
+    """v = A⁻¹ right with `goal` correct bits in its largest entry, and rightᵀv.
+
+    A's entries are below 2^size.
+    """
     correct = -math.inf
     with stage("Refining", goal) as report:
         while True:
@@ -146,6 +154,9 @@ def refine(
             change = solve(residual)
             v, before, correct = v.plus(change), correct, v.magnitude - change.magnitude
             if correct >= goal:
+                # A solve that is blind to some direction would also end in tiny changes.
+                if residual.magnitude > v.magnitude - goal + math.log2(len(v.ints)) + size + 4:
+                    raise TooFewBits
                 return v, total
             if correct < before + 2:
                 raise TooFewBits

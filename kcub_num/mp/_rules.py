@@ -83,7 +83,7 @@ def solve(
     if isinstance(kernel, SobolevKernel) and not active_coordinates(kernel.gamma):
         return Scaled.from_fractions([Fraction(1)], bits), Fraction(0), "constant"
     if solver == "reference" or not isinstance(kernel, SobolevKernel):
-        weights, square = _reference.optimal(kernel, nodes, normalize, bits)
+        weights, square = _reference.optimal(kernel, nodes, normalize, bits, bits if guard else 0)
         return Scaled.from_fractions(weights, 2 * bits + 200), square, "reference"
     solution = unit_solution(kernel, nodes, bits, guard=guard)
     return *weights_from(solution, normalize, bits), solution.solver

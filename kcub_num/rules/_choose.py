@@ -11,8 +11,9 @@ from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._iterative import MIN_SMOOTH_DIM, Shape
 from kcub_num.rules import _escalation, _methods
-from kcub_num.solvers import _cholesky
+from kcub_num.solvers import _custom
 from kcub_num.solvers._problem import Kernel, Solution
+from kcub_num.solvers._residual import require_optimal
 from kcub_num.support._errors import ConvergenceError, PrecisionError, TooLargeError
 
 _BY_NAME: dict[str, Callable[[SobolevKernel, Nodes, bool], Solution]] = {
@@ -39,7 +40,14 @@ def solve(kernel: Kernel, nodes: Nodes, normalize: bool, solver: str) -> Solutio
         return Solution(np.ones(1), 0.0, "constant")  # the space holds only constants
     if solver == "auto":
         return _first_success(kernel, nodes, normalize)
-    return _BY_NAME[solver](kernel, nodes, normalize)
+    return _checked(kernel, nodes, _BY_NAME[solver](kernel, nodes, normalize))
+
+
+def _checked(kernel: SobolevKernel, nodes: Nodes, solution: Solution) -> Solution:
+    """No structured solver vouches for itself. `mp` has checked its own exact residual."""
+    if solution.solver != "cholesky" and not solution.solver.startswith("mp"):
+        require_optimal(kernel, nodes.points, solution.weights, solution.squared_error)
+    return solution
 
 
 def _candidates(kernel: SobolevKernel, shape: Shape) -> list[_methods.Method]:
@@ -67,7 +75,7 @@ def _first_success(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solu
     kind: type[ValueError] = TooLargeError
     for method in _candidates(kernel, shape):
         try:
-            return method.solve(kernel, nodes, normalize)
+            return _checked(kernel, nodes, method.solve(kernel, nodes, normalize))
         except (PrecisionError, ConvergenceError, TooLargeError) as error:
             failures.append(f"{method.name} failed: {str(error).rstrip('.')}")
             if method.name == "mp":
@@ -97,7 +105,7 @@ def _solve_custom(kernel: CustomKernel, nodes: Nodes, normalize: bool, solver: s
         raise ValueError(f"solver={solver!r} needs a SobolevKernel")
     if solver != "mp":
         try:
-            return _cholesky.solve_custom(kernel, nodes, normalize)
+            return _custom.solve(kernel, nodes, normalize)
         except PrecisionError:
             if solver != "auto" or not kernel.multiprecision:
                 raise

@@ -15,7 +15,7 @@ from kcub_num.mp._iterative import FFT_FROM, Shape, fft_product_declines
 from kcub_num.mp._matrix import sorting_pays
 from kcub_num.rules import _escalation
 from kcub_num.solvers import _fft, _line
-from kcub_num.solvers._cholesky import check_custom
+from kcub_num.solvers._custom import check_custom
 from kcub_num.solvers._problem import Kernel, nodes_for
 from kcub_num.solvers._rounding import form_noise, require_digits, sum_defect
 from kcub_num.support._checks import EPS, Floats, exact_sequence, finite_array

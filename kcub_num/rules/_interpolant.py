@@ -13,6 +13,7 @@ from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp import _interpolant
 from kcub_num.solvers._cholesky import Factor
+from kcub_num.solvers._custom import factor_on_a_basis
 from kcub_num.solvers._distinct import disagreement, distinct
 from kcub_num.solvers._problem import Kernel, nodes_for
 from kcub_num.solvers._rounding import form_noise, require_digits
@@ -57,10 +58,11 @@ class Interpolant:
 
 def _fit(kernel: Kernel, points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients, squared norms and integrals, for real values of shape (n, m)."""
+    rows = np.arange(len(points))
     if not isinstance(kernel, SobolevKernel):
-        factor = Factor(kernel.gram(points))
-        half = factor.forward(values)
-        squares, mean = np.square(half).sum(0), factor.forward(kernel.mean_embedding(points)) @ half
+        factor, rows = factor_on_a_basis(kernel, points)
+        half, embedding = factor.forward(values[rows]), kernel.mean_embedding(points[rows])
+        squares, mean = np.square(half).sum(0), factor.forward(embedding) @ half
     elif not active_coordinates(kernel.gamma):
         return values, values[0] ** 2, values[0]
     else:
@@ -71,8 +73,9 @@ def _fit(kernel: Kernel, points: Floats, values: Floats) -> tuple[Floats, Floats
         change = (ones @ half - values[0]) / (1 + total)
         half, mean = half - np.outer(ones, change), values[0] + change
         squares = mean**2 + np.square(half).sum(0)
-    coefficients = factor.backward(half)
-    for column, square in zip(coefficients.T, squares, strict=True):
+    coefficients = np.zeros(values.shape)
+    coefficients[rows] = factor.backward(half)
+    for column, square in zip(coefficients[rows].T, squares, strict=True):
         if square:
             require_digits(square, form_noise(column, factor.diagonal), "interpolant's norm")
     return coefficients, squares, mean
@@ -127,7 +130,8 @@ def interpolate(kernel: Kernel, nodes: NodesLike, values: ArrayLike) -> Interpol
         if isinstance(kernel, CustomKernel) and not kernel.multiprecision:
             raise
         result = _in_higher_precision(kernel, kept, data[kept.rows])
-    rest = np.setdiff1d(given.rows, kept.rows)
+    is_used = result.coefficients.reshape(len(kept), -1).any(1)
+    rest = np.setdiff1d(given.rows, kept.rows[is_used])
     if len(rest):
         missed = np.abs(result(given.points[rest]) - data[rest]).reshape(len(rest), -1)
         if (wrong := (missed > _AGREEMENT * _scale(data)).any(1)).any():

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._problem import Solution
@@ -89,31 +88,3 @@ def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
     half = factor.forward(np.ones(len(nodes)))
     total = blas.ddot(half, half)
     return from_unit_solution(factor.backward(half), total, factor.diagonal, normalize, "cholesky")
-
-
-def solve_custom(kernel: CustomKernel, nodes: Nodes, normalize: bool) -> Solution:
-    """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
-    embedding, norm = kernel.mean_embedding(nodes.points), kernel.norm_as_float()
-    try:
-        factor = Factor(kernel.gram(nodes.points))
-    except PrecisionError as error:
-        raise PrecisionError(f"{error}, or it is not strictly positive definite") from None
-    half = factor.forward(embedding)
-    squared_error = norm - math.fsum(half * half)
-    if normalize:
-        ones = factor.forward(np.ones(len(nodes)))
-        defect, total = 1 - math.fsum(ones * half), math.fsum(ones * ones)
-        half, squared_error = half + defect / total * ones, squared_error + defect**2 / total
-    weights = factor.backward(half)
-    check_custom(squared_error, form_noise(weights, factor.diagonal) + 4 * EPS * norm)
-    return Solution(weights, squared_error, "cholesky")
-
-
-def check_custom(squared_error: float, noise: float) -> None:
-    """Tell a wrong embedding from a lack of precision."""
-    if squared_error < -100 * noise:
-        raise ValueError(
-            f"the squared error came out as {squared_error:.3g}, which is negative: "
-            "embedding and squared_norm do not belong to this kernel"
-        )
-    require_digits(squared_error, noise)

@@ -69,7 +69,10 @@ def floor_for(families: list[tuple[Subset, float]], alpha: int, count: float) ->
         return total
 
     top = math.log(max(gamma for _, gamma in families)) + 1
-    return math.exp(brentq(excess, top - 2 * alpha * math.log(40 * count) - 9, top, xtol=1e-3))
+    # There, the strongest family that is no mere constant has enough modes by itself.
+    strongest = max(gamma for subset, gamma in families if subset)
+    bottom = math.log(strongest) - 2 * alpha * math.log(40 * count) - 8
+    return math.exp(brentq(excess, bottom, top, xtol=1e-3))
 
 
 def waves(lattice: Lattice, modes: Modes) -> Iterator[tuple[Ints, Floats, Floats]]:

@@ -16,7 +16,8 @@ from scipy.linalg import lapack
 from kcub_num.kernels._gamma import Gamma, active_coordinates
 from kcub_num.kernels._recurrence import plain_steps
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._nodes import Nodes
+from kcub_num.lattices._lattice import Lattice
+from kcub_num.lattices._nodes import Nodes, as_nodes
 from kcub_num.solvers._problem import Kernel
 from kcub_num.support import _memory
 from kcub_num.support._checks import Ints
@@ -63,6 +64,11 @@ def _independent(gamma: Gamma, ranks: Ints, active: list[int]) -> Ints:
 
 def distinct(kernel: Kernel, nodes: Nodes) -> Distinct:
     """Group the copies among `nodes`, and leave out the dependent ones."""
+    lattice = nodes.lattice
+    if lattice and (copies := math.gcd(lattice.n, *lattice.z)) > 1:  # a smaller lattice, repeated
+        z, n = [c // copies for c in lattice.z], lattice.n // copies
+        once = distinct(kernel, as_nodes(Lattice(z, n, lattice.shift, lattice.tent)))
+        return Distinct(once.nodes, np.tile(once.group, copies))
     gamma = kernel.gamma if isinstance(kernel, SobolevKernel) else None
     active = active_coordinates(gamma) if gamma else list(range(nodes.points.shape[1]))
     if any(_all_differ(nodes.points[:, j]) for j in active):
@@ -83,6 +89,6 @@ def distinct(kernel: Kernel, nodes: Nodes) -> Distinct:
 def disagreement(row: int) -> ValueError:
     """The error for a value that contradicts those at the distinct nodes."""
     return ValueError(
-        f"no function of this space takes these values: node {row} repeats "
-        "other nodes in the coordinates that have gammas, but its value disagrees"
+        f"no function of this space takes these values: to the kernel, node {row} repeats "
+        "others or shows nothing, but its value disagrees"
     )

@@ -24,6 +24,7 @@ from kcub_num.support._threads import thread_map
 # The rest is then a few tenths of the matrix for α = 1, and hundredths for α = 2.
 MODES_PER_NODE = 8
 _CHUNK = 2**19  # modes in one sparse matrix, which one thread applies
+_NEGLIGIBLE = 1e-200  # a gamma whose eigenvalues would underflow
 _SHARED_NODES = 2**13  # below, starting a thread costs more than it saves
 
 
@@ -43,7 +44,8 @@ class Series:
         self.lattice, self.alpha, n = lattice, kernel.alpha, lattice.n
         self.coordinates = tuple(active_coordinates(kernel.gamma))
         gammas = {u: kernel.gamma.of(u) for u in _cosine.subsets(self.coordinates)}
-        self.gammas = {u: scaled_float(g, -exponent) for u, g in gammas.items() if g}
+        scaled = {u: scaled_float(gamma, -exponent) for u, gamma in gammas.items()}
+        self.gammas = {u: gamma for u, gamma in scaled.items() if gamma > _NEGLIGIBLE}
         dim = len(self.coordinates)
         size = 20 * (MODES_PER_NODE + 2**dim) * 2**dim + 8 * (2 * self.alpha) ** dim
         _memory.require(n * size, f"the cosine series on {n} nodes")

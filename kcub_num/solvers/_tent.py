@@ -105,7 +105,11 @@ class TentPreconditioner:
         from scipy.sparse.linalg import splu  # which is slow to import
 
         n, traces = self._lattice.n, matrix.diagonal().reshape(-1, 2).sum(1)
-        self._scale = np.repeat(np.where(traces > 0, traces, self._floor) ** -0.5, 2)
+        # Each coordinate has a mode up to the n-th at every frequency. A trace far below theirs is
+        # the rounding of a zero, as at n/2 where nodes repeat, and must not be scaled up to 1.
+        singles = sum(gamma for subset, gamma in self._gammas.items() if len(subset) == 1)
+        least = singles / (math.pi * n) ** (2 * self._alpha)
+        self._scale = np.repeat(np.maximum(traces, least) ** -0.5, 2)
         ridge = np.full(len(self._scale), _RIDGE)
         ridge[1] = 1  # the frequencies 0 and n/2 have no sine
         if n % 2 == 0:

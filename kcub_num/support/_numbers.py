@@ -21,7 +21,7 @@ Objects: TypeAlias = NDArray[np.object_]
 
 MAX_DIGITS = 1000
 MAX_BITS = 8192  # of working precision
-_GUARD_BITS = 12
+GUARD_BITS = 12
 
 
 class TooFewBits(ArithmeticError):
@@ -30,7 +30,7 @@ class TooFewBits(ArithmeticError):
 
 def bits_for(digits: int) -> int:
     """The bits of accuracy that leave `digits` correct decimal digits, with some to spare."""
-    return math.ceil(integer(digits, "digits", 1, MAX_DIGITS) * math.log2(10)) + _GUARD_BITS
+    return math.ceil(integer(digits, "digits", 1, MAX_DIGITS) * math.log2(10)) + GUARD_BITS
 
 
 def within_cap(bits: float, tried: float = 0) -> int:

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from helpers import close, lattice_for
 
@@ -74,7 +73,8 @@ def test_when_every_method_fails_the_first_cause_is_kept(monkeypatch):
     [(None, 0, "new"), (None, 1, "cholesky"), ("no", 0, "cholesky")],
 )
 def test_a_new_method_joins_by_its_cost_and_may_decline(monkeypatch, reason, seconds, chosen):
-    solution = Solution(np.full(8, 1 / 8), 0.01, "new")
+    dense = kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8))
+    solution = Solution(dense.weights, dense.wce**2, "new")
     new = _methods.Method("new", lambda *_: solution, lambda *_: reason, lambda *_: seconds)
     monkeypatch.setattr(_methods, "METHODS", (*_methods.METHODS, new))
     assert kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8)).solver == chosen

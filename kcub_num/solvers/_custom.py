@@ -1,0 +1,108 @@
+"""The dense solve for a kernel of the user's own, whose Gram matrix may be singular.
+
+K may vanish at a node, or a periodic K may take two nodes for one. A basis among the nodes then
+carries the weights.
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from scipy.linalg import lapack
+
+from kcub_num.kernels._custom import CustomKernel
+from kcub_num.lattices._nodes import Nodes
+from kcub_num.solvers._cholesky import Factor
+from kcub_num.solvers._problem import Solution
+from kcub_num.solvers._rounding import form_noise, require_digits
+from kcub_num.support._checks import EPS, Floats, Ints
+from kcub_num.support._errors import PrecisionError
+
+# On a unit diagonal. Ill-conditioning lowers the pivots by degrees; dependent nodes make them jump
+# from above the first of these to below the second.
+_CLEAR, _ROUNDING = 1e-6, 64 * EPS
+
+
+def _basis(gram: Floats, points: Floats) -> Ints | None:
+    """Rows that span all the others exactly, unless float64 cannot tell that."""
+    is_zero = gram.diagonal() <= 0
+    if gram[is_zero].any():
+        return None
+    rows = np.flatnonzero(~is_zero)
+    roots = np.sqrt(gram.diagonal()[rows])
+    unit = gram[np.ix_(rows, rows)] / roots / roots[:, None]
+    factor, pivots, rank, _ = lapack.dpstrf(unit, tol=_CLEAR)
+    kept, rest, half = pivots[:rank] - 1, pivots[rank:] - 1, factor[:rank, rank:]
+    if (abs(unit[np.ix_(rest, rest)] - half.T @ half) > _ROUNDING * math.sqrt(rank)).any():
+        return None
+    for row in rest:
+        # Close nodes agree to second order here, but together they tell of a derivative.
+        twin = kept[abs(unit[row, kept]).argmax()]
+        if np.allclose(points[rows[row]], points[rows[twin]], _CLEAR, _CLEAR * points.std()):
+            return None
+        is_alike = abs(unit[row, twin]) > 1 - _CLEAR
+        if is_alike and abs(abs(unit[row]) - abs(unit[twin])).max() > _ROUNDING:
+            return None
+    return rows[np.sort(kept)]
+
+
+def factor_on_a_basis(kernel: CustomKernel, points: Floats) -> tuple[Factor, Ints]:
+    """The factor of the Gram matrix on some rows, which are all unless the others add nothing."""
+    try:
+        return Factor(kernel.gram(points)), np.arange(len(points))
+    except PrecisionError as error:
+        gram = kernel.gram(points)
+        if not gram.any():
+            raise ValueError("the kernel vanishes at every node, and so does its space") from None
+        if (rows := _basis(gram, points)) is not None:
+            with suppress(PrecisionError):
+                return Factor(gram[np.ix_(rows, rows)]), rows
+        raise PrecisionError(f"{error}, or it is not positive definite") from None
+
+
+def _idle_weights(
+    kernel: CustomKernel, points: Floats, factor: Factor, rows: Ints
+) -> Floats | None:
+    """Weights that sum to one and give 0 on the whole space, if there are any."""
+    rest = np.setdiff1d(np.arange(len(points)), rows)
+    if not len(rest):
+        return None
+    shares = factor.backward(factor.forward(kernel(points[rows], points[rest])))
+    sums = 1 - shares.sum(0)
+    best = abs(sums).argmax()
+    if abs(sums[best]) < _CLEAR:
+        return None
+    weights = np.zeros(len(points))
+    weights[rest[best]], weights[rows] = 1, -shares[:, best]
+    return weights / sums[best]
+
+
+def solve(kernel: CustomKernel, nodes: Nodes, normalize: bool) -> Solution:
+    """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
+    embedding, norm = kernel.mean_embedding(nodes.points), kernel.norm_as_float()
+    if not (embedding.any() or kernel.gram(nodes.points).any()):  # any weights are as good as none
+        return Solution(np.full(len(nodes), normalize / len(nodes)), norm, "cholesky")
+    factor, rows = factor_on_a_basis(kernel, nodes.points)
+    half = factor.forward(embedding[rows])
+    squared_error = norm - math.fsum(half * half)
+    idle = _idle_weights(kernel, nodes.points, factor, rows) if normalize else None
+    if normalize and idle is None:
+        ones = factor.forward(np.ones(len(rows)))
+        defect, total = 1 - math.fsum(ones * half), math.fsum(ones * ones)
+        half, squared_error = half + defect / total * ones, squared_error + defect**2 / total
+    weights = np.zeros(len(nodes))
+    weights[rows] = factor.backward(half)
+    check_custom(squared_error, form_noise(weights[rows], factor.diagonal) + 4 * EPS * norm)
+    if idle is not None:
+        weights += (1 - math.fsum(weights)) * idle
+    return Solution(weights, squared_error, "cholesky")
+
+
+def check_custom(squared_error: float, noise: float) -> None:
+    """Tell a wrong embedding from a lack of precision."""
+    if squared_error < -100 * noise:
+        raise ValueError(
+            f"the squared error came out as {squared_error:.3g}, which is negative: "
+            "embedding and squared_norm do not belong to this kernel"
+        )
+    require_digits(squared_error, noise)

@@ -1,5 +1,6 @@
 """Integrate, or fit a surrogate to, values that the user already has."""
 
+import math
 import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from kcub_num.integration._choices import MAX_DIM, Choices
 from kcub_num.integration._result import IntegrationResult, output_names, result_from
+from kcub_num.integration.bars._aliasing import unseen_effect
 from kcub_num.integration.bars._coverage import Cells, gaps
 from kcub_num.integration.bars._doubts import doubts_about
 from kcub_num.integration.domains._box import Box
@@ -17,6 +19,7 @@ from kcub_num.integration.domains._measure import Measure
 from kcub_num.integration.estimates._estimate import cells_for, estimate
 from kcub_num.integration.estimates._estimators import Estimate
 from kcub_num.integration.models._selection import MAX_DENSE_NODES, MAX_OWN_KERNELS
+from kcub_num.integration.surrogates._labels import by_name, column_names
 from kcub_num.integration.surrogates._pending import Pending
 from kcub_num.integration.surrogates._surrogate import Surrogate, warn_if_poor
 from kcub_num.kernels._gamma import GammaLike
@@ -38,6 +41,10 @@ class Given(NamedTuple):
     domain: Box | Measure
     names: list[str]
 
+    def name(self, j: int) -> str:
+        """What a message calls a coordinate."""
+        return self.names[j] if self.names else f"coordinate {j}"
+
     def pending(self) -> Pending:
         """What a surrogate is fitted from."""
         return Pending(self.domain, np.ones(len(self.x), dtype=bool), self.names)
@@ -48,8 +55,7 @@ class Given(NamedTuple):
 
 
 def _gap_text(given: Given, j: int, start: float, stop: float) -> str:
-    domain, share = given.domain, f"{stop - start:.0%}"
-    name = given.names[j] if given.names else f"coordinate {j}"
+    domain, name, share = given.domain, given.name(j), f"{stop - start:.0%}"
     if isinstance(domain, Measure):
         if domain.factor is not None:
             return f"no node is in {share} of the law along one of its axes. Is the law right?"
@@ -76,6 +82,17 @@ def _coverage_warnings(given: Given, cells: Cells) -> list[str]:
     return texts
 
 
+def _blind_spots(given: Given) -> list[str]:
+    """A warning, if the design is blind to some simple effect."""
+    effect = unseen_effect(given.nodes.points, list(map(given.name, range(given.domain.dim))))
+    if effect is None:
+        return []
+    return [
+        f"the design of these nodes cannot see {effect}, so the result extrapolates, and no error "
+        "bar can be given. Add nodes at which all coordinates take new values"
+    ]
+
+
 def _one_by_one(given: Given, choices: Choices, cells: Cells | None) -> Estimate:
     """For values of shape (n, outputs). The method and the kernel are those of the first output."""
     each = [estimate(given.nodes, y, given.domain, choices, cells) for y in given.values.T.copy()]
@@ -97,12 +114,15 @@ def integrate_given(
     else:
         found = estimate(nodes, values, domain, choices, cells)
     doubts = doubts_about(values, np.ones(len(nodes))) if domain.volume else None
-    texts = _coverage_warnings(given, cells) if cells else []
+    blind_spots = _blind_spots(given) if cells else []
+    texts = _coverage_warnings(given, cells) + blind_spots if cells else []
     if doubts:
         texts += doubts.warnings(len(nodes), outputs)
     for text in texts:
         warnings.warn(text, stacklevel=3)
     result = result_from(found, doubts, domain, len(nodes), nodes.lattice)
+    if blind_spots:
+        result = replace(result, error=result.error + math.inf, converged=False)
     return replace(result, nodes=x, values=values, _pending=given.pending())
 
 
@@ -120,9 +140,10 @@ def _domain(a: ArrayLike, b: ArrayLike, measure: Any, dim: int) -> Box | Measure
 def _checked(
     nodes: NodesLike, values: ArrayLike, a: ArrayLike, b: ArrayLike, measure: Any
 ) -> Given:
-    given = as_nodes(nodes, in_cube=False)
+    names = column_names(nodes)
+    given = as_nodes(by_name(nodes, names, "nodes"), in_cube=False)
     dim = integer(given.points.shape[1], "the dimension s", 1, MAX_DIM)
-    domain = _domain(a, b, measure, dim)
+    domain = _domain(by_name(a, names, "a"), by_name(b, names, "b"), measure, dim)
     if given.lattice is not None:
         x = domain(given.points)
     else:
@@ -138,9 +159,7 @@ def _checked(
     data = values_at_nodes(values, integer(len(given), "the number of nodes", 2))
     if not data.size:
         raise ValueError(f"values has the empty shape {data.shape}")
-    names = list(getattr(nodes, "columns", ()))
-    are_names = len(set(names)) == dim and all(isinstance(name, str) for name in names)
-    return Given(x, given, data, domain, names if are_names else [])
+    return Given(x, given, data, domain, names)
 
 
 def integrate_samples(
@@ -191,7 +210,7 @@ def fit(
     """
     given = _checked(nodes, values, a, b, measure)
     model = given.fit()
-    for text in _coverage_warnings(given, Cells(given.nodes.points)):
+    for text in _coverage_warnings(given, Cells(given.nodes.points)) + _blind_spots(given):
         warnings.warn(text, stacklevel=2)
     warn_if_poor(model, output_names(given.values.shape[1:]), stacklevel=2)
     return model

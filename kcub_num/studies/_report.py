@@ -133,6 +133,10 @@ class Report:
             name = _label(self.outputs[k], 3 * _MAX_LABEL)
             mean = f"{to_its_error(means[k], errors[k])} ± {errors[k]:.2g}"
             row.suptitle(f"{name}: mean {mean} (95 %)", x=0.01, ha="left", fontweight="bold")
+            if spreads[k] == 0:
+                text = "The same in every run, but for rounding: no input has any influence"
+                row.text(0.5, 0.5, text, ha="center")
+                continue
             spread, influence, check = row.subplots(1, 3)
             is_close = model.explained[k] >= _CLOSE_FIT
             spread.set_xlabel("spread, from the fit" if is_close else "spread of the runs")

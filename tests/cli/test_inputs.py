@@ -124,6 +124,15 @@ def test_a_report_has_every_output_and_warns_of_a_poor_fit(kcub, runs):
     assert all(text in drawing for text in ("moment: mean 1250", "fixed: mean 2", "do not trust"))
 
 
+def test_a_report_ranks_no_inputs_by_rounding(kcub, runs):
+    balance = 1e6 * (np.sin(runs.load) ** 2 + np.cos(runs.load) ** 2)
+    runs.drop(columns="cost").assign(balance=balance).to_csv("t.csv", index=False)
+    result = kcub.json(f"{LINE} --report r.svg")
+    assert balance.nunique() > 1 and (result["sd"][1], result["total_order"][1]) == (0, [0, 0])
+    assert not any("explains only" in text for text in result["warnings"])
+    assert "no input has any influence" in Path("r.svg").read_text("utf-8")
+
+
 def test_a_noisy_column_spoils_no_other(kcub, runs):
     runs.assign(seconds=np.random.default_rng(0).normal(60, 5, 32)).to_csv("t.csv", index=False)
     assert kcub.json(LINE)["error"][0] == kcub.json(f"{LINE} --values moment")["error"] < 0.01

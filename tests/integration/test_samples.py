@@ -62,8 +62,9 @@ def test_every_uniform_row_narrows_the_bar(small_matrices):
 
 def test_a_lattice_on_a_line_is_not_taken_for_uniform(small_matrices):
     lattice = kc.Lattice([1, 1], 1024, [0.0003, 0.0003])
-    with pytest.warns(UserWarning, match="of the box holds no nodes"):
+    with pytest.warns(UserWarning) as caught:
         assert kc.integrate_samples(lattice, lattice.points.prod(1)).method != "equal"
+    assert "of the box holds no nodes" in str(caught[0].message)
 
 
 def test_bounds_that_the_nodes_do_not_fill_get_a_warning():

@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._checks import EPS, TINY, Floats
 
 _FEW = 8  # nodes. Fewer have only touched a peak, whose top may be any height
 _FEW_AMONG = 32  # and at most one node in this many, so that a small n can pass
 _NEARLY_ALL = 0.9  # of the sum
 _MIN_NODES = 8  # among fewer, one often stands out by chance
 _ROUNDING = 64 * EPS  # within which the values of a constant such as sin² + cos² differ
+_FEW_UNITS = 64  # of the last place, over which rounding spreads the values
+_CANCELLED = 1e-12  # the rounding of terms some thousand times larger than their sum
 
 
 class Doubts(NamedTuple):
@@ -61,6 +63,18 @@ class Doubts(NamedTuple):
 def _listed(names: list[str], chosen: NDArray[np.bool_]) -> str:
     first, *others = np.flatnonzero(chosen)
     return f"{names[first]} (and {len(others)} more)" if others else names[first]
+
+
+def are_rounding(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which outputs are constant but for rounding, even after a cancellation as in sin² + cos² − 1.
+
+    Such values differ by a few units of one binary place, far below their size or below 1.
+    """
+    parts = values.reshape(len(values), -1, 1).view(float)
+    size, spread = np.abs(parts).max((0, 2)), np.ptp(parts / 2, axis=0).max(1)
+    place = np.ldexp(1 / _FEW_UNITS, np.frexp(spread + TINY)[1])
+    is_coarse = (np.fmod(parts, place[:, None]) == 0).all((0, 2))
+    return (spread <= _ROUNDING * size) | (is_coarse & (spread < _CANCELLED * np.maximum(size, 1)))
 
 
 def doubts_about(values: NDArray[Any], density: Floats) -> Doubts:

@@ -71,7 +71,7 @@ def _best(
     size = _dense_size(len(data.points))
     if n <= size:
         with one_blas_thread(size):
-            return by_kernel(data.head(size), family, ends, uniform)
+            return by_kernel(data.head(size), family, ends, cells)
     if cells is None:
         return by_surrogate(main, size, family, ends, plain)
     return by_cells(main, size, family, ends, cells)

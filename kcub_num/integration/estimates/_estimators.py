@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration.bars._coverage import Cells, far_from_gaps
+from kcub_num.integration.bars._groups import level_groups, replicates
 from kcub_num.integration.bars._spread import (
     jackknife_bars,
     lattice_bars,
@@ -20,7 +21,7 @@ from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.models._process import Data, Process
 from kcub_num.integration.models._selection import distinct_subset, likeliest_process
 from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.support._checks import TINY, Floats
+from kcub_num.support._checks import TINY, Floats, Ints
 
 _MIN_SPECTRUM_NODES = 128  # fewer leave the median Fourier coefficient too uncertain
 _WORTHWHILE = 4  # the factor by which a surrogate must narrow a lattice's error bar
@@ -95,17 +96,46 @@ def _gap_bars(process: Process, means: Floats) -> Floats:
     return _GAP_MARGIN * abs(np.einsum("i,ij", weights, kept.values) - means)
 
 
-def _kernel_rule(process: Process, ends: Ends, uniform: bool) -> Estimate:
-    """Only on nodes that are `uniform` are equal weights a fallback, and gaps no concern."""
+def _margin(dim: int, freedom: int) -> float:
+    return _MARGIN + _PER_COORDINATE * dim / freedom
+
+
+def _summed(changes: Floats, groups: Ints) -> Floats:
+    return np.column_stack([np.bincount(groups, column) for column in changes.T])
+
+
+def _group_bars(process: Process, weights: Floats, misses: Floats) -> Floats:
+    """From leaving out all replicates of a node, and all nodes at one level of a coordinate.
+
+    Without a level, the gap that the kernel must bridge is twice as wide. So those changes
+    overstate the error, and need no Student's t, however few they are.
+    """
+    points, (bars, squares) = process.data.points, np.zeros((2, weights.shape[1]))
+    same, changes = replicates(points), weights * misses
+    levels, count = level_groups(points, same), int(same.max()) + 1
+    if 1 < count < len(points):
+        changes = _summed(weights * process.left_out_in([same])[0], same)
+        bars = jackknife_bars(changes, np.zeros(1, np.int64), _margin(points.shape[1], count))
+    shared = np.square(changes).sum(0)  # such as noise, which every coordinate would count again
+    for groups, missed in zip(levels, process.left_out_in(levels), strict=True):
+        squares += np.maximum(np.square(_summed(weights * missed, groups)).sum(0) - shared, 0)
+    return np.maximum(bars, _MARGIN * np.sqrt(shared + squares))
+
+
+def _kernel_rule(process: Process, ends: Ends, cells: Cells | None) -> Estimate:
+    """Only on nodes that are uniform are equal weights a fallback, and gaps no concern."""
     data, weights = process.data, process.weights(ends.stretched)
+    uniform = cells is None or cells.uniform
     misses, inflation = process.left_out()
     plain = data.shares / data.shares.sum()
     change = weights - plain
     trust = _trust(change, plain, data.values, misses) if uniform else np.ones(misses.shape[1])
     means = np.einsum("i,ij", plain, data.values) + trust * np.einsum("i,ij", change, data.values)
     shares = plain[:, None] + change[:, None] * trust
-    margin = _MARGIN + _PER_COORDINATE * data.points.shape[1] / process.freedom
+    margin = _margin(data.points.shape[1], process.freedom)
     bars = jackknife_bars(shares * misses, data.cosets, max(inflation, 1) * margin)
+    if cells is not None:
+        bars = np.maximum(bars, _group_bars(process, shares, misses))
     bars += end_bars(data.points, weights[:, None] * misses, ends)
     bars += extrapolation_bars(
         data.points, ends, process.residual, lambda h: (process.unexplained(h), weights @ h)
@@ -115,10 +145,10 @@ def _kernel_rule(process: Process, ends: Ends, uniform: bool) -> Estimate:
     return Estimate.by(process, means, bars, "kernel")
 
 
-def by_kernel(data: Data, family: Family, ends: Ends, uniform: bool) -> Estimate:
+def by_kernel(data: Data, family: Family, ends: Ends, cells: Cells | None) -> Estimate:
     """The fitted kernel's rule on all the nodes."""
     return _kernel_rule(
-        likeliest_process(distinct_subset(data, len(data.points)), family), ends, uniform
+        likeliest_process(distinct_subset(data, len(data.points)), family), ends, cells
     )
 
 
@@ -143,7 +173,7 @@ def by_cells(data: Data, size: int, family: Family, ends: Ends, cells: Cells) ->
     The kernel rule's own bar covers the parts of the cube that have few nodes, or none.
     """
     process = likeliest_process(distinct_subset(data.take(cells.spread_rows(size)), size), family)
-    rule = _kernel_rule(process, ends, cells.uniform)
+    rule = _kernel_rule(process, ends, cells)
     fitted, rounding = process.surrogate(data, ())
     residual = data.values - fitted - rule.means
     correction = np.einsum("i,ij", cells.weights, residual)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from scipy.linalg import blas, lapack, qr
+from scipy.linalg import blas, lapack, lstsq, qr
 
 from kcub_num.integration.models._kernel import FittedKernel, Model, native_coordinates
 from kcub_num.kernels._sobolev import SobolevKernel, assembler
@@ -124,6 +124,21 @@ class Process:
         precision = np.maximum(whole - np.square(self._backward(self._basis)).sum(1), EPS * whole)
         ratio = np.square(self._unit()).sum() / (self.weights(()) ** 2 / precision).sum()
         return self.coefficients / precision[:, None], math.sqrt(ratio)
+
+    def left_out_in(self, groupings: list[Ints]) -> list[Floats]:
+        """For each way to number groups of nodes: what the other groups mispredict at each node.
+
+        Leaving nodes out is the same as giving each a term of its own in the trend.
+        """
+        if not groupings:
+            return []
+        terms, found = self._project(lapack.dtrtri(self._upper)[0].T), []
+        for groups in groupings:
+            misses = np.empty_like(self.residual)
+            for rows in np.split(np.argsort(groups), np.cumsum(np.bincount(groups))[:-1]):
+                misses[rows] = lstsq(terms[:, rows], self.residual, lapack_driver="gelsy")[0]
+            found.append(misses)
+        return found
 
     @cached_property
     def trend_coefficients(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kcub_num.files._atomic import PathLike
+from kcub_num.integration.bars._doubts import are_rounding
 from kcub_num.integration.bars._spread import jackknife_bars
 from kcub_num.integration.domains._columns import Columns
 from kcub_num.integration.models._fit import Family, conditioned
@@ -16,8 +17,9 @@ from kcub_num.integration.models._process import Data
 from kcub_num.integration.models._selection import MAX_OWN_KERNELS, likeliest_process
 from kcub_num.integration.surrogates import _anova, _storage
 from kcub_num.integration.surrogates._inputs import Inputs
+from kcub_num.integration.surrogates._labels import by_name
 from kcub_num.integration.surrogates._storage import Runs
-from kcub_num.integration.surrogates._validation import left_out_misses
+from kcub_num.integration.surrogates._validation import Validation
 from kcub_num.support._checks import EPS, Floats, finite_array, read_only
 from kcub_num.support._progress import stage
 from kcub_num.support._threads import one_blas_thread
@@ -48,8 +50,9 @@ def _data(inputs: Inputs, x: Floats, values: Floats) -> Data:
 class Surrogate:
     """A kernel's fit to the values of f, from `fit`, `load_surrogate` or a result's `surrogate`.
 
-    Call it on points of shape (m, s), in your own units, for predictions. Means and variances are
-    under the measure, or the uniform law on the box. Each has the shape of one value of f.
+    Call it on points of shape (m, s), in your own units, for predictions. If it was fitted to a
+    table, a DataFrame, Series or dict must have each input's name. Means and variances are under
+    the measure, or the uniform law on the box. Each has the shape of one value of f.
 
     Attributes
     ----------
@@ -64,7 +67,8 @@ class Surrogate:
         self.nodes, self.values = read_only(runs.nodes), read_only(runs.values)
         columns = self._columns.of(runs.values)
         self._centre = np.median(columns, axis=0)
-        data = _data(inputs, runs.nodes, columns - self._centre)
+        is_constant = np.repeat(are_rounding(runs.values), columns.shape[1] // runs.values[0].size)
+        data = _data(inputs, runs.nodes, np.where(is_constant, 0, columns - self._centre))
         count = len(fits) if fits else columns.shape[1]
         groups = np.hsplit(data.values, count if count <= MAX_OWN_KERNELS else 1)
         parts = [data._replace(values=group) for group in groups]
@@ -80,12 +84,10 @@ class Surrogate:
         return f"Surrogate(n={n}, s={dim}, explained={np.min(self.explained):.6g})"
 
     def __call__(self, x: ArrayLike) -> NDArray[Any]:
-        names, dim = self._runs.names, self.nodes.shape[1]
-        if names and set(names) <= set(getattr(x, "columns", ())):
-            x = cast(Any, x)[names]
-        points = finite_array(x, "x")
-        if dim == 1 and points.ndim < 2:
-            points = points.reshape(-1, 1)
+        ordered, dim = by_name(x, self._runs.names, "x"), self.nodes.shape[1]
+        points = finite_array(ordered, "x")
+        if points.ndim < 2 and (dim == 1 or ordered is not x):
+            points = points.reshape(-1, dim)
         if points.ndim != 2 or points.shape[1] != dim:
             raise ValueError(f"x must have shape (m, {dim}), one row a point, not {points.shape}")
         self._inputs.check(points, "x")
@@ -116,15 +118,18 @@ class Surrogate:
         return [self._per_output(np.concatenate(each, -1)) for each in zip(*parts, strict=True)]
 
     @cached_property
+    def _validation(self) -> Validation:
+        return Validation(self._processes[0].data.points, self._runs.is_random)
+
+    @cached_property
     def _misses(self) -> Floats:
         family = Family(polynomials=self._inputs.polynomials)
         with stage("Checking the surrogate"), one_blas_thread(len(self.nodes)):
-            return np.hstack([left_out_misses(process, family) for process in self._processes])
+            return np.hstack([self._validation.misses(p, family) for p in self._processes])
 
     @property
     def _mean_square_miss(self) -> Floats:
-        """At random nodes only, since a grid's are easy to predict from their neighbours."""
-        return np.square(self._misses[self._runs.is_random]).mean(0)
+        return self._validation.weights @ np.square(self._misses)
 
     @property
     def mean(self) -> Any:
@@ -144,7 +149,10 @@ class Surrogate:
 
     @property
     def first_order(self) -> Floats:
-        """Sobol' indices, of shape (s, ...): each input's own share of the variance."""
+        """Sobol' indices, of shape (s, ...): each input's own share of the variance.
+
+        They are all 0 for an output that is constant, but for rounding.
+        """
         return self._indices(self._variances[1])
 
     @property
@@ -154,7 +162,7 @@ class Surrogate:
 
     @property
     def left_out(self) -> NDArray[Any]:
-        """The prediction at each of the `nodes`, from all the others."""
+        """The prediction at each of the `nodes`, without its replicates or one of its levels."""
         return self.values - self._columns.values(self._misses)
 
     @property
@@ -165,7 +173,8 @@ class Surrogate:
     @property
     def explained(self) -> Any:
         """The share of the values' variance that those predictions explain, often called Q²."""
-        spread = self._per_output(self._columns.of(self.values[self._runs.is_random]).var(0))
+        columns, weights = self._columns.of(self.values), self._validation.weights
+        spread = self._per_output(weights @ np.square(columns - weights @ columns))
         missed = self._per_output(self._mean_square_miss)
         return _plain(np.asarray(1 - missed / np.maximum(spread, EPS**2)))
 
@@ -174,7 +183,8 @@ class Surrogate:
             raise ValueError(f"{what} need independent inputs, and these are correlated")
 
     def _ends(self, a: ArrayLike, b: ArrayLike) -> Floats:
-        laws = self._inputs.laws
+        laws, names = self._inputs.laws, self._runs.names
+        a, b = by_name(a, names, "a"), by_name(b, names, "b")
         if {np.shape(a), np.shape(b)} - {(), (len(laws),)}:
             raise ValueError(f"a and b must each be one number, or {len(laws)}")
         ends = np.array([np.broadcast_to(x, len(laws)) for x in (a, b)], dtype=float)
@@ -203,7 +213,7 @@ class Surrogate:
             sums.append(embedding @ process.coefficients)
             changes.append(np.repeat(weights[:, None], len(sums[-1]), axis=1))
         # The second term is what random nodes would give, and covers a part that has none.
-        inside = max(mass * self._runs.is_random.sum(), 1)
+        inside = max(mass * self._validation.count, 1)
         bars = jackknife_bars(np.hstack(changes) * self._misses, np.zeros(1, np.int64), 1)
         bars = _MARGIN * (bars + mass * np.sqrt(self._mean_square_miss / inside))
         estimate = self._columns.values(mass * self._means + np.hstack(sums))

@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -106,6 +107,77 @@ def test_complex_values_and_one_input():
 def test_a_constant_has_no_variance():
     model = kc.fit(qmc.Sobol(2, rng=0).random(16), np.full(16, 7.0))
     assert (model.mean, model.variance, *model.total_order) == (7, 0, 0, 0)
+
+
+def test_rounding_has_no_indices_and_a_small_signal_has():
+    x = qmc.Sobol(2, rng=0).random(64)
+    t = x[:, 0]
+    one = np.sin(5 * t) ** 2 + np.cos(5 * t) ** 2
+    constants = [one, 1e-30 * one, 1e100 * one, one - 1, (t + 1e3) - t - 999]
+    with warnings.catch_warnings(action="error"):
+        model = kc.fit(x, np.column_stack([*constants, 1e-30 * t, 1 + 1e-11 * t]))
+    assert not (model.total_order[:, :5].any() or model.variance[:5].any())
+    assert model.first_order[0] == pytest.approx([0] * 5 + [1, 1], abs=1e-4)
+    assert not kc.fit(x, np.exp(1j * t) * np.exp(-1j * t)).total_order.any()
+
+
+@pytest.mark.filterwarnings("ignore:.*(explains only|extrapolates)")
+@pytest.mark.parametrize(
+    ("counts", "jitter"),
+    [(5, 0), (5, 1e-3), *slowly((2, 0), (1 + np.arange(20) % 9, 0), (5, 0.01))],
+)
+def test_replicates_are_left_out_together(counts, jitter):
+    def f(x):
+        return np.sin(6 * x.sum(1)) + 3 * x[:, 0] * x[:, 1]
+
+    rng = np.random.default_rng(0)
+    x, new = np.repeat(rng.random((20, 3)), counts, axis=0), rng.random((2000, 3))
+    x = np.clip(x + jitter * rng.normal(size=x.shape), 0, 1)
+    model = kc.fit(x, f(x) + 0.02 * rng.normal(size=len(x)))
+    assert 0.5 < model.left_out_error / np.sqrt(np.mean((model(new) - f(new)) ** 2)) < 2
+
+
+@pytest.fixture(scope="module")
+def named():
+    table = pd.DataFrame(qmc.Sobol(2, rng=0).random(32) * [1, 2], columns=["a", "b"])
+    return kc.fit(table, table.a + 2 * table.b, 0, {"b": 2, "a": 1})
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        pd.Series({"b": 0.5, "a": 0.25}),
+        {"b": [0.5], "a": 0.25, "note": "x"},
+        np.array([(0.5, 0.25)], dtype=[("b", float), ("a", float)]),
+        pd.DataFrame([[0.25, 0.5]]),
+    ],
+)
+def test_whatever_has_names_goes_by_them(named, x):
+    assert named(x) == pytest.approx([1.25], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("x", "cause"),
+    [
+        (pd.DataFrame({"B": [0.5], "a": [0.25]}), r"has no 'b': it has \['B', 'a'\]"),
+        (pd.Series({"a": 0.5, "c": 0.25}), "has no 'b'"),
+        ({"b": [0.5]}, "has no 'a'"),
+        (pd.DataFrame([[0, 0, 1]], columns=["a", "b", "a"]), "'a' more than once"),
+        ({"a": [0, 1], "b": [0, 1, 1]}, "differ in shape"),
+    ],
+)
+def test_a_wrong_name_is_refused(named, x, cause):
+    with pytest.raises(ValueError, match=cause):
+        named(x)
+
+
+def test_limits_and_a_single_column_go_by_name(named):
+    assert float(named.integrate(0, pd.Series({"b": 1, "a": 0.5}))) == pytest.approx(0.625, 1e-4)
+    t = pd.Series(np.linspace(0, 1, 12), index=list("ABCDEFGHIJKL"), name="t")
+    line = kc.fit(t.to_frame(), 2 * t)
+    assert line(t) == pytest.approx(2 * t.to_numpy(), abs=1e-5)
+    with pytest.raises(ValueError, match="has no 't'"):
+        line(t.rename("u"))
 
 
 def test_a_tables_columns_are_found_by_name(tmp_path):

@@ -15,8 +15,6 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
-from kcub_num.support._cache import SafeCache
-
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _typed: Any = intrinsic  # the decorated functions take `context` only while they are compiled
@@ -25,7 +23,11 @@ _typed: Any = intrinsic  # the decorated functions take `context` only while the
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the machine code on disk."""
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError, OSError):  # no writable folder for the cache
+    # Numba has no public way to choose a cache. If its own changes, or no folder is writable,
+    # the code is compiled in each process.
+    with suppress(ImportError, AttributeError, TypeError, RuntimeError, OSError):
+        from kcub_num.support._cache import SafeCache
+
         dispatcher._cache = SafeCache(function)  # what ``cache=True`` sets
     return dispatcher
 

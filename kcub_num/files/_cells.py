@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TypeAlias
@@ -19,6 +18,7 @@ MAX_PADDING = 2**22  # empty cells that ragged rows may need, beyond ten for eac
 LINES_SEARCHED = 1000  # for the first row of numbers, and for the shape of the rows
 UNCOMPUTED = "\0formula"  # a workbook's formula that has no value yet; no file can hold this text
 MISSING = re.compile(r"|-+|[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z][a-z/0]*[!?]?|\*+", re.I)
+_COMMON_NUMBER = re.compile(r"-?\d++\.?\d*+(?:e[-+]?\d++)?", re.A)  # which float() reads at once
 # Fortran writes the exponent with D, and drops the letter when it has three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[eEdD]([-+]?\d+)|(?<=\d)([-+]\d{3}))?", re.A)
 # A number as Python prints it: np.float64(1.5), array([1.5]), Decimal('1.5') or [1.5].
@@ -32,15 +32,16 @@ THOUSANDS = re.compile(
     r"[-+−]?[1-9]\d{0,2}(?P<mark>[,.'’ \xa0\u2009\u202f])\d{3}(?:(?P=mark)\d{3})*"
     r"(?:(?!(?P=mark))(?P<decimal>[.,])\d+)?"
 )
+_PLAIN_SIGNS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 STARTS_AS_NUMBER = re.compile(rf"[-+−(.,]*\d|{UNCOMPUTED}")
 DECIMAL = re.compile(r"\d[.,．]\d")
 
 
 def plain_number(cell: str) -> str | None:
     """A cell as Python would write it, for a float or a Fraction; or None if it is no number."""
-    text = cell.replace("−", "-")
+    text = cell if cell.isascii() else cell.translate(_PLAIN_SIGNS)
     if parts := _NUMBER.fullmatch(text.replace(",", ".")):
-        if cell.endswith(",") or (parts[3] and not re.search("[.,]", cell)):
+        if text.endswith(",") or (parts[3] and not re.search("[.,]", text)):
             return None
         return f"{parts[1]}e{parts[2] or parts[3] or 0}"
     if parts := THOUSANDS.fullmatch(text):
@@ -52,6 +53,8 @@ def plain_number(cell: str) -> str | None:
 
 def number(cell: str) -> float | None:
     """The value of a cell, or None if it is no number."""
+    if _COMMON_NUMBER.fullmatch(cell):
+        return float(cell)
     if cell == UNCOMPUTED:
         return math.nan
     text = plain_number(cell)
@@ -61,23 +64,17 @@ def number(cell: str) -> float | None:
 
 
 def floats(cells: Sequence[str]) -> Floats:
-    """The values, with NaN for whatever is no finite number."""
+    """The values for a guess, with NaN for what is no number or is too large to square."""
     try:
         values = np.array(list(map(float, cells)))
     except ValueError:
         values = np.array(list(map(number, cells)), dtype=float)
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(np.abs(values) < 1e150, values, np.nan)
 
 
 def count_numbers(cells: Iterable[str]) -> int:
     """How many of the cells are numbers."""
     return sum(number(cell) is not None for cell in cells)
-
-
-def commonest(counts: list[int]) -> int:
-    """Of those that are not 0, if any. In a tie the later wins, since titles come first."""
-    found = Counter(filter(None, reversed(counts))).most_common(1)
-    return found[0][0] if found else 0
 
 
 def is_word(cell: str) -> bool:

@@ -9,13 +9,13 @@ from kcub_num.files._cells import floats
 from kcub_num.files._table import Table
 from kcub_num.support._checks import Floats
 
-_NUMBER_WORD = r"(id|no|nr|num|number|idx|index|#)\.?"
 _COUNTER = re.compile(
-    rf"(run|case|sample|row|job|trial|sim|simulation|experiment|lauf)[ _.-]?({_NUMBER_WORD})?"
-    rf"|{_NUMBER_WORD}|unnamed: ?0|\.\.\.1"  # pandas and R, for an index that was read back
+    r"(run|case|sample|row|job|trial)([ _.-]?(id|no|nr|num|number|idx|index|#)\.?)?"
+    r"|id|idx|index|#|no\.|nr\.?"
+    r"|unnamed: ?0|\.\.\.1"  # pandas and R, for an index that was read back
 )
-_IDENTIFIER = re.compile(r"(.*[ _.-])?(id|pid|seed|batch|replicate|worker)")
-_CLOCK = re.compile(r"time|date|stamp|clock|epoch|start|finish|end|created|when|day|utc|unix")
+_IDENTIFIER = re.compile(r"(.*[ _.-])?(id|pid|seed|batch|replicate|worker)|.+[ _.-](no|nr)\.?")
+_CLOCK = re.compile(r"time|date|stamp|clock|epoch|start|finish|end|created|when|day|utc|unix|^ts$")
 # The years 2000 to 2100 in Unix seconds and their thousandths, as Excel's and MATLAB's days, and
 # written as 20000101 without and with the time.
 _UNIX = [(9.4e8 * 1000**k, 4.2e9 * 1000**k) for k in range(4)]
@@ -76,14 +76,17 @@ def next_counts(table: Table, j: int, count: int) -> list[str]:
     return [str(first + k * step).zfill(digits) + zeros for k in range(count)]
 
 
+def _follows_an_input(table: Table, j: int, inputs: list[int]) -> bool:
+    """Whether a column rises and falls with one of them, as a linear result on a grid does."""
+    own, *others = (np.sign(np.diff(floats([row[k] for row in table.rows]))) for k in [j, *inputs])
+    return any((own == other).all() or (own == -other).all() for other in others)
+
+
 def counts_rows(table: Table, j: int, inputs: list[int]) -> bool:
-    """Whether a column counts by its numbers alone, and does not just follow one of the inputs."""
+    """Whether a column counts by its numbers alone."""
     values = _values(table, j)
-    if len(values) < _MIN_ROWS or not step_of(values):
-        return False
-    signs = np.sign(np.diff(floats([row[j] for row in table.rows])))
-    others = (np.sign(np.diff(floats([row[k] for row in table.rows]))) for k in inputs)
-    return not any((signs == other).all() or (signs == -other).all() for other in others)
+    is_stepping = len(values) >= _MIN_ROWS and step_of(values) > 0
+    return is_stepping and not _follows_an_input(table, j, inputs)
 
 
 def is_bookkeeping(table: Table, j: int, inputs: list[int]) -> bool:
@@ -93,10 +96,15 @@ def is_bookkeeping(table: Table, j: int, inputs: list[int]) -> bool:
         return False
     if counts_rows(table, j, inputs) or (_is_whole(values) and _IDENTIFIER.fullmatch(heading)):
         return True
+    steps = np.diff(values)
+    is_rising = len(values) >= _MIN_ROWS and bool((steps >= 0).all() and steps.any())
+    is_rising = is_rising and not _follows_an_input(table, j, inputs)
+    if is_rising and np.allclose(steps, steps[0], atol=0):
+        return True
     low, high = float(values.min()), float(values.max())
     if _CLOCK.search(heading):
         calendars = _UNIX + _CALENDARS
-    elif len(values) >= _MIN_ROWS and (np.diff(values) > 0).all():
+    elif is_rising:
         calendars = _UNIX
     else:
         return False

@@ -61,22 +61,43 @@ def _delimiter_of(lines: list[str]) -> str | None:
     ends = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES:][-_SAMPLE_LINES:]
     sample = [line[:_SAMPLE_WIDTH] for line in ends]
 
-    def score(delimiter: str | None) -> float:
+    def cells(delimiter: str | None) -> list[str]:
         if delimiter is None:
             rows = tidy(enumerate(map(WORD.findall, sample)))
         else:
             rows = tidy(_records(sample, delimiter))
         # A line "1 234.5" is two numbers, and not one with a space between its thousands.
-        cells = [cell for _, row in rows for cell in row if len(row) > 1 or " " not in cell]
-        # "0,5;0,25" splits into numbers at commas too, but they cover less of the line.
-        return sum(len(cell) + 1 for cell in cells if number(cell) is not None)
+        return [cell for _, row in rows for cell in row if len(row) > 1 or " " not in cell]
 
-    return max(_DELIMITERS, key=score)
+    # "0,5;0,25" splits into numbers at commas too, but they cover less of the line.
+    scores = {d: sum(len(x) + 1 for x in cells(d) if number(x) is not None) for d in _DELIMITERS}
+    best = max(_DELIMITERS, key=scores.__getitem__)
+    # Spaces also find the numbers in titles and labels, which must not outvote tabs or bars.
+    rival = max("\t|", key=scores.__getitem__)
+    if best is None and scores[rival] > scores[None] / 2:
+        is_whole = all(count_numbers(cell.split()) < 2 for cell in cells(rival))
+        return rival if is_whole else None
+    return best
 
 
 def _without_brackets(line: str) -> str:
     row = _MATRIX_ROW.fullmatch(line)
-    return row[1] + "\n" if row else line
+    return row[1] + "\n" if row and re.search(r"[][{}();]", line) else line
+
+
+def _lacks_index_heading(lines: list[str], delimiter: str | None) -> bool:
+    """R and pandas give their row names no heading. R quotes them, and pandas leaves a space."""
+    if len(lines) < 2:
+        return False
+    is_quoted = lines[0].startswith('"') and lines[1].startswith('"')
+    is_indented = delimiter is None and re.match(r" \S", lines[0]) and lines[1][0].isdecimal()
+    if not (is_quoted or is_indented):
+        return False
+    if delimiter is None:
+        heading, row = map(WORD.findall, lines[:2])
+    else:
+        heading, row = (_record([line], 0, delimiter)[0] for line in lines[:2])
+    return len(heading) == len(row) - 1 and count_numbers(row[1:]) > 0
 
 
 def _too_wide(line: str, delimiter: str | None) -> bool:
@@ -104,6 +125,8 @@ def text_lines(text: str, path: PathLike) -> tuple[list[Line], str | None]:
     try:
         delimiter = _delimiter_of(lines)
         lines = list(_limited(lines, delimiter, path))
+        if _lacks_index_heading(lines, delimiter):
+            lines[0] = '""' + (delimiter or " ") + lines[0]
         rows = split_at_spaces(lines) if delimiter is None else _records(lines, delimiter)
         return list(tidy(rows)), delimiter
     except csv.Error as error:

@@ -69,27 +69,31 @@ def _is_numbered(runs: list[Line]) -> bool:
 def _refuse_other_headings(
     others: list[Line], names: list[str], shape: Shape, last_run: int, path: PathLike
 ) -> None:
-    """The runs under them may have their columns in another order."""
+    """The rows under them may have their columns in another order, or be another table."""
     known = set(map(folded, shape.held(names))) - {""}
     for line, cells in others:
         if line > last_run or not shape.is_heading(cells):
             continue
-        if not is_comment(cells) and not known.isdisjoint(map(folded, cells)):
+        is_as_wide = len(cells) == shape.width and len(shape.numeric) > 1
+        if not is_comment(cells) and (is_as_wide or not known.isdisjoint(map(folded, cells))):
             raise FileFormatError(
-                f"{path}, line {line}: these headings differ from those above, {', '.join(names)}. "
+                f"{path}, line {line}: these headings differ from those above. "
                 "Put all runs under one row of headings, or keep one table in a file"
             )
 
 
 def _short_lines(runs: list[Line], positions: list[int]) -> set[int]:
     """Those that lack a cell, unless it is only a note at the end."""
+
+    def count(cells: list[str]) -> int:
+        return sum(not is_word(cell) for cell in cells if cell)
+
     width = positions[-1] + 1
     fewer = [(line, cells) for line, cells in runs if len(cells) < width]
     if not fewer:
         return set()
     longest = max((cells[:width] for _, cells in runs), key=len)
-    needed = sum(not is_word(cell) for cell in longest)
-    return {line for line, cells in fewer if sum(not is_word(cell) for cell in cells) < needed}
+    return {line for line, cells in fewer if count(cells) < count(longest)}
 
 
 def _could_be_data(cells: list[str]) -> bool:
@@ -145,10 +149,10 @@ def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
 
     # Whatever has no part by now is named, so that no line can vanish.
     placed = {line for line, _ in runs + asides[Aside.SUMMARY] + ([heading] if heading else [])}
-    above = {folded("|".join(cells)) for _, cells in lines[:start]}  # joined files repeat these
+    above = {folded("".join(cells)) for _, cells in lines[:start]}  # joined files repeat these
     for line, cells in lines:
         if line not in placed:
-            is_title = is_comment(cells) or folded("|".join(cells)) in above
+            is_title = is_comment(cells) or folded("".join(cells)) in above
             kind = Aside.TITLE if is_title and not _could_be_data(cells) else Aside.REMARK
             asides[kind].append((line, cells))
     below = [line for line in asides[Aside.REMARK] if line[0] > runs[0][0]]

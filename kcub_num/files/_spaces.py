@@ -7,11 +7,11 @@ from kcub_num.files._cells import (
     LINES_SEARCHED,
     MISSING,
     Line,
-    commonest,
     count_numbers,
     is_comment,
     number,
 )
+from kcub_num.files._shape import full_rows
 
 # Quoted text, a comment after the cells, or what stands between spaces.
 WORD = re.compile(r'"[^"]*"(?!\S)|(?<=\S\s)\s*+#\s.*|\S+')
@@ -63,54 +63,61 @@ def _cut(line: str, fields: list[_Span]) -> list[str] | None:
 
 def _hold_one_number_each(rows: list[str], fields: list[_Span]) -> bool:
     columns = [[row[start:stop].split() for row in rows] for start, stop in fields]
-    for column in columns:
-        if any(len(cell) > 1 and not _is_text(cell[0]) for cell in column):
-            return False
-        if any(sum(not _is_text(word) for word in cell) > 1 for cell in column):
-            return False
+    for first, *rest in (cell for column in columns for cell in column if len(cell) > 1):
+        if not _is_text(first) or not all(_is_text(word) or word.isdecimal() for word in rest):
+            return False  # whereas "run 7" is a label
     # Numbers that only happen to miss each other would make columns that no row fills together.
     numeric = [column for column in columns if any(c and not _is_text(c[0]) for c in column)]
     return any(map(all, zip(*numeric, strict=True)))
 
 
-def _aligned_fields(rows: list[str], heading: str) -> list[_Span]:
+def _aligned_fields(rows: list[str], heading: str, width: int) -> list[_Span]:
     """Where the columns are, if the rows are aligned. Otherwise none."""
     fields = _fields([heading, *rows])  # a heading may name a column that is empty throughout
     is_headed = all(heading[start:stop].strip() for start, stop in fields[1:])
     if is_headed and _hold_one_number_each(rows, fields):
         return fields
     fields = _fields(rows)
+    for j in reversed(range(1, len(fields))):  # the words of notes may line up too
+        start, stop = fields[j - 1][0], fields[j][1]
+        if len(fields) > width and not any(count_numbers(row[start:stop].split()) for row in rows):
+            fields[j - 1 : j + 1] = [(start, stop)]
     return fields if _hold_one_number_each(rows, fields) else []
+
+
+def _heading_above(above: list[list[str]], width: int) -> int | None:
+    """The nearest line without numbers. A comment gives way to a line with a word a column."""
+    texts = [i for i, row in enumerate(above) if row and not count_numbers(row)]
+    plain = [i for i in texts if not is_comment(above[i]) and len(_heading(above[i])) == width]
+    return max(plain if plain and is_comment(above[texts[-1]]) else texts, default=None)
 
 
 def split_at_spaces(lines: list[str]) -> Iterator[Line]:
     """The words of each line. Where they differ in number, their places in the line decide."""
     words = [[word.strip() for word in WORD.findall(line)] for line in lines]
-    counts = [
-        count_numbers(row) if row and not is_comment(row) else 0 for row in words[:LINES_SEARCHED]
-    ]
-    if not (usual := commonest(counts)):
+    if not (full := full_rows([row or [""] for row in words[:LINES_SEARCHED]])):
         return enumerate(words, 1)
-    full = [i for i, count in enumerate(counts) if count >= usual]
-    start, width, heading = full[0], min(len(words[i]) for i in full), ""
-    for i in reversed(range(start)):
-        if words[i] == list(map(str, range(width - 1))) != []:  # pandas' headings, less the index's
-            words[i].insert(0, "")
-            break
-        if words[i] and not counts[i]:
-            start, words[i] = i, _heading(words[i])
-            if not is_comment(words[i]):
-                heading, width = lines[i], len(words[i])
-            break
-    fields = _aligned_fields([lines[i] for i in full], heading)
-    for i, row in enumerate(words[start:], start):
+    usual = min(count_numbers(words[i]) for i in full)
+    width, heading = min(len(words[i]) for i in full), ""
+    start = _heading_above(words[: full[0]], width)
+    if start is not None and not is_comment(words[start]):
+        heading, width = lines[start], len(_heading(words[start]))
+    if full[0] and words[full[0] - 1] == list(map(str, range(width - 1))) != []:
+        words[full[0] - 1].insert(0, "")  # as pandas prints its column numbers
+        start = None
+    fields = _aligned_fields([lines[i] for i in full], heading, width)
+    for i in range(full[0] if start is None else start, len(words)):
+        row = words[i]
         if not row or (len(row) == width == (len(fields) or width) and not _is_text(row[-1])):
             continue
-        if fields and not is_comment(row) and (cells := _cut(lines[i], fields)):
+        cells = _cut(lines[i], fields) if fields and not is_comment(row) else None
+        if not (count := count_numbers(row)):
+            words[i] = cells if cells and all(cells[1:]) and any(cells[1:]) else _heading(row)
+        elif cells:
             words[i] = cells
         elif len(row) < width == len(cells := lines[i].split(" ")):
             words[i] = cells  # single spaces, and so two around an empty cell
-        elif count := count_numbers(row):
+        else:
             # The words of a note must not make up for a number that is missing.
             words[i] = _joined(row, width if count >= usual else 0)
     return enumerate(words, 1)

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from kcub_num.support._checks import Floats
 _LABEL = re.compile(
     r"(grand|sub|overall|column|sample)?"
     r"(mean|average|avg|median|totals?|sum|count|min(imum)?|max(imum)?|range|var(iance)?|sem?|sd"
-    r"|st(an)?d(ard)?\.?(dev(iation)?|err(or)?)?|stdev(\.?[sp])?|(25|50|75)%|[σ∑]"
+    r"|st(an)?d(ard)?\.?(dev(iation)?|err(or)?)?|stdev(\.?[sp])?|(25|50|75)%|summary|overall|[σ∑]"
     r"|mittel(wert)?|durchschnitt|summe|gesamt|ergebnis|moyenne|somme|media|promedio|suma)"
     r"s?\.?(\(.*\))?[:=]?"
 )
@@ -26,6 +25,7 @@ _STATISTICS: list[Callable[[Floats], Any]] = [
     lambda x: np.std(x, ddof=1) / np.sqrt(len(x)),
     *(partial(np.quantile, q=q) for q in (0.25, 0.75)),
 ]
+_LABEL_LENGTH = 40  # characters that are looked at
 _BLOCK = 8  # rows at each end that are examined; pandas' describe() gives as many
 _MAX_ODD = 32  # rows with a label or a gap of their own; more than that are a kind of run
 _MIN_RUNS = 4  # the statistics of fewer are often equal to one more run
@@ -40,7 +40,8 @@ def _last_place(cell: str) -> float:
     text = plain_number(cell)
     if text is None or "/" in text:
         return 0.0
-    return float(Decimal(1).scaleb(min(max(int(Decimal(text).as_tuple().exponent), -300), 300)))
+    digits, _, exponent = text.partition("e")
+    return float(f"0.{'0' * len(digits.partition('.')[2])}1e{exponent or 0}") * 10
 
 
 class _Numbers:
@@ -64,14 +65,18 @@ class _Numbers:
         slack = max(2 * _last_place(self.rows[i][j]), _FINE * np.ptp(ordered))
         return bool(np.ptp(ordered + ordered[::-1]) <= slack or (column == column[i]).sum() > 2)
 
-    def _agreeing(self, i: int, runs: _Rows) -> dict[int, Floats]:
+    def _agreeing(self, i: int, runs: _Rows, is_labelled: bool) -> dict[int, Floats]:
         """The runs' columns, if each number in row i is one statistic of them; or else none."""
         left, compared, some = _STATISTICS, {}, np.flatnonzero(runs)[:_BLOCK]
         for j, column in self.columns.items():
             others = column[runs & ~np.isnan(column)]
             if np.isnan(column[i]) or len(others) < 2:
                 continue
-            slack = _last_place(self.rows[i][j]) / 2 + _ROUNDING * np.abs(others).max()
+            cell = self.rows[i][j]
+            place = _last_place(cell)
+            if is_labelled and cell.isdecimal() and column[i]:
+                place = 10.0 ** (len(cell) - len(cell.rstrip("0")))  # 6400 may be rounded too
+            slack = place / 2 + _ROUNDING * np.abs(others).max()
             shown = min(_last_place(self.rows[k][j]) or np.inf for k in some)
             if shown < _FINE * np.ptp(others):
                 slack += shown  # the runs may have been rounded after the statistic was taken
@@ -83,7 +88,7 @@ class _Numbers:
 
     def sums_up(self, i: int, runs: _Rows, is_labelled: bool) -> bool:
         """Whether row i is a statistic of the `runs`. A label or a gap makes less proof do."""
-        compared = self._agreeing(i, runs)
+        compared = self._agreeing(i, runs, is_labelled)
         if is_labelled or not compared:
             return bool(compared)
         chances = {j: self._coarseness(i, j, others) for j, others in compared.items()}
@@ -112,14 +117,24 @@ class _Numbers:
         return {int((np.abs(values - guess) / scale).sum(1).argmin()) for guess in guesses}
 
 
+def _is_label(text: str) -> bool:
+    return bool(_LABEL.fullmatch(folded(text[:_LABEL_LENGTH])))
+
+
+def _has_label(text: str) -> bool:
+    """Also within a phrase, such as "Mean of all runs"."""
+    words = re.split(r"[\s_]+", text[:_LABEL_LENGTH])
+    return any(map(_is_label, {text, words[0], words[-1]}))
+
+
 def _labels(rows: list[list[str]], numeric: list[int]) -> dict[int, int]:
     """The rows that have a word such as Mean, and its column."""
     found: dict[int, int] = {}
     for j in reversed(range(len(rows[0]))):
         if j not in numeric[1:]:
             texts = {row[j] for row in rows if not row[j][-1:].isdigit()}
-            words = {text for text in texts if _LABEL.fullmatch(folded(text[:40]))}
-            found |= {i: j for i, row in enumerate(rows) if row[j] in words} if words else {}
+            if labels := set(filter(_has_label, texts)):
+                found |= {i: j for i, row in enumerate(rows) if row[j] in labels}
     return found
 
 
@@ -150,5 +165,5 @@ def find_summaries(rows: list[list[str]], numeric: list[int]) -> tuple[set[int],
     end = np.flatnonzero(runs)[-1]
     uses = Counter(rows[i][j] for i, j in labels.items())
     leading = {i for i, j in labels.items() if uses[rows[i][j]] == 1 and not any(rows[i][:j])}
-    found |= {i for i in leading if i > end}
+    found |= {i for i in leading if i > end and _is_label(rows[i][labels[i]])}
     return found, set(labels) - found if len(labels) <= _BLOCK else set()

@@ -3,6 +3,7 @@
 import itertools
 import json
 import re
+import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -107,6 +108,12 @@ def _plain_list(text: str) -> Product:
         raise ValueError(
             "a comma here is ambiguous: it may be a decimal mark, or separate two gammas. "
             "Write the numbers with a decimal point, as in 1.0, 0.5"
+        )
+    if len(rows) > 1 and rows[0] == ["0"] and not any(row[0].isdecimal() for row in rows[1:]):
+        warnings.warn(
+            "the first line, 0, is read as a gamma, though it may be pandas' heading. If it is, "
+            "remove it; if not, write 0.0",
+            stacklevel=3,
         )
     return Product([from_text(token) for row in rows for token in row])
 

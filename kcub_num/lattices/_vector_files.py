@@ -2,11 +2,13 @@
 
 import itertools
 import re
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 from kcub_num.files._arrays import parse_npy
 from kcub_num.files._atomic import PathLike
+from kcub_num.files._cells import MISSING
 from kcub_num.files._text import decode, read_bytes
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.support._checks import parse_exact
@@ -54,10 +56,14 @@ def _rows(text: str) -> tuple[list[_Row], list[str]]:
         if not line:
             continue
         data, _, comment = line.partition("#")
+        if line.startswith("```") or (number == 1 and line == ",0"):  # Markdown, and pandas
+            continue
         tokens = _TOKEN.findall(data)
         if not rows and tokens and not re.match(r"[-+.]?\d", tokens[0]) and "=" not in data:
-            if tokens[0].lower() in ("nan", "inf", "na", "null"):
+            if MISSING.fullmatch(tokens[0]) and tokens[0].strip("-*"):
                 raise ValueError(f"line {number}: {tokens[0]!r} is not a whole number")
+            if len(tokens) == 2 and tokens[1] == "1":  # as a spoilt first component would be
+                warnings.warn(f"line {number} ({line[:40]!r}) is taken for a title", stacklevel=4)
             tokens, comment = [], line
         comments.append(comment)
         for pattern, kind in other_kinds.items():
@@ -115,6 +121,16 @@ def _parse_text(text: str) -> tuple[list[int], int | None]:
                     "the file is cut short or damaged"
                 )
         return numbers[1::2], None
+    if len(rows) > 1 and set(widths) == {2} and numbers[2] == numbers[0] + 1:
+        raise ValueError(
+            f"line {rows[0].line}: the index j starts at {numbers[0]}, so the first components are "
+            "missing, or their lines are damaged"
+        )
+    if numbers[:2] == [0, 1] and set(widths) == {1}:
+        raise ValueError(
+            f"line {rows[0].line}: this 0 is ambiguous: it may be pandas' heading, or the first "
+            "component. Remove it, or write all components on one line"
+        )
     if _starts_with_header(numbers):
         return _with_header(numbers)
     if len(set(widths[:-1])) > 1 or widths[-1] > widths[0] or (len(rows) > 1 and 1 < widths[0] < 4):

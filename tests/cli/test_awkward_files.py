@@ -143,7 +143,7 @@ EXPORTS = {
     "pandas, no header": lambda x: pd.DataFrame(x).to_csv(header=False),
     "write.csv": lambda x: from_one(x).to_csv(quoting=1),
     "write.csv2": lambda x: from_one(x).to_csv(sep=";", decimal=","),
-    "write.table": lambda x: from_one(x).to_csv(sep=" ", index_label=False, quoting=2),
+    "write.table": lambda x: from_one(x).rename(str).to_csv(sep=" ", index_label=False, quoting=2),
     "R, printed": lambda x: (
         from_one(x).rename("[{},]".format).rename(columns="[,{0[1]}]".format).to_string()
     ),

@@ -22,6 +22,7 @@ RUNS = pd.read_csv(DATA / "inputs" / "runs.csv")
 INPUTS = ["load", "length", "modulus"]
 PLAIN = RUNS[[*INPUTS, "deflection"]]
 LABELLED = RUNS[["note", *INPUTS, "deflection"]]
+AS_R = RUNS.iloc[:, 1:].set_axis(map(str, range(1, 17)))
 TWO = PLAIN.assign(stress=(2 * PLAIN.deflection).round(4))
 
 
@@ -90,6 +91,8 @@ def test_a_summary_is_known_by_its_numbers(statistic, line):
         (RUNS, 18, "16," + ",".join(map(str, PLAIN.mean())) + ",average"),
         (RUNS, 18, "Mittelwert,1500,2.75,2.1e11,6000"),
         (LABELLED, 18, "AVERAGE,1500,2.75,2.1e11,6000"),
+        (LABELLED, 9, "Average of all,1500,2.75,2.1e11,6400"),
+        (LABELLED, 18, "Summary,1500,2.75,2.1e11,102751"),
         (LABELLED, 7, "Std. dev.,,,,3000"),
         (LABELLED, 10, "Subtotal," + ",".join(map(str, PLAIN[:8].sum()))),
         (LABELLED, 18, "Elapsed,12.5,s"),
@@ -129,7 +132,9 @@ def test_blocks_of_summaries():
     assert read(csv(pd.concat([PLAIN.agg(["mean", "std"]), PLAIN])))[1] == {Aside.SUMMARY: [2, 3]}
 
 
-@pytest.mark.parametrize("label", ["max", "Mean", "#2 attempt", "% check", "#7", "// again"])
+@pytest.mark.parametrize(
+    "label", ["max", "Mean", "Total failure", "#2 attempt", "% check", "#7", "// again"]
+)
 @pytest.mark.parametrize("row", [0, 7])
 def test_a_run_stays_whatever_its_label(label, row):
     frame = LABELLED.copy()
@@ -247,8 +252,12 @@ def test_a_gap_that_spaces_do_not_show(column, note):
         csv(PLAIN.assign(day="2026-01-05 12:00:00")).replace(",", " "),
         aligned(LABELLED.assign(note=[f"run {k}" for k in range(16)]), "<16"),
         aligned(PLAIN.rename(columns={"deflection": "tip deflection"}), ">18"),
-        PLAIN.set_axis(range(1, 17)).to_csv(sep=" ", index_label=False, quoting=2),  # as R does
-        PLAIN.set_axis(range(1, 17)).to_csv(index_label=False),
+        AS_R.to_csv(sep=" ", index_label=False, quoting=2),
+        AS_R.to_csv(index_label=False, quoting=2),
+        aligned(RUNS, ">16").replace("\n", "\n" + "  -----" * 6 + "\n", 1),
+        "".join(f"setting{k} {k}\n" for k in range(30)) + aligned(PLAIN, ">16"),
+        csv(LABELLED.assign(note=["run 7", ""] * 8), sep="\t") + "Made by sim 2.1 (beta)\n",
+        csv(PLAIN[:1].assign(note="a")) + csv(PLAIN[1:].assign(note="b")),
         csv(RUNS, sep=" ").replace("run ", "# ", 1),
         csv(RUNS).replace("run,", "%,", 1),
         csv(RUNS).replace("run,", "# run,", 1),
@@ -305,8 +314,27 @@ def test_composed_and_decomposed_letters():
     assert [table.columns_named(name) for name in names] == [[0], [1], [2], [3]]
 
 
-def test_runs_under_other_headings_are_refused():
-    text = csv(PLAIN[:8]) + csv(PLAIN[8:].iloc[:, ::-1])
+def test_results_without_a_heading_shift_no_names():
+    with pytest.raises(kc.FileFormatError, match="line 2: 5 cells under 4 headings"):
+        read(csv(RUNS.iloc[:, :5]).replace(",deflection", ""))
+
+
+def test_runs_that_failed_or_wait_stay_rows_in_any_column_order():
+    table = parse("y,z,a\nfailed,,0.1\n,timeout,0.3\n1.5,2.5,0.2\n,,0.7\n2.5,3.75,0.4\n")
+    assert (table.lines, table.asides) == ([2, 3, 4, 5, 6], {})
+
+
+def test_cells_that_form_no_pattern():
+    assert parse(";7;\n;7;7\n7;;").lines[:2] == [1, 2]
+
+
+def test_exponents_beyond_float64_end_no_search_for_summaries():
+    assert len(parse("a,y\n1e999,1\n0.3,1e99999999999999999999\n0.4,2e-999\n0.5,3\n").rows) == 4
+
+
+@pytest.mark.parametrize("second", [PLAIN.iloc[:, ::-1], PLAIN.add_prefix("other ")])
+def test_runs_under_other_headings_are_refused(second):
+    text = csv(PLAIN[:8]) + csv(second[8:])
     with pytest.raises(kc.FileFormatError, match="line 10: these headings differ"):
         read(text)
 
@@ -345,6 +373,7 @@ def test_a_lone_mark_follows_the_other_cells():
         ("seed", np.random.default_rng(0).integers(2**31, size=16)),
         ("t", 1.77e9 + np.arange(16) ** 2.5),
         ("finished at", 1.77e12 + np.random.default_rng(0).integers(10**7, size=16)),
+        ("clock", np.arange(16) / 10),
         ("Date", 46000 + np.arange(16) / 7),
         ("day", ["2026-01-05 12:00"] * 16),
         ("of", [f"{k}/16" for k in range(1, 17)]),
@@ -363,6 +392,7 @@ def test_counters_and_clocks_are_no_results(name, column):
         ("cycles", np.sort(PLAIN.deflection.round())),
         ("time", np.sort(PLAIN.deflection)),
         ("stiffness", np.sort(PLAIN.deflection) * 1e5 + 1e9),
+        ("NO", PLAIN.deflection.round()),
         ("failures", [0, 1] * 8),
     ],
 )

@@ -48,3 +48,9 @@ def test_too_many_gammas_are_refused_before_they_are_converted(tmp_path, monkeyp
     monkeypatch.delattr(_gamma_files, "from_text")
     with pytest.raises(kc.FileFormatError, match="too many .* at most 10000"):
         kc.read_gamma(tmp_path / "g")
+
+
+def test_a_first_gamma_that_could_be_pandas_heading_is_named(tmp_path):
+    (tmp_path / "g.csv").write_text("0\n1.0\n0.25\n")
+    with pytest.warns(UserWarning, match="pandas' heading"):
+        assert kc.read_gamma(tmp_path / "g.csv").product == (0, 1, 0.25)

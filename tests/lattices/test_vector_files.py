@@ -142,3 +142,20 @@ def test_lddata_asks_only_that_the_first_line_start_with_lattice(tmp_path):
 def test_the_number_of_components_is_limited_while_reading(tmp_path):
     with pytest.raises(kc.FileFormatError, match="at most 100000 components"):
         read(tmp_path, b"1\n" * 10**6)
+
+
+def test_a_vector_from_pandas_or_with_a_spoilt_first_line(tmp_path):
+    def read(text):
+        (tmp_path / "z.csv").write_text(text)
+        return list(kc.read_generating_vector(tmp_path / "z.csv").z)
+
+    assert read(",0\n0,1\n1,1571\n") == read("```\n1\n1571\n```\n") == [1, 1571]
+    for text, cause in [
+        ("0\n1\n1571\n", "pandas' heading"),
+        ("j,z\nN/A,1\n2,1571\n3,1397\n", "line 2: 'N/A'"),
+        ("j,z\n#REF!,1\n2,1571\n3,1397\n", "line 3: the index j starts at 2"),
+    ]:
+        with pytest.raises(kc.FileFormatError, match=cause):
+            read(text)
+    with pytest.warns(UserWarning, match="line 1 .* a title"):
+        assert read("about 1\n1571\n") == [1571]

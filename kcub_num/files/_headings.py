@@ -13,7 +13,7 @@ _SYMBOL = (
 _UNIT = re.compile(
     rf"(?:{_SYMBOL})(?:\^?-?\d|[²³])?(?:[/*·. ]?(?:{_SYMBOL})(?:\^?-?\d|[²³])?){{0,3}}"
 )
-_LINES_ABOVE = 20  # the runs, among which the heading is looked for
+_LINES_ABOVE = 20  # how far above the runs the heading is looked for
 _INTEGER = re.compile(r"[-+]?\d+")
 
 
@@ -57,12 +57,10 @@ def find_heading(above: list[Line], shape: Shape, runs: list[list[str]]) -> Line
     if any(shape.is_heading(names) and len(names) in widths for _, names in found):
         while not all(shape.held(found[-1][1])[1:]) or not found[-1][1]:
             found.pop()  # a remark between it and the runs
-    if (
-        len(found) > 1
-        and shape.is_heading(found[-2][1])
-        and _could_be_units(lines[len(found) - 1][1])
-    ):
-        return found[-2]
+    if len(found) > 1 and _could_be_units(lines[len(found) - 1][1]):
+        names = found[-2][1]
+        if shape.is_heading(names) and len(names) >= shape.width:
+            return found[-2]
     return found[-1] if found and found[-1][1] else None
 
 

@@ -1,6 +1,6 @@
 """Give every line of a table its part: heading, run, or an aside that a message names."""
 
-import itertools
+from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
 
@@ -96,8 +96,30 @@ def _short_lines(runs: list[Line], positions: list[int]) -> set[int]:
     return {line for line, cells in fewer if count(cells) < count(longest)}
 
 
-def _could_be_data(cells: list[str]) -> bool:
-    return count_numbers(cells) > 0 or len(DECIMAL.findall(" ".join(cells))) > 1
+def _pick(cells: list[str], positions: list[int]) -> list[str]:
+    if len(cells) == len(positions) == positions[-1] + 1:
+        return cells
+    return [cells[j] if j < len(cells) else "" for j in positions]
+
+
+def _cells_beside(lines: list[Line], positions: list[int]) -> Iterator[Line]:
+    own = set(positions)
+    for line, cells in lines:
+        if _pick(cells, positions) is cells:
+            continue
+        if beside := [cell for j, cell in enumerate(cells) if cell and j not in own]:
+            yield line, beside
+
+
+def _titles_and_remarks(others: list[Line], above: list[Line]) -> dict[Aside, list[Line]]:
+    """A title is a comment, or stands `above` the runs, and holds nothing that could be data."""
+    found: dict[Aside, list[Line]] = {Aside.TITLE: [], Aside.REMARK: []}
+    texts = {folded("".join(cells)) for _, cells in above}  # joined files repeat these
+    for line, cells in others:
+        is_title = is_comment(cells) or folded("".join(cells)) in texts
+        has_data = count_numbers(cells) > 0 or len(DECIMAL.findall(" ".join(cells))) > 1
+        found[Aside.TITLE if is_title and not has_data else Aside.REMARK].append((line, cells))
+    return found
 
 
 def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
@@ -121,26 +143,17 @@ def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
             f"{path}: there are {len(positions)} columns, but most rows have far fewer cells. "
             "Remove the long line; a table has one row a node"
         )
-
-    def pick(cells: list[str]) -> list[str]:
-        if len(cells) == len(positions) == positions[-1] + 1:
-            return cells
-        return [cells[j] if j < len(cells) else "" for j in positions]
-
     numeric = [k for k, j in enumerate(positions) if j in shape.numeric]
-    summaries, labelled = find_summaries([pick(cells) for _, cells in runs], numeric)
+    summaries, labelled = find_summaries([_pick(cells, positions) for _, cells in runs], numeric)
     asides[Aside.SUMMARY] = [runs[i] for i in sorted(summaries)]
     asides[Aside.LABELLED] = [runs[i] for i in sorted(labelled)]
     runs = [run for i, run in enumerate(runs) if i not in summaries]
+    if not runs:
+        raise FileFormatError(f"{path}: its rows are all summaries, and none is a run")
     if not all(is_comment(cells) for _, cells in runs):
         asides[Aside.MARKED] = [run for run in runs if is_comment(run[1])]
-    own = set(positions)
-    for line, cells in itertools.chain([heading] if heading else [], runs):
-        if pick(cells) is cells:
-            continue
-        if beside := [cell for j, cell in enumerate(cells) if cell and j not in own]:
-            asides[Aside.BESIDE].append((line, beside))
-
+    headed = [heading] if heading else []
+    asides[Aside.BESIDE] = list(_cells_beside(headed + runs, positions))
     short = set()
     if delimiter is None:
         if heading and len(names) > max(len(cells) for _, cells in runs):
@@ -148,15 +161,11 @@ def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
         short = _short_lines(runs, positions)
 
     # Whatever has no part by now is named, so that no line can vanish.
-    placed = {line for line, _ in runs + asides[Aside.SUMMARY] + ([heading] if heading else [])}
-    above = {folded("".join(cells)) for _, cells in lines[:start]}  # joined files repeat these
-    for line, cells in lines:
-        if line not in placed:
-            is_title = is_comment(cells) or folded("".join(cells)) in above
-            kind = Aside.TITLE if is_title and not _could_be_data(cells) else Aside.REMARK
-            asides[kind].append((line, cells))
+    placed = {line for line, _ in headed + runs + asides[Aside.SUMMARY]}
+    others = [line for line in lines if line[0] not in placed]
+    asides |= _titles_and_remarks(others, lines[:start])
     below = [line for line in asides[Aside.REMARK] if line[0] > runs[0][0]]
     _refuse_other_headings(below, names, shape, runs[-1][0], path)
-    picked = [(line, pick(cells)) for line, cells in runs]
+    picked = [(line, _pick(cells, positions)) for line, cells in runs]
     named = {kind: found for kind, found in asides.items() if found}
-    return Layout(pick(names) if names else None, picked, positions, named, short)
+    return Layout(_pick(names, positions) if names else None, picked, positions, named, short)

@@ -42,10 +42,8 @@ class Shape(NamedTuple):
         if is_usual and number(cells[first]) is not None:
             return True
         held = self.held(cells)
-        numbers, words = (
-            count_numbers(held),
-            {x for x in held if is_word(x) and not _FAILED.match(x)},
-        )
+        numbers = count_numbers(held)
+        words = {x for x in held if is_word(x) and not _FAILED.match(x)}
         is_mostly_numbers = 2 * numbers > len(held)
         if is_comment(cells):  # or a label such as "#2", where the first column holds labels
             return first > 0 and len(cells[0]) > 1 and is_mostly_numbers and not words
@@ -104,7 +102,8 @@ def find_runs(lines: list[Line]) -> tuple[Shape, int] | None:
         return None
     heading = next((i for i, cells in enumerate(sample) if shape.is_heading(cells)), -1)
     if start < heading < full[len(full) // 2] and all(is_word(x[0]) for x in sample[:heading]):
-        start = next(i for i in full if i > heading)  # what came before were settings or totals
+        # What came before it were settings or totals.
+        start = next((i for i in full if i > heading and shape.is_run(sample[i])), start)
     for i in reversed(range(start)):  # rows with gaps, or with a label such as "#1"
         cells = sample[i]
         is_labelled = numeric[0] > 0 or any(map(_FAILED.match, cells))

@@ -144,12 +144,14 @@ def find_summaries(rows: list[list[str]], numeric: list[int]) -> tuple[set[int],
         return set(), set()
     numbers, labels = _Numbers(rows, numeric), _labels(rows, numeric)
     index = np.arange(len(rows))
-    runs = ~np.isin(index, list(labels))
+    plain = {i: j for i, j in labels.items() if _is_label(rows[i][j])}  # and no phrase
+    runs = ~np.isin(index, list(plain))
     if runs.sum() < 2 or not numbers.columns:
         return set(), set()
     headless = set(np.flatnonzero(numbers.is_headless).tolist())
     odd = set().union(*(kind for kind in (set(labels), headless) if len(kind) <= _MAX_ODD))
     found = {i for i, j in labels.items() if i in headless or j == numeric[0]}
+    runs[list(found)] = False
     first, last = index[:_BLOCK].tolist(), index[-_BLOCK:].tolist()
     with np.errstate(all="ignore"):
         suspects = odd | numbers.suspects()
@@ -162,8 +164,9 @@ def find_summaries(rows: list[list[str]], numeric: list[int]) -> tuple[set[int],
                 found.add(i)
                 runs[i] = False
     # Below the last run a label is enough, since the runs may have changed after it was written.
-    end = np.flatnonzero(runs)[-1]
-    uses = Counter(rows[i][j] for i, j in labels.items())
-    leading = {i for i, j in labels.items() if uses[rows[i][j]] == 1 and not any(rows[i][:j])}
-    found |= {i for i in leading if i > end and _is_label(rows[i][labels[i]])}
+    end = np.flatnonzero(runs).max(initial=-1)
+    uses = Counter(rows[i][j] for i, j in plain.items())
+    found |= {
+        i for i, j in plain.items() if i > end and uses[rows[i][j]] == 1 and not any(rows[i][:j])
+    }
     return found, set(labels) - found if len(labels) <= _BLOCK else set()

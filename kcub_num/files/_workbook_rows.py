@@ -84,16 +84,24 @@ def _lengthen(ranged: Any, table: Table, columns: Iterable[int], end: int) -> bo
     return True
 
 
-def _longer_excel_table(xml: bytes, table: Table, columns: Iterable[int], end: int) -> bytes:
+def _longer_excel_table(
+    xml: bytes, table: Table, columns: Iterable[int], line: int, end: int
+) -> bytes:
     """An Excel Table's formulas, filters and charts see only the rows in its range."""
     document: Any = minidom.parseString(xml)
     root = document.documentElement
+    bottom = range_boundaries(root.getAttribute("ref"))[3]
     if not _lengthen(root, table, columns, end):
         return xml
     if root.getAttribute("totalsRowCount") not in ("", "0"):
         raise FileFormatError(
             f"{table.path}: the Total Row of the Excel Table {root.getAttribute('displayName')} is "
             "in the way of the new rows. Switch it off under Table Design, and on again afterwards"
+        )
+    if line > bottom:  # a total of the Table would become part of it, and refer to itself
+        raise FileFormatError(
+            f"{table.path}: line {line}, below the Excel Table {root.getAttribute('displayName')}, "
+            "is in the way of the new rows. Move it beside the Table, or above"
         )
     for ranged in _children(root, "autoFilter"):
         _lengthen(ranged, table, columns, end)
@@ -153,7 +161,7 @@ def with_rows(
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(longer, "w") as new:
         cells = _member_of(old, page.title)
         edited = {
-            name: _longer_excel_table(old.read(name), table, placed, end)
+            name: _longer_excel_table(old.read(name), table, placed, line, end)
             for name in _related(old, cells, "table").values()
         }
         edited[cells] = _edited(old.read(cells), table, placed, line)

@@ -100,6 +100,8 @@ def test_an_excel_table_grows_with_its_rows(kcub):
     assert tables["Remarks"].ref == "J1:J17"
 
     page["A18"], page["E18"] = "Total", 102751
+    book.save("t.xlsx")
+    assert "line 18, below the Excel" in kcub(f"points --extend t.xlsx {INPUTS}", status=2).stderr
     page.tables["Runs"].ref, page.tables["Runs"].totalsRowCount = "A1:E18", 1
     book.save("t.xlsx")
     before = Path("t.xlsx").read_bytes()

@@ -143,6 +143,11 @@ def test_a_run_stays_whatever_its_label(label, row):
     assert (numbers, list(named.values())) == (CLEAN, [[row + 2]])
 
 
+def test_a_run_with_a_telling_label_counts_towards_the_mean():
+    text = csv(pd.concat([LABELLED, PLAIN.agg(["mean"])])).replace("looks fine", "max load", 1)
+    assert read(text) == (CLEAN, {Aside.SUMMARY: [18], Aside.LABELLED: [4]})
+
+
 def test_labels_that_all_look_like_comments_or_summaries():
     assert read(csv(LABELLED.assign(note=[f"#{k}" for k in range(16)]))) == (CLEAN, {})
     assert read(csv(LABELLED.assign(note=["min", "nominal", "mean", "max"] * 4)))[0] == CLEAN
@@ -288,7 +293,8 @@ def test_notes_beside_and_below(cells):
     assert numbers == CLEAN
     assert set(itertools.chain(*named.values())) == {int(reference[1:]) for reference in cells}
     if "E3" not in cells:  # in text, a decimal comma would look the same
-        assert read(csv(pd.read_excel(io.BytesIO(data), header=None), header=False))[0] == CLEAN
+        rows = openpyxl.load_workbook(io.BytesIO(data)).active.values
+        assert read(csv(pd.DataFrame(rows), header=False))[0] == CLEAN
 
 
 def test_results_beyond_an_empty_column_are_no_note():

@@ -6,8 +6,8 @@ from kcub_sym._gram import gram
 from kcub_sym._inner_product import inner_product
 from kcub_sym._kernel import kernel, mean_embedding, shift_average
 from kcub_sym._nodes import lattice
-from kcub_sym._piecewise import integrate
 from kcub_sym._rules import Rule, closed_form_rule, interpolant, optimal_rule, wce_squared
+from kcub_sym.calculus._integrate import integrate
 from kcub_sym.claims._claim import Claim
 from kcub_sym.claims._verify import verify
 

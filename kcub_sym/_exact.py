@@ -33,7 +33,8 @@ def _float_error(value: Any, name: str) -> TypeError:
 def exact(value: Any, name: str) -> sp.Expr:
     """`value` as a sympy expression. Text is never parsed."""
     if isinstance(value, sp.Expr):
-        if value.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
+        # Within a Piecewise, nan marks a case without a value.
+        if value is sp.nan or value.has(sp.oo, -sp.oo, sp.zoo):
             raise ValueError(f"{name} must be finite, not {value}")
         for number in value.atoms(sp.Float):
             raise _float_error(number, name)
@@ -86,9 +87,9 @@ def point(values: Any, name: str) -> tuple[sp.Expr, ...]:
     return result
 
 
-def variables(values: Any) -> tuple[sp.Symbol, ...]:
+def variables(values: Any, name: str = "x") -> tuple[sp.Symbol, ...]:
     """The distinct symbols that a function depends on."""
-    result = exact_tuple(values, "x")
+    result = exact_tuple(values, name)
     if not all(isinstance(x, sp.Symbol) for x in result) or len(set(result)) < len(result):
-        raise TypeError(f"x must be a symbol or a sequence of distinct symbols, not {values}")
+        raise TypeError(f"{name} must be a symbol or a sequence of distinct symbols, not {values}")
     return result

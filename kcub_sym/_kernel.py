@@ -6,7 +6,7 @@ import sympy as sp
 
 from kcub_sym._exact import exact, point, positive_integer
 from kcub_sym._gamma import as_gamma
-from kcub_sym._piecewise import integrate
+from kcub_sym.calculus._integrate import integrate
 
 
 def scaled_bernoulli(degree: int, x: sp.Expr) -> sp.Expr:
@@ -51,7 +51,12 @@ def mean_embedding(alpha: int, y: Any, gamma: Any = 1, *, density: Any = None) -
     y = point(y, "y")
     x = [sp.Dummy("x", real=True) for _ in y]
     weight = exact(1 if density is None else density(*x), "density")
-    return integrate(kernel(alpha, x, y, gamma) * weight, x)
+    # Each coordinate that is not a number gets a symbol, which lies in [0, 1].
+    at = [t if t.is_number or t.is_Symbol else sp.Dummy("y", real=True) for t in y]
+    embedding = integrate(
+        kernel(alpha, x, at, gamma) * weight, x, unit=list({t for t in at if t.is_Symbol})
+    )
+    return embedding.xreplace(dict(zip(at, y, strict=True)))
 
 
 def shift_average(alpha: int, t: Any, *, tent: bool = False) -> sp.Expr:

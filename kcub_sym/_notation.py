@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 _GREEK = {
     "α": "alpha", "γ": "gamma", "Γ": "Gamma", "Δ": "Delta", "η": "eta", "θ": "theta",
@@ -28,6 +29,21 @@ def as_latex(formula: str) -> str:
     code = re.sub(r"\b(rank|dist|frac)\b", r"\\mathrm{\1}\\,", code)
     code = re.sub(r" (d[xyΔ])\b", r"\\,\1", code.replace("⁻¹", "^{-1}"))
     return re.sub(" +", " ", code.translate(str.maketrans(_MATH))).strip()
+
+
+class _StablePrinter(LatexPrinter):
+    """Fixes the order of terms, which differs between versions of sympy."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        terms = expr.as_ordered_terms(order="lex")
+        nested = sorted((term for term in terms if term.has(sp.Add)), key=self._print)
+        terms = nested + [term for term in terms if term not in nested]
+        return sorted(terms, key=lambda term: len(terms) == 2 and term.could_extract_minus_sign())
+
+
+def expression_latex(expression: Any) -> str:
+    """LaTeX for a sympy expression, the same on each version of sympy."""
+    return _StablePrinter({"order": "none"}).doprint(expression)
 
 
 def escape_latex(words: str) -> str:

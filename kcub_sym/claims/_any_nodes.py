@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from kcub_sym._piecewise import definite
 from kcub_sym._rules import closed_form_rule, optimal_rule
+from kcub_sym.calculus._polynomials import definite
 from kcub_sym.claims._claim import Result, Step
 from kcub_sym.claims._tools import R, gamma, k, n, ordered, total, x, y
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from kcub_sym._notation import as_latex, as_text
+from kcub_sym._notation import as_latex, as_text, expression_latex
 
 
 def vanishes(difference: Any) -> bool:
@@ -54,7 +54,7 @@ class Step:
     @property
     def latex(self) -> str:
         """The step as LaTeX."""
-        return f"{as_latex(f'{self.quantity} {self.relation}')} {sp.latex(self.printed)}"
+        return f"{as_latex(f'{self.quantity} {self.relation}')} {expression_latex(self.printed)}"
 
 
 @dataclass(frozen=True)

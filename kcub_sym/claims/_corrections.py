@@ -9,8 +9,8 @@ from kcub_sym._gram import gram
 from kcub_sym._inner_product import inner_product, sobolev_form
 from kcub_sym._kernel import kernel
 from kcub_sym._nodes import lattice, tent_transform
-from kcub_sym._piecewise import integrate
 from kcub_sym._rules import optimal_rule
+from kcub_sym.calculus._integrate import integrate
 from kcub_sym.claims._claim import Result, Step
 from kcub_sym.claims._left_riemann import DENOMINATOR, derived_weights, embedding_at
 from kcub_sym.claims._tools import SMOOTHNESS, R, ell, n, t, x, y

@@ -9,8 +9,8 @@ import sympy as sp
 from kcub_sym._inner_product import inner_product
 from kcub_sym._kernel import kernel
 from kcub_sym._notation import as_text
-from kcub_sym._piecewise import integrate
 from kcub_sym._rules import interpolant, optimal_rule
+from kcub_sym.calculus._integrate import integrate
 from kcub_sym.claims._claim import Result, Step
 from kcub_sym.claims._tools import R, n, scalar, x, y
 

@@ -7,7 +7,8 @@ import sympy as sp
 
 from kcub_sym._general import general_function
 from kcub_sym._kernel import kernel
-from kcub_sym._piecewise import definite, integrate
+from kcub_sym.calculus._integrate import integrate
+from kcub_sym.calculus._polynomials import definite
 from kcub_sym.claims._claim import Result, Step
 from kcub_sym.claims._left_riemann import DENOMINATOR, embedding_at, split_sum, weighted_sum
 from kcub_sym.claims._tools import R, ell, k, n, ordered, total, x, y

@@ -8,7 +8,7 @@ from kcub_sym._gamma import SubsetWeights
 from kcub_sym._general import general_function
 from kcub_sym._inner_product import inner_product
 from kcub_sym._kernel import kernel, mean_embedding
-from kcub_sym._piecewise import integrate
+from kcub_sym.calculus._integrate import integrate
 from kcub_sym.claims._claim import Result, Step
 from kcub_sym.claims._tools import SMOOTHNESS, R, gamma, ordered, t, x, y
 

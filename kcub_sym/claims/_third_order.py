@@ -6,7 +6,7 @@ from functools import cache
 import sympy as sp
 
 from kcub_sym._general import general_function
-from kcub_sym._piecewise import integrate
+from kcub_sym.calculus._integrate import integrate
 from kcub_sym.claims._claim import Result, Step
 from kcub_sym.claims._equal_spacing import (
     RATIO,

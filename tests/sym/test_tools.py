@@ -142,8 +142,6 @@ def test_shift_average_against_quadrature(tent):
         (lambda: ks.inner_product(1, sp.sqrt(x), sp.sqrt(x), x), "diverges"),
         (lambda: ks.inner_product(1, abs(x - y), 1, [x, y]), "boxes"),
         (lambda: ks.inner_product(1, y, y, [x, y], [1, 0]), "gamma 0"),
-        (lambda: ks.integrate(abs(x**2 - R(1, 2)), x), "linear"),
-        (lambda: ks.integrate(abs(x - 2 * y), [x, y]), "leaves"),
     ],
 )
 def test_bad_input(call, cause):

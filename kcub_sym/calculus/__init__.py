@@ -1,0 +1,1 @@
+"""Exact integrals of piecewise smooth functions, each checked by quadrature."""

@@ -1,0 +1,311 @@
+"""What floating point says of a formula: its integral, whether that exists, and its zeros.
+
+Nothing here integrates with symbols, so it can judge what does.
+"""
+
+import heapq
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import mpmath
+import sympy as sp
+
+from kcub_sym.calculus._cells import Axis, Cell, OutOfReach, Point, Undefined
+
+TOLERANCE = 1e-20  # relative to ∫|f|
+_ROUGHEST = 1e-3  # error of a quadrature that still counts as a check, as for sin(1/x)
+_DIGITS = 40  # of working precision, before what cancellation takes
+_DEPTH = 25  # nodes come within 10^−depth of an end. The rest is extrapolated
+_POLE_ORDER = 6  # of the poles that may cancel at an end, as those of (x − sin x)/x³ do
+_GAUSS_NODES = 20
+_MAX_PANELS = 400  # about a second's work, and 1000 periods of a wave
+_SCAN = 128  # points at which a function is searched for a zero
+_ENTIRE = (
+    sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi, sp.Si, sp.Shi,
+    sp.fresnels, sp.fresnelc,
+)  # fmt: skip
+
+
+class Estimate(NamedTuple):
+    """∫f, the size of its error, and ∫|f|."""
+
+    value: Any
+    error: Any
+    mass: Any
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether agreement with it means something."""
+        return bool(self.error <= _ROUGHEST * self.mass)
+
+
+def singular_parts(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
+    """The parts of a formula that may not be analytic in the symbols everywhere."""
+    for node in expression.atoms(sp.Pow, sp.Function):
+        if node.is_Pow:
+            is_whole = node.exp.is_integer and node.exp.is_nonnegative
+            if node.base.has(*symbols) and not is_whole:
+                yield node
+        elif node.has(*symbols) and not isinstance(node, _ENTIRE):
+            yield node
+
+
+def _scale(*expressions: sp.Expr) -> int:
+    """The digits of the longest number: features can be that narrow, and terms cancel that far."""
+    numbers = sp.Tuple(*expressions).atoms(sp.Rational)
+    return max((max(abs(r.p), r.q).bit_length() for r in numbers), default=0) // 3
+
+
+@lru_cache(maxsize=256)
+def _compiled(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., Any]:
+    """The expression as a function of mpmath numbers."""
+
+    def by_sympy(*point: Any) -> Any:
+        return _value(expression.xreplace(dict(zip(symbols, map(sp.Float, point), strict=True))))
+
+    roots = {root: root.evalf(1000) for root in expression.atoms(sp.CRootOf)}
+    try:
+        by_mpmath = sp.lambdify(symbols, expression.xreplace(roots), "mpmath", docstring_limit=0)
+    except NotImplementedError:
+        return by_sympy
+
+    def function(*point: Any) -> Any:
+        try:
+            return mpmath.mpmathify(by_mpmath(*point))
+        except NameError:  # mpmath has no function of that name
+            return by_sympy(*point)
+        except (ZeroDivisionError, TypeError, ValueError, OverflowError):
+            return mpmath.nan
+
+    return function
+
+
+def _value(constant: sp.Expr) -> Any:
+    """A constant at mpmath's current precision."""
+    try:
+        return mpmath.mpc(*constant.evalf(mpmath.mp.dps, maxn=2000).as_real_imag())
+    except TypeError:
+        raise OutOfReach(f"cannot evaluate {constant}, so the integral cannot be checked") from None
+
+
+@cache
+def _gauss_rule(digits: int) -> list[tuple[Any, Any]]:
+    with mpmath.workdps(digits):
+        return list(zip(*mpmath.mp.gauss_quadrature(_GAUSS_NODES, "legendre"), strict=True))
+
+
+def _gauss(f: Callable[[Any], Any], low: Any, high: Any) -> tuple[Any, Any]:
+    """∫f and ∫|f|."""
+    half = (high - low) / 2
+    terms = [half * weight * f(low + half * (1 + node)) for node, weight in _gauss_rule(_DIGITS)]
+    return mpmath.fsum(terms), mpmath.fsum(terms, absolute=True)
+
+
+def _adaptive(panels: Sequence[tuple[Callable[[Any], Any], Any, Any]]) -> Estimate:
+    """Halve the panel whose Gauss rule differs most from the sum of its halves' rules."""
+    heap: list[tuple[Any, ...]] = []
+    order = itertools.count()
+
+    def add(f: Callable[[Any], Any], low: Any, high: Any, whole: Any) -> Any:
+        middle = (low + high) / 2
+        (left, first), (right, second) = _gauss(f, low, middle), _gauss(f, middle, high)
+        if not mpmath.isfinite(first + second):
+            raise Undefined("the function is not finite")
+        halves = (f, low, middle, left), (f, middle, high, right)
+        heapq.heappush(heap, (-abs(left + right - whole), next(order), first + second, halves))
+
+    for f, low, high in panels:
+        add(f, low, high, _gauss(f, low, high)[0])
+    while True:
+        error, mass = -mpmath.fsum(p[0] for p in heap), mpmath.fsum(p[2] for p in heap)
+        if error <= TOLERANCE * mass or len(heap) >= len(panels) + _MAX_PANELS:
+            return Estimate(mpmath.fsum(half[3] for p in heap for half in p[3]), error, mass)
+        for half in heapq.heappop(heap)[3]:
+            add(*half)
+
+
+def _from_end(f: Callable[[Any], Any], end: Any, reach: Any, digits: int) -> Callable[[Any], Any]:
+    """The integrand for x = end + reach·e^−t, in which a singularity at the end is a decay."""
+
+    def mapped(t: Any) -> Any:
+        with mpmath.workdps(digits + int(_POLE_ORDER * t / mpmath.ln10)):
+            step = reach * mpmath.exp(-t)
+            return f(end + step) * abs(step)
+
+    return mapped
+
+
+def _tail(f: Callable[[Any], Any], start: Any) -> tuple[Any, Any]:
+    """The integral from `start` on, and its error.
+
+    It is exact if the decay length −f/f' is linear in t: for e^−ct, and for a power of t + c.
+    """
+    last, h = f(start), mpmath.mpf(10) ** -10  # h⁴ is the working precision
+
+    def length(t: Any) -> Any:
+        return 2 * h / mpmath.log(f(t - h) / f(t + h))
+
+    try:
+        growth, earlier = ((length(t + 1) - length(t - 1)) / 2 for t in (start, start / 2))
+        drift, reach = abs(growth - earlier), length(start) / (1 - growth)
+    except ZeroDivisionError:
+        drift = reach = mpmath.inf
+    if drift < 0.1 and mpmath.re(reach) > 0:  # else f oscillates, and the model does not fit
+        return last * reach, abs(last * reach) * (drift / abs(1 - growth) + 100 * h**2)
+    return 0, abs(last) * start
+
+
+def _landmarks(integrand: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
+    """Where a narrow peak may hide: at the zero of a line, or the vertex of a parabola."""
+    for node in integrand.atoms(sp.Function, sp.Pow):
+        for argument in node.args:
+            if isinstance(argument, sp.Expr) and (polynomial := argument.as_poly(x)) is not None:
+                degree, terms = polynomial.degree(), polynomial.all_coeffs()
+                if degree > 0:
+                    yield sp.re(-terms[1] / (degree * terms[0]))
+
+
+def quadrature(integrand: sp.Expr, axis: Axis, point: Point, *, is_polynomial: bool) -> Estimate:
+    """The integral along one axis, with the other symbols at `point`."""
+    x, low, high = axis.symbol, axis.low.xreplace(point), axis.high.xreplace(point)
+    others = tuple(sp.ordered(integrand.free_symbols - {x}))
+    scale = _scale(integrand, axis.low, axis.high)
+    digits, depth = _DIGITS + 2 * scale, _DEPTH + min(scale, 300)
+    with mpmath.workdps(digits + _POLE_ORDER * depth):
+        compiled, fixed = (
+            _compiled(integrand, (x, *others)),
+            [_value(point[s]).real for s in others],
+        )
+        edges = [_value(low).real, _value(high).real]
+        marks = () if is_polynomial else _landmarks(integrand.xreplace(point), x)
+        margin = (edges[1] - edges[0]) * mpmath.mpf(10) ** -depth
+        inside = {_value(mark).real for mark in marks}
+        edges[1:1] = sorted(m for m in inside if edges[0] + margin < m < edges[1] - margin)
+
+    def f(t: Any) -> Any:
+        return compiled(t, *fixed)
+
+    with mpmath.workdps(digits):
+        if is_polynomial:
+            return _adaptive([(f, edges[0], edges[-1])])
+        sides = [
+            _from_end(f, end, mpmath.fsub(other, end, exact=True) / 2, digits)
+            for pair in itertools.pairwise(edges)
+            for end, other in (pair, pair[::-1])
+        ]
+        last = depth * mpmath.ln10
+        steps = [mpmath.mpf(t) for t in (0, 2, 8, 24, last)]
+        body = _adaptive([(side, *pair) for side in sides for pair in itertools.pairwise(steps)])
+        tail, error = map(mpmath.fsum, zip(*(_tail(side, last) for side in sides), strict=True))
+        return Estimate(body.value + tail, body.error + error, body.mass + abs(tail))
+
+
+def agrees(exact: sp.Expr, estimate: Estimate) -> bool:
+    """Whether a constant is within the error of an estimate."""
+    with mpmath.workdps(_DIGITS + 2 * _scale(exact)):
+        try:
+            gap = abs(_value(exact) - estimate.value)
+        except OutOfReach:
+            return False
+        # The error is itself an estimate, so it gets a margin.
+        return bool(gap <= 10 * (estimate.error + TOLERANCE * estimate.mass))
+
+
+def is_integrable(integrand: sp.Expr, cell: Cell, variables: Sequence[sp.Symbol]) -> bool:
+    """Whether ∫|f| over the variables is finite, for an f that is smooth inside the cell.
+
+    Towards each face, edge and corner at which f may be singular, the mass of ever smaller boxes
+    must die out.
+    """
+    groups = {
+        tuple(v for v in variables if part.has(v)) for part in singular_parts(integrand, variables)
+    }
+    if not groups:
+        return True
+    shares = tuple(sp.Dummy() for _ in variables)
+    moving, volume = dict(zip(variables, shares, strict=True)), sp.S.One
+    place: Point = {}
+    for axis in (axis for axis in cell.axes if axis.symbol in moving):
+        volume *= (axis.high - axis.low).xreplace(place)
+        place[axis.symbol] = axis.at(moving[axis.symbol]).xreplace(place)
+    with sp.evaluate(False):
+        mapped = integrand.xreplace(place) * volume
+    others = tuple(sp.ordered(mapped.free_symbols - set(shares)))
+    f, scale = _compiled(mapped, shares + others), _scale(mapped)
+    for point in cell.samples() if others else [{}]:
+        for speeds in _approaches(variables, groups):
+            masses = [
+                _mass_near(f, speeds, [point[s] for s in others], k * (_DEPTH + min(scale, 300)))
+                for k in (1, 2, 4)
+            ]
+            if not _dies_out(*masses):
+                return False
+    return True
+
+
+def _approaches(variables: Sequence[sp.Symbol], groups: set[Any]) -> Iterator[list[int]]:
+    """For each variable, how fast it goes to its lower end, or if negative to its upper one."""
+    for group in groups:
+        # Unequal speeds find the singularity of x + y². Their number grows fast with the group.
+        choices = (0, 1, -1, 2, -2) if len(group) <= 3 else (0, 1, -1)
+        for speeds in itertools.product(choices, repeat=len(group)):
+            if 1 in map(abs, speeds):
+                yield [speeds[group.index(v)] if v in group else 0 for v in variables]
+
+
+def _mass_near(f: Callable[..., Any], speeds: list[int], fixed: list[sp.Expr], depth: int) -> Any:
+    """|f| times the volume of a box at the distance 10^−depth."""
+    with mpmath.workdps(_DIGITS + _POLE_ORDER * depth):
+        distance, values = mpmath.mpf(10) ** -depth, [_value(value).real for value in fixed]
+        sizes = []
+        for offset in 2, 3, 5:  # one point could fall on a zero of an oscillating f
+            shares = []
+            for j, speed in enumerate(speeds):
+                gap = distance ** abs(speed) / mpmath.sqrt(offset + 7 * j)
+                shares.append(1 - gap if speed < 0 else gap)
+            sizes.append(abs(f(*shares, *values)))
+        return mpmath.fsum(sizes) * distance ** sum(map(abs, speeds))
+
+
+def _dies_out(first: Any, second: Any, third: Any) -> bool:
+    """Whether masses at the depths L, 2L and 4L belong to a convergent series."""
+    if not mpmath.isfinite(first + second + third):
+        return False
+    if third <= 0.45 * second and (second <= 0.45 * first or third == 0):
+        return True  # the harmonic series halves; this is faster, with a margin
+    if first == 0 or second == 0:
+        return False
+    # A power x^(ε − 1) decays slowly, but twice as far in the second step. Logarithms lessen that.
+    early, late = mpmath.log(first / second), mpmath.log(second / third)
+    return bool(late > 1e-9 and late > 1.5 * early and third < first)
+
+
+def find_zero(expression: sp.Expr, axis: Axis) -> sp.Expr | None:
+    """A zero inside the axis, to 40 digits: where the sign changes, or an extremum is 0."""
+    x = axis.symbol
+    f, slope = _compiled(expression, (x,)), _compiled(expression.diff(x), (x,))
+    place = _compiled(axis.at(x), (x,))
+    with mpmath.workdps(_POLE_ORDER * _DEPTH + 2 * _scale(expression)):
+        near = [mpmath.mpf(10) ** -k for k in range(3, _DEPTH)]
+        even = [(k + mpmath.euler) / _SCAN for k in range(_SCAN)]
+        if axis.at(x).is_polynomial(x):
+            even += near + [1 - share for share in near]
+        grid = [place(share) for share in sorted(even)]
+        extrema = list(_sign_changes(slope, grid))
+        for t in extrema:
+            if abs(f(t)) <= abs(f(t * (1 + mpmath.mpf(10) ** -_DIGITS))) / 10**6:
+                return sp.Float(t, _DIGITS)
+        zero = next(_sign_changes(f, sorted(grid + extrema)), None)
+        return None if zero is None else sp.Float(zero, _DIGITS)
+
+
+def _sign_changes(f: Callable[[Any], Any], grid: list[Any]) -> Iterator[Any]:
+    sides = [mpmath.re(f(t)) > 0 for t in grid]
+    for (low, side), (high, other) in itertools.pairwise(zip(grid, sides, strict=True)):
+        if side != other:
+            for _ in range(5 * _DIGITS):  # bisection, to 60 digits
+                middle = (low + high) / 2
+                low, high = (middle, high) if (mpmath.re(f(middle)) > 0) == side else (low, middle)
+            yield low

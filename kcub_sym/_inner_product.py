@@ -38,7 +38,8 @@ class _Mesh:
                 break
             self._refine([cell for parts in found.values() for cell, _ in parts])
         self.formulas = [
-            {index: parts[0][1][k] for index, parts in found.items()} for k in range(len(functions))
+            {index: sp.signsimp(parts[0][1][k]) for index, parts in found.items()}
+            for k in range(len(functions))
         ]
 
     def _refine(self, cells: list[Cell]) -> None:
@@ -108,6 +109,8 @@ def _require_square_integrable(alpha: int, f: sp.Expr, rough: list[sp.Symbol], b
     for u in subsets(len(rough)):
         orders = [(rough[j], alpha) for j in u]
         derivative = f.diff(*orders) if u else f
+        if number(derivative.xreplace(box.sample)) == 0:  # its rounding errors would diverge
+            continue
         square = sp.powsimp(derivative**2)
         try:
             for cell, smooth in pieces(box, partial(branch, square, symbols=rough)):
@@ -127,7 +130,7 @@ def _require_no_hidden_jump(alpha: int, f: sp.Expr, v: sp.Symbol, box: Cell) -> 
         derivative = f.diff(v, order)
         change = derivative.xreplace({v: inner.high}) - derivative.xreplace({v: inner.low})
         for point in sample_points(f, inner, box):
-            estimate = quadrature(derivative.diff(v), inner, point, is_polynomial=False)
+            estimate = quadrature(derivative.diff(v), inner, point)
             if not (estimate.is_sharp and agrees(change.xreplace(point), estimate)):
                 raise ValueError(
                     f"cannot confirm that {f} is in the space of smoothness {alpha}: its "

@@ -185,7 +185,9 @@ def _power(base: sp.Expr, exponent: sp.Expr, cell: Cell) -> sp.Expr:
 
 
 def _half_angle(base: sp.Expr) -> sp.Expr:
-    """c(1 ± cos u) and c(1 ± sin u) as the squares that they are."""
+    """c(1 ± cos u), c(1 ± sin u) and c(1 − sin² u) as the squares that they are."""
+    if any(p.exp == 2 and isinstance(p.base, sp.sin | sp.cos) for p in base.atoms(sp.Pow)):
+        base = sp.trigsimp(base)
     constant, rest = base.as_coeff_Add()
     factor, wave = rest.as_coeff_Mul()
     if not isinstance(wave, sp.sin | sp.cos) or abs(factor) != abs(constant):

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from kcub_sym._general import Partial
 
-MAX_PIECES = 1024
+MAX_PIECES = 1024  # about half a minute of work
 # Where sample points lie between the bounds. No formula that people write is special there.
 _SHARES = [sp.Rational(top, 10007) for top in (4327, 733, 9109, 6473)]
 NOT_FINITE = sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds

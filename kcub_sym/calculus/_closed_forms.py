@@ -5,15 +5,14 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import sympy as sp
-from sympy.integrals.rationaltools import ratint
 from sympy.simplify.fu import TR8
 
+from kcub_sym.calculus._antiderivatives import METHODS
 from kcub_sym.calculus._branches import branch, is_complex
 from kcub_sym.calculus._cells import NOT_FINITE, Axis, Cell, OutOfReach, number
+from kcub_sym.calculus._patience import patiently
 from kcub_sym.calculus._signs import sign
 
-_TRIGONOMETRIC = sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc
-_INVERSE = sp.log, sp.atan, sp.asin, sp.acos, sp.asinh, sp.acosh, sp.atanh
 # How sympy's algorithms give up.
 _FAILURES = (
     NotImplementedError, sp.PoleError, sp.BasePolynomialError, TypeError, ValueError,
@@ -21,68 +20,18 @@ _FAILURES = (
 )  # fmt: skip
 
 
-def _partial_fractions(f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """For a rational function. sympy's own method drops terms if a coefficient is irrational."""
-    if not f.is_rational_function(x):
+def _by_bessel(f: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+    """For exp(c + b cos θ) over whole periods, as in the periodic Gaussian kernel."""
+    base, exponent = sp.powsimp(f).as_base_exp()
+    if base != sp.E or not exponent.has(sp.sin, sp.cos):
         return None
-    top, bottom = (sp.Poly(part, x) for part in sp.fraction(sp.cancel(f)))
-    poles = sp.roots(bottom, cubics=False, quartics=False)
-    if sum(poles.values()) < bottom.degree():  # a sum over the roots is shorter than their radicals
-        return ratint(f, x, real=False) if bottom.domain.is_Numerical else None
-    result = sp.quo(top, bottom).integrate().as_expr()
-    for pole, order in poles.items():
-        others = sp.Mul(*((x - p) ** k for p, k in poles.items() if p != pole))
-        regular = top.as_expr() / (bottom.LC() * others)
-        for k in range(order):
-            coefficient = sp.simplify(regular.diff(x, k).subs(x, pole) / sp.factorial(k))
-            rise = k + 1 - order
-            result += coefficient * ((x - pole) ** rise / rise if rise else sp.log(x - pole))
-    return result
-
-
-def _half_angle_tangent(f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """For a quotient of trigonometric polynomials, by Weierstrass's t = tan(θ/2)."""
-    waves = [wave for wave in f.atoms(*_TRIGONOMETRIC) if wave.has(x)]
-    slopes = [wave.args[0].diff(x) for wave in waves]
-    if not waves or slopes[0].has(x) or not all((s / slopes[0]).is_Rational for s in slopes):
+    constant, rest = sp.expand_mul(TR8(exponent)).as_independent(x, as_Add=True)
+    size, wave = rest.as_independent(x, as_Add=False)
+    if not isinstance(wave, sp.sin | sp.cos) or wave.args[0].diff(x).has(x):
         return None
-    slope = slopes[0] * sp.gcd([s / slopes[0] for s in slopes] + [0])
-    angle, theta, t = waves[0].args[0] * slope / slopes[0], sp.Dummy(), sp.Dummy(real=True)
-    sine, cosine = 2 * t / (1 + t**2), (1 - t**2) / (1 + t**2)
-    rational = {}
-    for wave, own in zip(waves, slopes, strict=True):
-        argument = own / slope * theta + sp.expand(wave.args[0] - own / slope * angle)
-        s, c = (sp.expand_trig(function(argument)) for function in (sp.sin, sp.cos))
-        value = dict(zip(_TRIGONOMETRIC, (s, c, s / c, c / s, 1 / c, 1 / s), strict=True))
-        rational[wave] = value[wave.func].xreplace({sp.sin(theta): sine, sp.cos(theta): cosine})
-    integrand = f.xreplace(rational) * 2 / (slope * (1 + t**2))
-    if integrand.has(x) or (f.is_polynomial(*waves) and not f.has(*_TRIGONOMETRIC[2:])):
+    if not (wave.args[0].diff(x) * (high - low) / (2 * sp.pi)).is_integer:
         return None
-    primitive = _partial_fractions(integrand, t)
-    return None if primitive is None else primitive.xreplace({t: sp.tan(angle / 2)})
-
-
-def _by_parts(f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """For a polynomial times an inverse function, whose derivative is simpler than itself."""
-    polynomial, inverse = f.as_independent(*_INVERSE, as_Add=False)
-    if not (isinstance(inverse, _INVERSE) and polynomial.is_polynomial(x)):
-        return None
-    raised = sp.Poly(polynomial, x).integrate().as_expr()
-    rest = sp.simplify(raised * inverse.diff(x))
-    if not rest.is_algebraic_expr(x):
-        return None
-    return raised * inverse - (_partial_fractions(rest, x) or sp.integrate(rest, x))
-
-
-def _by_sympy(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """Products of waves become sums first, on which sympy is far faster."""
-    if f.has(sp.sin, sp.cos) and not sp.denom(f).has(x):
-        f = sp.expand_mul(TR8(f))
-    return sp.integrate(sp.powsimp(f), x)
-
-
-def _by_rules(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return sp.integrate(f, x, manual=True)
+    return (high - low) * sp.exp(constant) * sp.besseli(0, size)
 
 
 def _by_meijer_g(f: sp.Expr, limits: sp.Tuple) -> sp.Expr:
@@ -92,17 +41,10 @@ def _by_meijer_g(f: sp.Expr, limits: sp.Tuple) -> sp.Expr:
 @lru_cache(maxsize=512)
 def _attempt(method: Callable[..., sp.Expr | None], *arguments: sp.Basic) -> sp.Expr | None:
     with contextlib.suppress(*_FAILURES):
-        result = method(*arguments)
+        result = patiently(method, *arguments)
         if result is not None and not result.has(sp.Integral, sp.Limit):
             return result
     return None
-
-
-def primitives(f: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
-    """Antiderivatives, which may jump or be plainly wrong."""
-    for method in _partial_fractions, _half_angle_tangent, _by_parts, _by_sympy, _by_rules:
-        if (primitive := _attempt(method, f, x)) is not None:
-            yield primitive
 
 
 def _with_signs(expression: sp.Expr, cell: Cell) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
@@ -124,7 +66,8 @@ def _substituted(f: sp.Expr, x: sp.Symbol, end: sp.Expr, cell: Cell) -> sp.Expr 
     if any(number(base.xreplace({x: end}).xreplace(cell.sample)) == 0 for base in bases):
         return None
     # sympy sees that tan(π(x − y)) is infinite at y + 1/2 only if the argument is expanded.
-    arguments = {a for node in f.atoms(sp.Function) for a in node.args if a.is_polynomial(x)}
+    arguments = {a for node in f.atoms(sp.Function) for a in node.args if isinstance(a, sp.Expr)}
+    arguments = {a for a in arguments if a.is_polynomial(x)}
     value = f.xreplace({a: sp.expand(a.xreplace({x: end})) for a in arguments | {x} if a.has(x)})
     return None if value.has(*NOT_FINITE) else value
 
@@ -173,10 +116,17 @@ def candidates(f: sp.Expr, axis: Axis, cell: Cell) -> Iterator[tuple[sp.Expr, sp
     The cell is cut where an antiderivative jumps, so that the jump is not counted.
     """
     x, method = axis.symbol, _by_meijer_g
-    for primitive in primitives(f, x):
+    if (value := _attempt(_by_bessel, f, x, axis.low, axis.high)) is not None:
+        yield value, None
+    for primitive in (_attempt(rule, f, x) for rule in METHODS):
+        if primitive is None:
+            continue
         method = sp.integrate  # without an antiderivative, this would only search for one again
         try:
             smooth = branch(primitive, cell)
+            for power in smooth.atoms(sp.Pow):  # exp(ax)/a needs a case for a = 0
+                if power.exp.is_negative and not (power.has(x) or is_complex(power)):
+                    sign(power.base, cell)
             high, low = (one_sided_limit(smooth, axis, side, cell) for side in (-1, 1))
         except OutOfReach:
             continue

@@ -53,8 +53,7 @@ def _confirmed(f: sp.Expr, axis: Axis, cell: Cell) -> sp.Expr:
         if f.has(*UNKNOWN):
             return value
         estimates = estimates or [
-            (point, quadrature(f, axis, point, is_polynomial=False))
-            for point in sample_points(f, axis, cell)
+            (point, quadrature(f, axis, point)) for point in sample_points(f, axis, cell)
         ]
         is_sharp = all(e.is_sharp for _, e in estimates)
         if is_sharp and all(agrees(value.xreplace(point), e) for point, e in estimates):
@@ -112,7 +111,7 @@ def _innermost_integral(f: sp.Expr, cell: Cell) -> sp.Expr:
     value = along(smooth, axis.symbol, cell)
     if not f.has(*UNKNOWN) and (is_polynomial or smooth != f):
         for point in list(sample_points(f, axis, cell))[:1]:
-            estimate = quadrature(f, axis, point, is_polynomial=is_polynomial)
+            estimate = quadrature(f, axis, point, smooth)
             if not agrees(value.xreplace(point), estimate):
                 raise OutOfReach(f"quadrature does not confirm the pieces that were found for {f}")
     return value

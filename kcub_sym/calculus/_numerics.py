@@ -19,7 +19,9 @@ _ROUGHEST = 1e-3  # error of a quadrature that still counts as a check, as for s
 _DIGITS = 40  # of working precision, before what cancellation takes
 _DEPTH = 25  # nodes come within 10^−depth of an end. The rest is extrapolated
 _POLE_ORDER = 6  # of the poles that may cancel at an end, as those of (x − sin x)/x³ do
-_GAUSS_NODES = 20
+_MAX_SCALE = 300  # digits by which long numbers may add to that depth; more takes minutes
+_BROAD = 2  # digits of the numbers in an entire function whose peaks plain panels will find
+_GAUSS_NODES = 20  # one panel then takes exp(5x) or a period of a wave to the tolerance
 _MAX_PANELS = 400  # about a second's work, and 1000 periods of a wave
 _SCAN = 128  # points at which a function is searched for a zero
 _ENTIRE = (
@@ -167,19 +169,27 @@ def _landmarks(integrand: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
                     yield sp.re(-terms[1] / (degree * terms[0]))
 
 
-def quadrature(integrand: sp.Expr, axis: Axis, point: Point, *, is_polynomial: bool) -> Estimate:
-    """The integral along one axis, with the other symbols at `point`."""
+def quadrature(
+    integrand: sp.Expr, axis: Axis, point: Point, smooth: sp.Expr | None = None
+) -> Estimate:
+    """The integral along one axis, with the other symbols at `point`.
+
+    `smooth` is the integrand's formula there, if it has several. It only chooses the rule.
+    """
     x, low, high = axis.symbol, axis.low.xreplace(point), axis.high.xreplace(point)
     others = tuple(sp.ordered(integrand.free_symbols - {x}))
     scale = _scale(integrand, axis.low, axis.high)
-    digits, depth = _DIGITS + 2 * scale, _DEPTH + min(scale, 300)
+    digits, depth = _DIGITS + 2 * scale, _DEPTH + min(scale, _MAX_SCALE)
+    smooth = integrand if smooth is None else smooth
+    is_broad = scale <= _BROAD and not any(singular_parts(smooth, [x]))
+    is_plain = is_broad or smooth.is_polynomial(x)
     with mpmath.workdps(digits + _POLE_ORDER * depth):
         compiled, fixed = (
             _compiled(integrand, (x, *others)),
             [_value(point[s]).real for s in others],
         )
         edges = [_value(low).real, _value(high).real]
-        marks = () if is_polynomial else _landmarks(integrand.xreplace(point), x)
+        marks = () if is_plain else _landmarks(integrand.xreplace(point), x)
         margin = (edges[1] - edges[0]) * mpmath.mpf(10) ** -depth
         inside = {_value(mark).real for mark in marks}
         edges[1:1] = sorted(m for m in inside if edges[0] + margin < m < edges[1] - margin)
@@ -188,7 +198,7 @@ def quadrature(integrand: sp.Expr, axis: Axis, point: Point, *, is_polynomial: b
         return compiled(t, *fixed)
 
     with mpmath.workdps(digits):
-        if is_polynomial:
+        if is_plain:
             return _adaptive([(f, edges[0], edges[-1])])
         sides = [
             _from_end(f, end, mpmath.fsub(other, end, exact=True) / 2, digits)
@@ -237,7 +247,9 @@ def is_integrable(integrand: sp.Expr, cell: Cell, variables: Sequence[sp.Symbol]
     for point in cell.samples() if others else [{}]:
         for speeds in _approaches(variables, groups):
             masses = [
-                _mass_near(f, speeds, [point[s] for s in others], k * (_DEPTH + min(scale, 300)))
+                _mass_near(
+                    f, speeds, [point[s] for s in others], k * (_DEPTH + min(scale, _MAX_SCALE))
+                )
                 for k in (1, 2, 4)
             ]
             if not _dies_out(*masses):

@@ -18,8 +18,9 @@ from kcub_sym.calculus._cells import (
     number,
 )
 from kcub_sym.calculus._numerics import singular_parts
+from kcub_sym.calculus._patience import patiently
 
-MAX_CUTS = 720
+MAX_CUTS = 720  # the orders of six symbolic breakpoints
 _MAX_OPERATIONS = 200  # in a result that is worth the time of sympy's simplify
 _WORTHWHILE = 0.75  # a smaller gain does not pay for sums that turn into nested products
 _FACTS = "positive", "negative", "integer", "even", "odd"
@@ -131,7 +132,12 @@ def _tidied(result: sp.Expr, cell: Cell) -> sp.Expr:
         return result
     if result.is_Atom or number(result.xreplace(cell.sample)) is sp.nan:
         return result
-    short = sp.simplify(sp.sqrtdenest(result) if result.is_number else result)
+    short = sp.sqrtdenest(result) if result.is_number else result
+    if result.is_number and result.has(sp.I) and number(result).is_real:
+        short = sp.re(short)
+    short = patiently(sp.simplify, short)
+    if short is None:
+        return result
     if sp.count_ops(short) > _WORTHWHILE * sp.count_ops(result):
         return result
     is_same = all(number((short - result).xreplace(point)) == 0 for point in cell.samples())

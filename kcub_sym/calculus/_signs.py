@@ -4,13 +4,16 @@ This is cylindrical decomposition, done on demand. The zeros in the innermost sy
 of the outer ones, so whether one lies between its bounds is a question of signs again.
 """
 
+import itertools
 from functools import lru_cache
 
 import sympy as sp
 
-from kcub_sym.calculus._cells import Axis, Cell, Cut, OutOfReach, Undefined, number
+from kcub_sym.calculus._cells import MAX_PIECES, Axis, Cell, Cut, OutOfReach, Undefined, number
 from kcub_sym.calculus._numerics import find_zero
+from kcub_sym.calculus._patience import patiently
 
+_NEAR = sp.Rational(1, 10**30)  # to an end, where the growth of 1/x shows
 _INVERSES = {
     sp.log: sp.exp,
     sp.atan: sp.tan,
@@ -42,7 +45,15 @@ def floor(expression: sp.Expr, cell: Cell) -> sp.Expr:
     for axis in cell.axes:
         if not axis.is_variable and expression.has(axis.symbol):
             _require_bounded(axis, expression, cell)
-    nearest = sp.Integer(round(number(expression.xreplace(cell.sample))))
+    value = number(expression.xreplace(cell.sample))
+    if not value.is_real:
+        raise OutOfReach(f"cannot take the integer part of {expression}: it is not a real number")
+    nearest = sp.Integer(round(value))
+    for axis, share in itertools.product(cell.axes, (_NEAR, 1 - _NEAR)):
+        if axis.is_variable and expression.has(axis.symbol):
+            far = expression.xreplace({axis.symbol: axis.at(share)}).xreplace(cell.sample)
+            if (abs(number(far) - value) - MAX_PIECES).is_positive:
+                raise OutOfReach(f"{expression} cuts the function into over {MAX_PIECES} pieces")
     side = sign(expression - nearest, cell)
     sign(expression - nearest - side, cell)
     return nearest - 1 if side < 0 else nearest
@@ -173,7 +184,7 @@ def _closed_form(factor: sp.Expr, axis: Axis, zero: sp.Expr) -> sp.Expr:
         if matches(simple):
             return simple
     try:
-        solutions = sp.solve(factor, axis.symbol)
+        solutions = patiently(sp.solve, factor, axis.symbol) or []
         period = sp.periodicity(factor, axis.symbol)
     except NotImplementedError:
         solutions, period = [], None

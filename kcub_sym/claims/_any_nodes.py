@@ -21,6 +21,7 @@ RESULT = Result(
     "with squared error E/(1 + E).",
     symbols="Here s = α = 1. v_k is the length of the part of [0, 1] that is nearest to t_k, "
     "E is the e² of the weights v, and 0 ≤ θ < 1.",
+    given="s = α = 1",
 )
 WHERE = "Beyond the paper"
 a, b, theta = sp.symbols("a b theta", real=True)
@@ -51,7 +52,7 @@ def _lattice_error(offset: Any) -> sp.Expr:
     "Voronoi cells are optimal",
     "The best weights that sum to one are v. The optimal weights are v/(1 + E), with e² = "
     "E/(1 + E).",
-    general="any n, nodes and γ",
+    general="any n, distinct nodes and γ",
 )
 def _voronoi() -> Iterator[Step]:
     first, left, right, last = _cell_errors()
@@ -82,7 +83,7 @@ def _voronoi() -> Iterator[Step]:
     WHERE,
     "The closed form equals the exact solve",
     "Those weights and errors equal the solution of the Gram system.",
-    instances="three sets of nodes, free γ",
+    instances="the code of closed_form_rule on three sets of 2 to 5 nodes, free γ",
 )
 def _instances() -> Iterator[Step]:
     for nodes in [R(1, 7), R(1, 5), R(2, 3), 1, 0], [R(1, 2), R(1, 9), R(1, 2)], [R(1, 4), R(2, 3)]:

@@ -67,7 +67,7 @@ class Claim:
         Its identifier, its place in the paper, and its heading.
     scope, covers
         ``"general"`` if it is proved with symbols, or ``"instances"`` if it is checked on
-        examples; and for exactly which cases.
+        examples; and its hypotheses, with exactly the cases that it covers.
     steps
         The derivation. `formula` and `latex` give the last step that is not quiet.
     error
@@ -110,12 +110,22 @@ Derivation = Callable[[], Iterable[Step]]
 class Result:
     """Claims that are read together, as one page of ``proofs/``.
 
-    `symbols` defines those in the claims' statements that are not common to all results.
+    `symbols` defines those in the claims' statements that are not common to all results. `given`
+    is the hypotheses that all its claims share, and `starts` what the derivations take for granted.
     """
 
-    def __init__(self, page: str, title: str, introduction: str, *, symbols: str) -> None:
+    def __init__(
+        self,
+        page: str,
+        title: str,
+        introduction: str,
+        *,
+        symbols: str,
+        given: str,
+        starts: str = "The definitions",
+    ) -> None:
         self.page, self.title, self.introduction = page, title, introduction
-        self.symbols = symbols
+        self.symbols, self.given, self.starts = symbols, given, starts
         self.claims: dict[str, Callable[[], Claim]] = {}
 
     def claim(
@@ -129,7 +139,8 @@ class Result:
         instances: str = "",
     ) -> Callable[[Derivation], Derivation]:
         """Register a derivation, with the cases that it proves in general or checks."""
-        about = name, where, title, "general" if general else "instances", general or instances
+        covers = f"{self.given}; {general or instances}"
+        about = name, where, title, "general" if general else "instances", covers
 
         def register(derive: Derivation) -> Derivation:
             def check() -> Claim:

@@ -21,6 +21,7 @@ RESULT = Result(
     "Three statements need a change or a condition. None affects the paper's conclusions.",
     symbols="τ is the order of a derivative in the inner product. A tent lattice has the "
     "generating vector z, and each coordinate x folded to 1 − |2x − 1|.",
+    given="the Sobolev kernel",
 )
 
 
@@ -53,7 +54,7 @@ def _range_of_tau() -> Iterator[Step]:
     "Section 3.1",
     "The weights need n ≥ 2",
     "The closed-form weights need n ≥ 2. For n = 1 the weight is 3/4.",
-    general="every n",
+    general="s = α = γ = 1, the nodes k/n, every n",
 )
 def _one_node() -> Iterator[Step]:
     (weight,) = optimal_rule(1, [0]).weights

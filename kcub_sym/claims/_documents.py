@@ -69,9 +69,11 @@ def _paragraph(text: str) -> str:
 
 def _page(result: Result, claims: Sequence[Claim]) -> Iterator[str]:
     yield from (_GENERATED, f"# {result.title}", _paragraph(result.introduction))
+    yield _paragraph(f"{result.symbols} The [index](README.md) has the other symbols.")
     for claim in claims:
         yield f"## {claim.title}"
         yield f"`{claim.name}` · {claim.where} · {verdict(claim)}: {claim.covers}."
+        yield _paragraph(f"**Claim.** {claim.statement}")
         for step in claim.steps:
             if not step.quiet:
                 if step.note:
@@ -81,17 +83,21 @@ def _page(result: Result, claims: Sequence[Claim]) -> Iterator[str]:
 
 def markdown_pages(claims: Sequence[Claim]) -> dict[str, str]:
     """The files of ``proofs/`` by name: one page a result, and the index."""
-    pages, rows = {}, ["| Derivation | In the paper | Claims |", "|---|---|---|"]
+    pages = {}
+    rows = ["| Derivation | Hypotheses | Starts from | In the paper | Claims |", "|---" * 5 + "|"]
     for result, own in _by_result(claims):
         pages[f"{result.page}.md"] = "\n\n".join(_page(result, own)) + "\n"
         places = "; ".join(dict.fromkeys(claim.where for claim in own))
-        rows.append(f"| [{result.title}]({result.page}.md) | {places} | {len(own)} |")
+        link = f"[{result.title}]({result.page}.md)"
+        rows.append(f"| {link} | {result.given} | {result.starts} | {places} | {len(own)} |")
     introduction = _paragraph(
         f"Derivations of the formulas in {PAPER}, and of a few beyond it. In each displayed "
-        "formula, sympy derives the left side from the definitions and proves the relation to the "
-        "right side. `kcub verify` repeats every check."
+        "formula, sympy derives the left side and proves its relation to the right side. The table "
+        "says what each page starts from. The prose between the formulas is not machine-checked. "
+        "`kcub verify` repeats every check."
     )
-    pages["README.md"] = "\n\n".join([_GENERATED, "# Proofs", introduction, "\n".join(rows)]) + "\n"
+    parts = _GENERATED, "# Proofs", introduction, "\n".join(rows), _paragraph(_COMMON_SYMBOLS)
+    pages["README.md"] = "\n\n".join(parts) + "\n"
     return pages
 
 

@@ -22,6 +22,7 @@ RESULT = Result(
     "k = n − 1. Below, q stands for λ^n = (−1)^n (2 − √3)^n, and is a symbol of its own. The Gram "
     "matrix is regular, so a solution of this form is the solution.",
     symbols="Here s = 1, α = 2 and t_k = k/n. λ = √3 − 2, and q = λ^n.",
+    given="s = 1, α = 2, the nodes k/n",
 )
 WHERE = "Beyond the paper"
 RATIO = sp.sqrt(3) - 2

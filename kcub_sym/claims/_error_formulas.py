@@ -21,6 +21,8 @@ RESULT = Result(
     "A do not, and the numeric layers use them. Matrices have the symbolic size n.",
     symbols="Here K is the Gram matrix K(t_k,t_ℓ), u the vector of n ones, A = K − uuᵀ, and "
     "h(y) = ∫ K(x,y) dx.",
+    given="a kernel with h = 1",
+    starts="The general formula for e², checked on instances",
 )
 K, A = sp.MatrixSymbol("K", n, n), sp.MatrixSymbol("A", n, n)
 u, w, d = (sp.MatrixSymbol(name, n, 1) for name in "uwd")
@@ -35,7 +37,7 @@ def _square(weights: Any, matrix: Any) -> sp.Expr:
     "Section 2.3",
     "The general formula is the norm of the error's representer",
     "e² = 1 − 2uᵀw + wᵀKw is the squared norm of 1 − Σ_k w_k K(·,t_k).",
-    instances="three nodes, free weights and γ, α = 1 and 2",
+    instances="the Sobolev kernel for s = 1, three nodes, free weights and γ, α = 1 and 2",
 )
 def _definition() -> Iterator[Step]:
     nodes, weights = [0, R(1, 3), R(3, 4)], sp.symbols("w0:3")
@@ -53,7 +55,7 @@ def _definition() -> Iterator[Step]:
     "The three formulas agree",
     "Equal weights have e² = uᵀKu/n² − 1. The optimal ones, w = K⁻¹u, have e² = 1 − wᵀKw = 1 "
     "− uᵀw.",
-    general="any kernel with h = 1, any n",
+    general="any n, K regular",
 )
 def _three_formulas() -> Iterator[Step]:
     equal = _square(u / n, K).subs(scalar(u.T * u), n)
@@ -70,7 +72,7 @@ def _three_formulas() -> Iterator[Step]:
     "Sections 2.3, 4.3",
     "The formulas agree on a tent lattice",
     "Those formulas for e² agree on a shifted tent lattice.",
-    instances="n = 8, s = 2, free γ, α = 1 and 2",
+    instances="the Sobolev kernel, n = 8, s = 2, free γ, α = 1 and 2",
 )
 def _on_a_lattice() -> Iterator[Step]:
     nodes = lattice([1, 3], 8, [R(1, 7), R(2, 11)], tent=True)

@@ -16,6 +16,7 @@ RESULT = Result(
     "diagonal, so every sum splits into two sums of polynomials, which are evaluated with n "
     "left symbolic.",
     symbols="Here s = α = γ = 1, t_k = k/n, and D = 12n³ + n + 3.",
+    given="s = α = γ = 1, the nodes k/n",
 )
 DENOMINATOR = 12 * n**3 + n + 3
 Weights = tuple[sp.Expr, sp.Expr, sp.Expr]  # the first, each inner one, and the last

@@ -24,6 +24,8 @@ RESULT = Result(
     "optimal weights are w = K⁻¹h.",
     symbols="V is the span of the functions K(·,t_k), dist(f,V) the distance from it in the "
     "norm of the space, and Pf the element of V that equals f at the nodes.",
+    given="a regular Gram matrix",
+    starts="The reproducing property",
 )
 K = sp.MatrixSymbol("K", n, n)
 a, f, h = (sp.MatrixSymbol(name, n, 1) for name in "afh")

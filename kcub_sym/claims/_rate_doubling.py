@@ -22,6 +22,8 @@ RESULT = Result(
     symbols="Q has the optimal weights on t_k = k/n, for s = α = γ = 1. The residual is r = 1"
     " − Σ_k w_k K(·,t_k), D = 12n³ + n + 3, and H² holds the functions with two "
     "square-integrable derivatives.",
+    given="s = α = γ = 1, the nodes k/n, optimal weights",
+    starts="The reproducing property, and the weights",
 )
 WHERE, EVERY_N = "Lemma 2, proof", "every n ≥ 2"
 a, b = sp.symbols("t_k t_ell", real=True)
@@ -65,7 +67,7 @@ def _squared_norm() -> sp.Expr:
     WHERE,
     "Integration by parts",
     "∫ f'r' = f'(1) r(1) − f'(0) r(0) − ∫ f''r, with no terms at the nodes.",
-    general="every f, any nodes",
+    general="every smooth f, and any other nodes too",
 )
 def _by_parts() -> Iterator[Step]:
     f, below, above = general_function(x), ordered(y, x), ordered(x, y)
@@ -114,7 +116,7 @@ def _at_one() -> Iterator[Step]:
     WHERE,
     "The L² product of two kernels",
     "∫ K(x,t_k) K(x,t_ℓ) dx is the printed polynomial in t_k, t_ℓ and |t_k − t_ℓ|.",
-    general="any two nodes",
+    general="any other two nodes too",
 )
 def _product() -> Iterator[Step]:
     below = _kernel_product()

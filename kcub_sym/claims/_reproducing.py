@@ -20,6 +20,7 @@ RESULT = Result(
     "unspecified function and F its antiderivative. Each integral is split at x = y, where the "
     "kernel changes its formula, and integrated by parts until the polynomial factor is gone.",
     symbols="B_2 is the Bernoulli polynomial of degree 2, and h(y) = ∫ K(x,y) dx.",
+    given="the Sobolev kernel",
 )
 X, Y = sp.symbols("x1:3", real=True), sp.symbols("y1:3", real=True)
 PER_SUBSET = SubsetWeights(
@@ -28,7 +29,11 @@ PER_SUBSET = SubsetWeights(
 
 
 @RESULT.claim(
-    "symmetry", "Definition 2", "The kernel is symmetric", "K(x,y) = K(y,x).", general="α = 1 to 4"
+    "symmetry",
+    "Definition 2",
+    "The kernel is symmetric",
+    "K(x,y) = K(y,x).",
+    general="s = 1, α = 1 to 4",
 )
 def _symmetry() -> Iterator[Step]:
     for alpha in SMOOTHNESS:
@@ -48,7 +53,7 @@ def _symmetry() -> Iterator[Step]:
     "Section 3.1",
     "The kernel for α = 1",
     "K(x,y) = 1 + B_2(|x − y|)/2 + (x − 1/2)(y − 1/2), for γ = 1.",
-    general="all x and y",
+    general="s = α = γ = 1, all x and y",
 )
 def _first_kernel() -> Iterator[Step]:
     short = (x**2 + y**2) / 2 - sp.Max(x, y) + R(1, 3)
@@ -66,7 +71,7 @@ def _first_kernel() -> Iterator[Step]:
     "Definition 2",
     "The reproducing property in one dimension",
     "⟨f, K(·,y)⟩ = f(y), for s = 1.",
-    general="every f and γ, α = 1 to 4",
+    general="s = 1, every smooth f, every γ > 0, α = 1 to 4",
 )
 def _one_dimension() -> Iterator[Step]:
     f, section = general_function(x), kernel(1, x, y, gamma)
@@ -88,7 +93,7 @@ def _one_dimension() -> Iterator[Step]:
     "Definition 2",
     "The reproducing property in two dimensions",
     "⟨f, K(·,y)⟩ = f(y), for s = 2.",
-    general="every f, a free gamma for each subset, α = 1 and 2",
+    general="s = 2, every smooth f, a free gamma for each subset, α = 1 and 2",
 )
 def _two_dimensions() -> Iterator[Step]:
     for alpha in 1, 2:

@@ -20,6 +20,8 @@ RESULT = Result(
     "not zero in general, and so the rate n⁻² cannot be improved.",
     symbols="Q has the optimal weights on t_k = k/n, for s = α = γ = 1, and H² holds the "
     "functions with two square-integrable derivatives.",
+    given="s = α = γ = 1, the nodes k/n, optimal weights",
+    starts="Lemma 2, and the Riemann–Lebesgue lemma",
 )
 
 

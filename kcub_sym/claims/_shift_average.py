@@ -17,6 +17,7 @@ RESULT = Result(
     "mean squared worst-case error of equal weights.",
     symbols="m(t) is the mean of K − 1, for s = γ = 1, over a random shift of two points that"
     " are t apart. B_2 is the Bernoulli polynomial of degree 2.",
+    given="the Sobolev kernel, s = γ = 1",
 )
 WHERE = "Beyond the paper"
 

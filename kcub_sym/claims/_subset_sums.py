@@ -18,10 +18,11 @@ RESULT = Result(
     "terms, so the step need hold only for the term of one arbitrary u. In that term, G stands for "
     "the product of its gammas, H for that of its η_j = η(x_j, y_j), and m for its order. All are "
     "free symbols, so the proof holds for every α and all points. The step is taken by the code "
-    "that evaluates the kernel, and small dimensions are also expanded in full.",
+    "that evaluates the kernel. Its loop over the coordinates is checked in small dimensions.",
     symbols="u is a set of coordinates with the gamma γ_u, and η_j is the kernel's factor for"
     " coordinate j. POD means product and order dependent, and SPOD smoothness-driven"
     " POD, with σ terms for each coordinate.",
+    given="any factor η",
 )
 
 
@@ -69,7 +70,7 @@ def _products(dim: int) -> tuple[sp.Symbol, ...]:
     "Section 4.1",
     "Product gammas factorise",
     "For product gammas, K = Π_j (1 + γ_j η_j).",
-    general="every s, by induction",
+    general="every s, by induction; the code is checked to s = 5",
 )
 def _product() -> Iterator[Step]:
     factor = sp.Symbol("gamma_k")
@@ -87,7 +88,7 @@ def _product() -> Iterator[Step]:
     "Section 4.1",
     "The POD recurrence",
     "For POD gammas, the paper's recurrence gives K = Σ_u γ_u Π_{j∈u} η_j.",
-    general="every s, by induction",
+    general="every s, by induction; the code is checked to s = 5",
 )
 def _pod() -> Iterator[Step]:
     claim = "P_{k,ℓ} is to be the sum of the terms with ℓ coordinates among the first k."
@@ -100,7 +101,7 @@ def _pod() -> Iterator[Step]:
     "Section 4.1",
     "The SPOD recurrence",
     "For SPOD gammas, the paper's recurrence gives K = Σ_u γ_u Π_{j∈u} η_j.",
-    general="every s and σ, by induction",
+    general="every s and σ, by induction; the code is checked to s = 5, and for σ = 3 to s = 3",
 )
 def _spod() -> Iterator[Step]:
     claim = (
@@ -116,4 +117,4 @@ def _spod() -> Iterator[Step]:
             rows = [sp.symbols(f"gamma{j + 1}(1:{sigma + 1})") for j in range(dim)]
             return SPOD(_orders(dim * sigma), rows)
 
-        yield from _steps(make, range(1, 4), shown=int(sigma == 3))
+        yield from _steps(make, range(1, 4 if sigma == 3 else 6), shown=int(sigma == 3))

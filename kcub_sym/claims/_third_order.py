@@ -32,6 +32,8 @@ RESULT = Result(
     "with a denominator that is not zero at h = q = 0. Since q falls faster than any power of h, "
     "setting it to 0 changes no term of an expansion in h. There, [h^m] is the coefficient of h^m.",
     symbols="Q has the optimal weights on t_k = k/n, for s = 1, α = 2 and any γ.",
+    given="s = 1, α = 2, the nodes k/n, optimal weights",
+    starts="The weights, and the Euler–Maclaurin formula",
 )
 h = sp.Symbol("h", positive=True)
 _ORDER = 6  # of the expansions; the error's own square needs the most terms

@@ -6,6 +6,7 @@ from helpers import ROOT
 
 import kcub_sym as ks
 from kcub_sym import _gamma, _kernel
+from kcub_sym._notation import escape_latex
 from kcub_sym.claims import _documents, _subset_sums, _verify
 
 
@@ -83,3 +84,17 @@ def test_the_report_states_each_result_and_closes_with_the_corrections(claims):
     assert "|If − Qf| ≤" in claims["lemma-2"].statement
     places = [line.split(":")[0] for line in lines[-3:]]
     assert places == ["  1. Definition 2", "  2. Section 3.1", "  3. Lemma 1"]
+
+
+def test_every_published_form_carries_the_hypotheses(claims):
+    pages = _documents.markdown_pages(list(claims.values()))
+    for name, page, words in [
+        ("alpha-2-rate", "rate-for-alpha-2.md", "α = 2, the nodes k/n"),
+        ("sharp-constant", "sharp-constant.md", "γ = 1, the nodes k/n"),
+        ("pod-recurrence", "gamma-recurrences.md", "checked to s = 5"),
+        ("voronoi-instances", "any-nodes.md", "5 nodes"),
+    ]:
+        (line,) = (line for line in pages[page].splitlines() if line.startswith(f"`{name}`"))
+        assert words in line
+        assert words in " ".join(_documents.report([claims[name]]).split())
+        assert escape_latex(words) in _documents.latex_document([claims[name]])

@@ -4,11 +4,15 @@ import sympy as sp
 from sympy import Abs, I, Max, Min, atan, cos, exp, floor, log, pi, sin, sqrt, tan
 
 import kcub_sym as ks
-from kcub_sym.calculus import _closed_forms, _integrate
+from kcub_sym.calculus import _closed_forms, _integrate, _patience
 
 R, HALF = sp.Rational, sp.S.Half
 x, y, z, a = sp.symbols("x y z a")
 m = sp.Symbol("m", integer=True)
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def assert_equal(found, expected):
@@ -22,7 +26,12 @@ def assert_equal(found, expected):
         # Antiderivatives that jump, and branch cuts.
         (1 / (sqrt(2) + cos(2 * pi * x)), 1),
         (cos(2 * pi * x) / (5 - 4 * cos(2 * pi * x)), R(1, 6)),
+        (exp(cos(2 * pi * x)), sp.besseli(0, 1)),
+        (sqrt(1 - sin(pi * x) ** 2), 2 / pi),
         (atan(tan(pi * x)), 0),
+        slow(1 / (sqrt(3) + sin(2 * pi * x)) ** 2, sqrt(6) / 4),
+        slow(1 / (sin(pi * x) ** 4 + cos(pi * x) ** 4), sqrt(2)),
+        slow(sqrt(1 + x**3), sp.hyper([-HALF, R(1, 3)], [R(4, 3)], -1)),
         (sp.acos(cos(3 * pi * x)), pi / 2),
         (sqrt(1 - cos(2 * pi * x)), 2 * sqrt(2) / pi),
         # Complex values.
@@ -76,6 +85,7 @@ def test_a_parameter_has_cases_unless_it_is_in_the_unit_interval():
     assert ks.integrate(f, x, unit=y) == y**2 / 2
     assert [ks.integrate(f, x).subs(y, at) for at in (-1, HALF, 3)] == [0, R(1, 8), R(5, 2)]
     assert [ks.integrate(cos(2 * pi * m * x), x).subs(m, at) for at in (-2, 0, 1)] == [0, 1, 0]
+    assert [ks.integrate(exp(a * x), x).subs(a, at) for at in (0, 1)] == [1, sp.E - 1]
     assert [ks.integrate(x**a, x).subs(a, at) for at in (-1, -HALF)] == [sp.nan, 2]
 
 
@@ -95,6 +105,7 @@ def test_limits():
         (x**x, x, "no closed form"),
         (Abs(x - cos(x)), x, "zero near 0.739"),
         (floor(m * x), x, "depends on m"),
+        (sp.frac(1 / x), x, "over 1024 pieces"),
         (sp.Piecewise((x, x < HALF)), x, "undefined"),
         (x, (x, 0, y), "symbol"),
         (x, (x, 0, sp.oo), "finite"),
@@ -107,12 +118,21 @@ def test_refusals(f, over, cause):
 
 
 def test_a_wrong_antiderivative_is_refused(monkeypatch):
-    wrong = exp(x) + x / 10**15
-    monkeypatch.setattr(
-        _closed_forms, "_attempt", lambda method, f, v: wrong.subs(x, min(f.free_symbols))
-    )
+    monkeypatch.setattr(_closed_forms, "METHODS", [lambda f, v: f + v / 10**15])
+    monkeypatch.setattr(sp, "integrate", lambda f, limits: sp.E - 1 + R(1, 10**15))
     with pytest.raises(ValueError, match="quadrature does not confirm"):
         ks.integrate(exp(x), x)
+
+
+def test_a_method_that_does_not_come_back_is_given_up(monkeypatch):
+    def endless(f, v):
+        while True:
+            pass
+
+    monkeypatch.setattr(_closed_forms, "METHODS", (endless, lambda f, v: f))
+    monkeypatch.setattr(_closed_forms, "_by_bessel", lambda *problem: None)
+    monkeypatch.setattr(_patience, "SECONDS", 0.1)
+    assert ks.integrate(exp(x), x) == sp.E - 1
 
 
 def test_a_wrong_piece_is_refused(monkeypatch):
@@ -131,6 +151,7 @@ def test_a_wrong_piece_is_refused(monkeypatch):
         (2, sqrt((x - HALF) ** 2), "order 1 jumps at x = 1/2"),
         (2, Abs(sin(2 * pi * x)), "order 1 jumps at x = 1/2"),
         (1, atan(tan(pi * x)), "order 0 jumps at x = 1/2"),
+        (1, (x - HALF) / sqrt((x - HALF) ** 2), "order 0 jumps at x = 1/2"),
         (1, floor(3 * x), "order 0 jumps at x = 1/3"),
     ],
     ids=str,

@@ -78,11 +78,13 @@ def positive_integer(value: Any, name: str) -> int:
     return int(value)
 
 
-def point(values: Any, name: str) -> tuple[sp.Expr, ...]:
-    """A point of the unit cube. Symbols are taken to lie in [0, 1]."""
+def point(values: Any, name: str, *, in_cube: bool = True) -> tuple[sp.Expr, ...]:
+    """A real point, by default of the unit cube. Symbols are taken to lie there."""
     result = exact_tuple(values, name)
     for x in result:
-        if x.is_negative or (x - 1).is_positive or x.is_real is False:
+        if x.is_real is False:
+            raise ValueError(f"{name} has the coordinate {x}, which is not real")
+        if in_cube and (x.is_negative or (x - 1).is_positive):
             raise ValueError(f"{name} has the coordinate {x}, which is outside [0, 1]")
     return result
 

@@ -10,6 +10,7 @@ from kcub_sym._exact import positive_integer
 from kcub_sym._gamma import as_gamma
 from kcub_sym._kernel import eta
 from kcub_sym._nodes import Nodes, as_nodes
+from kcub_sym._product import ProductKernel, is_factors
 
 
 @cache
@@ -49,7 +50,7 @@ def gram_matrix(alpha: int, nodes: Nodes, gamma: Any) -> DomainMatrix:
     return DomainMatrix(rows, (n, n), domain)
 
 
-def gram(alpha: int, nodes: Any, gamma: Any = 1) -> sp.Matrix:
+def gram(alpha: Any, nodes: Any, gamma: Any = 1) -> sp.Matrix:
     """The Gram matrix on rational nodes.
 
     >>> gram(1, [0, 1])
@@ -57,4 +58,6 @@ def gram(alpha: int, nodes: Any, gamma: Any = 1) -> sp.Matrix:
     [4/3, 5/6],
     [5/6, 4/3]])
     """
+    if is_factors(alpha):
+        return ProductKernel(alpha, nodes, gamma).gram()
     return gram_matrix(alpha, as_nodes(nodes), gamma).to_Matrix()

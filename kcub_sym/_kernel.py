@@ -6,6 +6,7 @@ import sympy as sp
 
 from kcub_sym._exact import exact, point, positive_integer
 from kcub_sym._gamma import as_gamma
+from kcub_sym._product import ProductKernel, is_factors
 from kcub_sym.calculus._integrate import integrate
 
 
@@ -24,30 +25,36 @@ def eta(alpha: int, x: Any, y: Any) -> sp.Expr:
     return smooth + (-1) ** (alpha + 1) * scaled_bernoulli(2 * alpha, sp.Abs(x - y))
 
 
-def kernel(alpha: int, x: Any, y: Any, gamma: Any = 1) -> sp.Expr:
+def kernel(alpha: Any, x: Any, y: Any, gamma: Any = 1) -> sp.Expr:
     """K(x, y) = Σ_u γ_u Π_{j∈u} η_α(x_j, y_j).
 
     `x`, `y` and `gamma` are scalars or sequences of length s, and may hold symbols. `gamma`
-    may also be a `POD`, `SPOD` or `SubsetWeights`.
+    may also be a `POD`, `SPOD` or `SubsetWeights`. In place of the Sobolev smoothness `alpha`,
+    give a `Factor`, or one for each coordinate, for another kernel.
 
     >>> kernel(1, 0, sp.Rational(1, 2), sp.Symbol("g"))
     1 - g/24
     """
+    if is_factors(alpha):
+        return ProductKernel(alpha, [y], gamma, rational=False).row(x)[0]
     x, y = point(x, "x"), point(y, "y")
     if len(x) != len(y):
         raise ValueError(f"x has {len(x)} coordinates, but y has {len(y)}")
     return as_gamma(gamma, len(x)).combine([eta(alpha, a, b) for a, b in zip(x, y, strict=True)])
 
 
-def mean_embedding(alpha: int, y: Any, gamma: Any = 1, *, density: Any = None) -> sp.Expr:
+def mean_embedding(alpha: Any, y: Any, gamma: Any = 1, *, density: Any = None) -> sp.Expr:
     """h(y) = ∫ K(x, y) density(x) dx over the unit cube, by integration.
 
-    `density` is a function of the s coordinates. The default is the uniform measure.
+    `density` is a function of the s coordinates. The default is the uniform measure, or the
+    measure of a `Factor` that is given as `alpha`.
 
     >>> y = sp.Symbol("y")
     >>> mean_embedding(2, y), mean_embedding(1, y, density=lambda x: 2 * x)
     (1, -y**3/3 + y**2/2 + 11/12)
     """
+    if is_factors(alpha) and density is None:
+        return ProductKernel(alpha, [y], gamma, rational=False).embeddings()[0]
     y = point(y, "y")
     x = [sp.Dummy("x", real=True) for _ in y]
     weight = exact(1 if density is None else density(*x), "density")

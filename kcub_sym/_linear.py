@@ -7,7 +7,8 @@ of intermediate polynomials. Everything else goes to sympy's fraction-free Domai
 
 import itertools
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -53,7 +54,7 @@ def _evaluate(parts: dict[tuple[int, ...], Any], at: tuple[int, ...]) -> Any:
     return sum(terms[1:], terms[0])
 
 
-def independent_rows(matrix: DomainMatrix) -> list[int]:
+def _independent_rows(matrix: DomainMatrix) -> list[int]:
     """A largest regular principal submatrix of a Gram matrix, for positive gammas."""
     if matrix.domain.is_QQ:
         numeric = _to_flint(matrix.to_list())
@@ -70,10 +71,19 @@ def independent_rows(matrix: DomainMatrix) -> list[int]:
     return [next(j for j, value in enumerate(row) if value) for row in reduced.tolist()[:rank]]
 
 
+def regular_part(matrix: DomainMatrix) -> tuple[DomainMatrix, list[int], list[int]]:
+    """The regular submatrix, its rows, and for each node the first node that it is a copy of."""
+    rows = matrix.to_list()
+    first = [rows.index(row) for row in rows]
+    kept = sorted(set(first))
+    kept = [kept[i] for i in _independent_rows(matrix.extract(kept, kept))]
+    return matrix.extract(kept, kept), kept, first
+
+
 def _require_general_size(matrix: DomainMatrix) -> None:
     if matrix.shape[0] > MAX_GENERAL_NODES:
         raise ValueError(
-            f"{matrix.shape[0]} nodes are too many for these symbolic gammas. Use fewer symbols "
+            f"{matrix.shape[0]} nodes are too many for these symbols. Use fewer symbols "
             f"or at most {MAX_GENERAL_NODES} nodes; for numbers, kcub_num.mp gives any digits"
         )
 
@@ -93,7 +103,9 @@ def _lowest_terms(symbols: Any, top: Any, bottom: Any) -> sp.Expr:
     return above / below
 
 
-def _interpolated(parts: dict[Any, Any], right: Any, sizes: list[int], symbols: Any) -> Quotient:
+def _interpolated(
+    parts: dict[Any, Any], right: Any, sizes: list[int], symbols: Any
+) -> Quotient | None:
     for start in itertools.count(1, max(sizes)):  # a gamma such as 2 − g vanishes on some grids
         axes, samples = [range(start, start + size) for size in sizes], []
         for at in itertools.product(*axes):
@@ -104,7 +116,7 @@ def _interpolated(parts: dict[Any, Any], right: Any, sizes: list[int], symbols: 
         else:
             break
         if start > 10 * max(sizes):
-            raise ValueError("these gammas vanish too often; use one plain symbol for each")
+            return None
     for axis in axes:  # interpolate along the leading axis, and move it to the end
         values = flint.fmpq_mat(len(axis), len(samples) // len(axis), samples)
         vandermonde = flint.fmpq_mat([[x**k for k in range(len(axis))] for x in axis])
@@ -133,8 +145,9 @@ def solve(matrix: DomainMatrix, right: list[list[Any]]) -> Quotient:
     if _is_polynomial(matrix):
         parts = _by_monomial(matrix)
         sizes = [n * max(degrees) + 1 for degrees in zip(*parts, strict=True)]
-        if math.prod(sizes) <= min(MAX_GRID, MAX_WORK / n**3):
-            return _interpolated(parts, _to_flint(right), sizes, domain.symbols)
+        is_small = math.prod(sizes) <= min(MAX_GRID, MAX_WORK / n**3)
+        if is_small and (found := _interpolated(parts, _to_flint(right), sizes, domain.symbols)):
+            return found
     _require_general_size(matrix)
     numerators, denominator = matrix.solve_den(
         DomainMatrix.from_list(right, sp.QQ).convert_to(domain)
@@ -145,3 +158,25 @@ def solve(matrix: DomainMatrix, right: list[list[Any]]) -> Quotient:
         return field.to_sympy(field.convert_from(top, domain) / field.convert_from(bottom, domain))
 
     return Quotient(numerators.to_list(), denominator, divide)
+
+
+def coefficients(full: DomainMatrix, values: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """A solution c of Kc = values, for a Gram matrix. Copies of a node share their coefficient."""
+    matrix, kept, first = regular_part(full)
+    # The values are rational combinations of a few expressions; solve once for each of those.
+    parts = [sp.expand(values[k]).as_coefficients_dict() for k in kept]
+    basis = list(dict.fromkeys(itertools.chain(*parts)))
+    c = dict.fromkeys(first, sp.S.Zero)
+    if kept:
+        right = [[sp.QQ.convert(part.get(b, 0)) for b in basis] for part in parts]
+        rows, denominator, divide = solve(matrix, right)
+        for k, row in zip(kept, rows, strict=True):
+            c[k] = sp.Add(*(b * divide(t, denominator) for b, t in zip(basis, row, strict=True)))
+    for k in sorted(set(range(len(first))) - set(kept)):
+        implied = values[first[k]]
+        if first[k] == k:
+            implied = sum(full[k, m].to_sympy() * c[m] for m in kept)
+        if sp.simplify(implied - values[k]) != 0:
+            raise ValueError(f"no interpolant exists: node {k} repeats others, but not their value")
+    copies = Counter(first)
+    return [c[k] / copies[k] for k in first]

@@ -38,7 +38,7 @@ def lattice(z: Any, n: int, shift: Any = None, tent: bool = False) -> Nodes:
     return tuple(tuple(map(tent_transform, row) if tent else row) for row in rows)
 
 
-def as_nodes(nodes: Any, *, rational: bool = True) -> Nodes:
+def as_nodes(nodes: Any, *, rational: bool = True, in_cube: bool = True) -> Nodes:
     """Check nodes of shape (n, s) or (n,). A lattice of the numeric layers is taken exactly."""
     if hasattr(nodes, "tent"):
         nodes = lattice(nodes.z, nodes.n, nodes.shift, nodes.tent)
@@ -47,7 +47,7 @@ def as_nodes(nodes: Any, *, rational: bool = True) -> Nodes:
     rows = nodes.tolist() if isinstance(nodes, sp.MatrixBase) else list(nodes)
     if rational:
         _check_size(len(rows))
-    result = tuple(point(row, f"node {k}") for k, row in enumerate(rows))
+    result = tuple(point(row, f"node {k}", in_cube=in_cube) for k, row in enumerate(rows))
     if len(set(map(len, result))) != 1:
         raise ValueError("nodes must have shape (n, s) with n ≥ 1")
     for x in (x for row in result for x in row if rational and not x.is_Rational):

@@ -9,11 +9,12 @@ from sympy.printing.latex import LatexPrinter
 _GREEK = {
     "α": "alpha", "γ": "gamma", "Γ": "Gamma", "Δ": "Delta", "η": "eta", "θ": "theta",
     "λ": "lambda", "ν": "nu", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "ℓ": "ell",
+    "μ": "mu",
 }  # fmt: skip
 _COMMANDS = _GREEK | {
     "Σ": "sum", "Π": "prod", "∫": "int", "∬": "iint", "⟨": "langle", "⟩": "rangle",
     "‖": "Vert", "·": "cdot", "≤": "le", "≥": "ge", "≠": "ne", "∈": "in", "→": "to",
-    "∞": "infty", "∅": "emptyset", "×": "times",
+    "∞": "infty", "∅": "emptyset", "×": "times", "π": "pi",
 }  # fmt: skip
 _MATH = {symbol: f"\\{name} " for symbol, name in _COMMANDS.items()} | {
     "−": "-", "²": "^2", "³": "^3", "⁴": "^4", "ᵀ": "^T ", "₀": "_0 ", "*": r"^\ast ",
@@ -25,9 +26,9 @@ _TEXT = {symbol: f"${code.strip()}$" for symbol, code in _MATH.items()} | {
 
 def as_latex(formula: str) -> str:
     """LaTeX for a formula in the notation of the claims' quantities."""
-    code = re.sub(r"\b(lim|det|min|max)(?![a-z])", r"\\\1", formula)
+    code = re.sub(r"\b(lim|det|min|max|cos)(?![a-z])", r"\\\1", formula)
     code = re.sub(r"\b(rank|dist|frac)\b", r"\\mathrm{\1}\\,", code)
-    code = re.sub(r" (d[xyΔ])\b", r"\\,\1", code.replace("⁻¹", "^{-1}"))
+    code = re.sub(r" (d[xyΔμ])\b", r"\\,\1", code.replace("⁻¹", "^{-1}"))
     return re.sub(" +", " ", code.translate(str.maketrans(_MATH))).strip()
 
 
@@ -36,7 +37,7 @@ class _StablePrinter(LatexPrinter):
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         terms = expr.as_ordered_terms(order="lex")
-        nested = sorted((term for term in terms if term.has(sp.Add)), key=self._print)
+        nested = sorted((term for term in terms if term.has(sp.Add, sp.exp)), key=self._print)
         terms = nested + [term for term in terms if term not in nested]
         return sorted(terms, key=lambda term: len(terms) == 2 and term.could_extract_minus_sign())
 
@@ -48,7 +49,7 @@ def expression_latex(expression: Any) -> str:
 
 def escape_latex(words: str) -> str:
     """LaTeX for a sentence that may have mathematical symbols in it."""
-    return words.translate(str.maketrans(_TEXT | {"^": r"\^{}"})).replace("$$", "")
+    return words.translate(str.maketrans(_TEXT | {"^": r"\^{}", "é": r"\'e"})).replace("$$", "")
 
 
 def as_text(expression: Any) -> str:

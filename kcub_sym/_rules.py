@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +13,10 @@ from kcub_sym._exact import exact_tuple, point
 from kcub_sym._gamma import as_gamma
 from kcub_sym._gram import gram_matrix
 from kcub_sym._kernel import kernel
-from kcub_sym._linear import independent_rows, solve
+from kcub_sym._linear import coefficients, regular_part, solve
 from kcub_sym._nodes import Nodes, as_nodes
+from kcub_sym._product import ProductKernel, in_lowest_terms, is_factors, solve_gram
+from kcub_sym.calculus._cells import number
 
 
 @dataclass(frozen=True)
@@ -41,17 +44,35 @@ def _one_each(values: Any, nodes: Nodes, name: str) -> tuple[sp.Expr, ...]:
     return result
 
 
-def _regular_part(matrix: DomainMatrix) -> tuple[DomainMatrix, list[int], list[int]]:
-    """The regular submatrix, its rows, and for each node the first node that it is a copy of."""
-    rows = matrix.to_list()
-    first = [rows.index(row) for row in rows]
-    kept = sorted(set(first))
-    kept = [kept[i] for i in independent_rows(matrix.extract(kept, kept))]
-    return matrix.extract(kept, kept), kept, first
+def _squared_error(space: ProductKernel, weights: Sequence[sp.Expr]) -> sp.Expr:
+    w = sp.Matrix(weights)
+    square = space.double_integral() + w.dot(space.gram() * w - 2 * space.embeddings())
+    return _checked_square(square)
 
 
-def optimal_rule(alpha: int, nodes: Any, gamma: Any = 1, *, normalize: bool = False) -> Rule:
-    """Solve Kw = 1 on rational nodes (Lemma 1). `gamma` may hold symbols.
+def _checked_square(square: sp.Expr) -> sp.Expr:
+    if square.is_number and number(square).is_negative:
+        raise ValueError("the squared error is negative: the kernel is not positive definite")
+    return in_lowest_terms(square)
+
+
+def _general_rule(space: ProductKernel, normalize: bool) -> Rule:
+    """Solve Kw = h. Adding 1 to K leaves the error of weights that sum to one as it is."""
+    ones, lift = sp.ones(len(space.nodes), 1), int(normalize)
+    matrix, h = space.gram() + lift * ones * ones.T, space.embeddings() + lift * ones
+    w = sp.Matrix(solve_gram(matrix, list(h)))
+    square = space.double_integral() + lift - h.dot(w)
+    if normalize:
+        direction, deficit = sp.Matrix(solve_gram(matrix, list(ones))), 1 - sum(w)
+        w += deficit / sum(direction) * direction
+        square += deficit**2 / sum(direction)
+    return Rule(space.nodes, tuple(map(in_lowest_terms, w)), _checked_square(square))
+
+
+def optimal_rule(alpha: Any, nodes: Any, gamma: Any = 1, *, normalize: bool = False) -> Rule:
+    """Solve Kw = h on rational nodes (Lemma 1). `gamma` may hold symbols.
+
+    `alpha` is the Sobolev smoothness, or else a `Factor`, or one for each coordinate.
 
     With `normalize`, the best weights that sum to one. Copies of a node share its weight.
 
@@ -59,8 +80,10 @@ def optimal_rule(alpha: int, nodes: Any, gamma: Any = 1, *, normalize: bool = Fa
     >>> rule.weights, rule.wce_squared
     ((24/(5*g + 96), 72/(5*g + 96)), 5*g/(5*g + 96))
     """
+    if is_factors(alpha):
+        return _general_rule(ProductKernel(alpha, nodes, gamma), normalize)
     nodes = as_nodes(nodes)
-    matrix, kept, first = _regular_part(gram_matrix(alpha, nodes, gamma))
+    matrix, kept, first = regular_part(gram_matrix(alpha, nodes, gamma))
     rows, denominator, divide = solve(matrix, [[1]] * len(kept))
     tops = {k: row[0] for k, row in zip(kept, rows, strict=True)}
     total, copies = sum(row[0] for row in rows), Counter(first)
@@ -70,15 +93,18 @@ def optimal_rule(alpha: int, nodes: Any, gamma: Any = 1, *, normalize: bool = Fa
     return Rule(nodes, tuple(weights.get(k, sp.S.Zero) for k in first), squared_error)
 
 
-def wce_squared(alpha: int, nodes: Any, weights: Any = None, gamma: Any = 1) -> sp.Expr:
-    """1 − 2Σw + wᵀKw, for any weights on rational nodes. No `weights` means 1/n each.
+def wce_squared(alpha: Any, nodes: Any, weights: Any = None, gamma: Any = 1) -> sp.Expr:
+    """∬K − 2hᵀw + wᵀKw, for any weights on rational nodes. No `weights` means 1/n each.
 
     >>> wce_squared(1, [0, sp.Rational(1, 2)])
     1/12
     """
-    nodes = as_nodes(nodes)
+    space = ProductKernel(alpha, nodes, gamma) if is_factors(alpha) else None
+    nodes = as_nodes(nodes) if space is None else space.nodes
     n = len(nodes)
     given = [sp.Rational(1, n)] * n if weights is None else _one_each(weights, nodes, "weights")
+    if space is not None:
+        return _squared_error(space, given)
     column = DomainMatrix.from_Matrix(sp.Matrix(given), composite=True)
     column, matrix = column.unify(gram_matrix(alpha, nodes, gamma), fmt="dense")
     total = sum(column.to_list_flat(), matrix.domain.zero)
@@ -86,30 +112,20 @@ def wce_squared(alpha: int, nodes: Any, weights: Any = None, gamma: Any = 1) -> 
     return matrix.domain.to_sympy(form - total - total + matrix.domain.one)
 
 
-def interpolant(alpha: int, nodes: Any, values: Any, x: Any, gamma: Any = 1) -> sp.Expr:
+def interpolant(alpha: Any, nodes: Any, values: Any, x: Any, gamma: Any = 1) -> sp.Expr:
     """The function Σ c_k K(t_k, x) that takes `values` at rational `nodes`, at the point `x`.
 
     >>> interpolant(1, [0, 1], [0, 1], sp.Rational(1, 2))
     23/52
     """
-    nodes, x = as_nodes(nodes), point(x, "x")
-    values = _one_each(values, nodes, "values")
-    full = gram_matrix(alpha, nodes, gamma)
-    matrix, kept, _ = _regular_part(full)
-    # The values are rational combinations of a few expressions; solve once for each of those.
-    parts = [sp.expand(values[k]).as_coefficients_dict() for k in kept]
-    basis = list(dict.fromkeys(itertools.chain(*parts)))
-    rows, denominator, divide = solve(
-        matrix, [[sp.QQ.convert(p.get(b, 0)) for b in basis] for p in parts]
-    )
-    c = [
-        sp.Add(*(b * divide(top, denominator) for b, top in zip(basis, row, strict=True)))
-        for row in rows
-    ]
-    for k in sorted(set(range(len(nodes))) - set(kept)):
-        if sp.simplify(full.extract([k], kept).to_Matrix().dot(c) - values[k]) != 0:
-            raise ValueError(f"no interpolant exists: node {k} repeats others, but not their value")
-    return sp.Add(*(ck * kernel(alpha, x, nodes[k], gamma) for k, ck in zip(kept, c, strict=True)))
+    if is_factors(alpha):
+        space = ProductKernel(alpha, nodes, gamma)
+        c, row = solve_gram(space.gram(), _one_each(values, space.nodes, "values")), space.row(x)
+    else:
+        nodes, x = as_nodes(nodes), point(x, "x")
+        c = coefficients(gram_matrix(alpha, nodes, gamma), _one_each(values, nodes, "values"))
+        row = [kernel(alpha, x, node, gamma) for node in nodes]
+    return sp.Add(*map(sp.Mul, c, row))
 
 
 def closed_form_rule(nodes: Any, gamma: Any = 1, *, normalize: bool = False) -> Rule:

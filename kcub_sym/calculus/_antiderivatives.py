@@ -1,6 +1,7 @@
 """Ways to an antiderivative, each None if it does not apply. A result may jump, or be wrong."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import sympy as sp
 from sympy.integrals.rationaltools import ratint
@@ -23,6 +24,25 @@ def _exponential(f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
         wave = wave.diff(x) / curvature
         result, polynomial = result + polynomial * wave, -polynomial.diff(x)
     return result
+
+
+def bell(f: sp.Expr, x: sp.Symbol, erf: Callable[[sp.Expr], sp.Expr] = sp.erf) -> sp.Expr | None:
+    """For a polynomial times exp(−ax² + bx + c) with a > 0. `erf` may be off by a constant."""
+    polynomial, wave = sp.powsimp(f, combine="exp").as_independent(sp.exp, as_Add=False)
+    exponent = wave.args[0].as_poly(x) if isinstance(wave, sp.exp) else None
+    if exponent is None or exponent.degree() != 2 or not polynomial.is_polynomial(x):
+        return None
+    a, b, c = (
+        sp.factor(side * k) for side, k in zip((-1, 1, 1), exponent.all_coeffs(), strict=True)
+    )
+    if not a.is_positive:
+        return None
+    peak, root = sp.exp(sp.factor(c + b**2 / (4 * a))), sp.sqrt(a)
+    moments = [sp.sqrt(sp.pi) / (2 * root) * peak * erf(sp.factor(root * x - b / (2 * root)))]
+    weights = sp.Poly(polynomial, x).all_coeffs()[::-1]
+    for m in range(len(weights) - 1):  # from the derivative of x^m times the exponential
+        moments.append((b * moments[m] + m * moments[m - 1] - x**m * wave) / (2 * a))
+    return sp.Add(*map(sp.Mul, weights, moments))
 
 
 def _partial_fractions(f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
@@ -103,4 +123,6 @@ def _by_rules(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 
 # The quick ones come first.
-METHODS = _exponential, _partial_fractions, _half_angle_tangent, _by_parts, _by_sympy, _by_rules
+METHODS = (
+    _exponential, bell, _partial_fractions, _half_angle_tangent, _by_parts, _by_sympy, _by_rules,
+)  # fmt: skip

@@ -102,7 +102,7 @@ class Cell:
     def _point(self, index: int) -> Point:
         point: Point = {}
         for j, axis in enumerate(self.axes):
-            share = _SHARES[index * (1 + j % 2 * 2) % len(_SHARES)] + sp.Rational(j * j % 89, 9973)
+            share = _SHARES[(index + j) % len(_SHARES)] + sp.Rational(j * j % 89, 9973)
             point[axis.symbol] = axis.at(share).xreplace(point)
         return point
 

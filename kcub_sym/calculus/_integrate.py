@@ -111,8 +111,10 @@ def _innermost_integral(f: sp.Expr, cell: Cell) -> sp.Expr:
     value = along(smooth, axis.symbol, cell)
     if not f.has(*UNKNOWN) and (is_polynomial or smooth != f):
         for point in list(sample_points(f, axis, cell))[:1]:
-            estimate = quadrature(f, axis, point, smooth)
-            if not agrees(value.xreplace(point), estimate):
+            # Where f is 0, its rounding errors are all that a relative check would see.
+            lift = int(number(smooth.xreplace(cell.sample)) == 0)
+            estimate = quadrature(f + lift, axis, point, smooth)
+            if not agrees((value + lift * (axis.high - axis.low)).xreplace(point), estimate):
                 raise OutOfReach(f"quadrature does not confirm the pieces that were found for {f}")
     return value
 

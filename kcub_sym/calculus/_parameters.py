@@ -52,7 +52,7 @@ def _coordinates(functions: sp.Tuple, x: Sequence[sp.Symbol]) -> set[sp.Expr]:
 @lru_cache(maxsize=256)
 def _stand_in(symbol: sp.Expr, *facts: str) -> sp.Dummy:
     """A real symbol. It is the same in each call, so that sympy's caches serve."""
-    return sp.Dummy(str(symbol), real=True, **dict.fromkeys(facts, True))
+    return sp.Dummy(str(symbol).lstrip("_"), real=True, **dict.fromkeys(facts, True))
 
 
 def _axis(symbol: sp.Expr, is_coordinate: bool) -> Axis:

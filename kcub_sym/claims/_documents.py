@@ -64,7 +64,9 @@ def report(claims: Sequence[Claim]) -> str:
 
 
 def _paragraph(text: str) -> str:
-    return textwrap.fill(re.sub(r"(?<=\w)_", r"\\_", text), 100, break_on_hyphens=False)
+    """Wrapped for Markdown, in which a line that began with a plus would start a list."""
+    tied = re.sub(r"(?<=\w)_", r"\\_", text).replace(" +", "\N{NO-BREAK SPACE}+")
+    return textwrap.fill(tied, 100, break_on_hyphens=False).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _page(result: Result, claims: Sequence[Claim]) -> Iterator[str]:

@@ -8,11 +8,14 @@ from kcub_sym.claims import (
     _equal_spacing,
     _error_formulas,
     _left_riemann,
+    _piecewise_kernels,
     _projection,
     _rate_doubling,
     _reproducing,
+    _series_kernels,
     _sharp_constant,
     _shift_average,
+    _stationary_kernels,
     _subset_sums,
     _third_order,
 )
@@ -31,6 +34,9 @@ RESULTS = (
     _equal_spacing.RESULT,
     _third_order.RESULT,
     _shift_average.RESULT,
+    _series_kernels.RESULT,
+    _piecewise_kernels.RESULT,
+    _stationary_kernels.RESULT,
 )
 CHECKS = {name: check for result in RESULTS for name, check in result.claims.items()}
 

@@ -39,6 +39,7 @@ def assert_equal(found, expected):
         (Abs(exp(2 * pi * I * x) + 1), 4 / pi),
         # Nested, curved and periodic breakpoints.
         (Max(0, 1 - 4 * Abs(x - HALF)), R(1, 4)),
+        (Abs(x - R(1, 3)) + x - R(1, 3), R(4, 9)),
         (Abs(x**2 - HALF), (2 * sqrt(2) - 1) / 6),
         (Abs(exp(x) - 2), sp.E + 4 * log(2) - 5),
         (Abs(sin(3 * pi * x)), 2 / pi),

@@ -1,0 +1,1 @@
+"""One file for each family of kernels: its definition, from which the rest is derived."""

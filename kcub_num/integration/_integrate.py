@@ -104,7 +104,8 @@ def integrate(
     alpha, gamma, z, tent
         Fix the smoothness, the gammas, the generating vector or the tent transform.
     probe
-        Whether a few evaluations may look for singularities, very near the boundary.
+        Whether a few evaluations may look very near the boundary: for singularities, for jumps,
+        and for where `f` lives in a long range.
     batch_size, workers, executor
         The most nodes in one call; and local processes, or an executor or Dask client.
     checkpoint
@@ -127,9 +128,9 @@ def integrate(
     adapts = _may_adapt(design, choices, z, tent)
     with workers_for(integrand, workers, executor) as team, open_checkpoint(checkpoint) as file:
         evaluations = Evaluations(team, integrand.vectorized, batch_size, domain, file)
-        run = Run(evaluations, plan, tolerance, integrand.model, scans)
+        run = Run(evaluations, plan, tolerance, integrand.model, n)
         if adapts and not (file and file.holds_a_lattice):
-            outcome = run.adaptively(n, probe)
+            outcome = run.adaptively(probe)
         else:
             outcome = run.on_a_lattice(choices)
     _warn(outcome, tolerance, team.generator_copies)

@@ -10,10 +10,11 @@ import numpy as np
 from kcub_num.integration._choices import Choices
 from kcub_num.integration._result import IntegrationResult, result_from
 from kcub_num.integration.bars._doubts import Doubts, doubts_about
+from kcub_num.integration.bars._faces import Probes
 from kcub_num.integration.designs._adaptive import AdaptiveDesign
 from kcub_num.integration.designs._plan import Plan
 from kcub_num.integration.designs._policy import Policy
-from kcub_num.integration.designs._probes import probe_round, singular_coordinates
+from kcub_num.integration.designs._probes import probe_round, probes_with, singular_coordinates
 from kcub_num.integration.designs._round import Round, interleaved
 from kcub_num.integration.designs._steps import GridStep, LatticeStep, Step
 from kcub_num.integration.designs._vectors import FIRST_LEVEL
@@ -74,13 +75,13 @@ def _allow_for_copies(result: IntegrationResult, copies: int) -> IntegrationResu
 
 @dataclass(frozen=True)
 class Run:
-    """`model` is what a checkpoint can know of f. `scan_limit` is for finding a region's scales."""
+    """`model` is what a checkpoint can know of f. `budget` counts every evaluation."""
 
     evaluations: Evaluations
     plan: Plan
     tolerance: Tolerance | None
     model: dict[str, Any] | None
-    scan_limit: int
+    budget: int
 
     def _outcome(
         self, found: Estimate, doubts: Doubts, lattice: Lattice, stretched: tuple[int, ...]
@@ -94,27 +95,27 @@ class Run:
             result = replace(result, converged=False)
         return Outcome(result, relevant)
 
-    def _probe(self) -> tuple[int, ...]:
-        """The coordinates to stretch."""
+    def _probe(self) -> tuple[tuple[int, ...], Probes | None]:
+        """The coordinates to stretch, and the probes."""
         plan, checkpoint = self.plan, self.evaluations.checkpoint
         if not plan.probes:
-            return ()
+            return (), None
         stored = checkpoint.stretched if checkpoint else None
         probes = probe_round(plan.dim, np.arange(-plan.probes, 0) / plan.sizes[-1])
         values = self.evaluations.at(probes, is_over=stored is not None)
         if stored is not None:
-            return stored
+            return stored, probes_with(values, plan.dim)
         stretched = singular_coordinates(values, plan.dim)
         if checkpoint:
             checkpoint.stretched = stretched
-        return stretched
+        return stretched, probes_with(values, plan.dim)
 
     def on_a_lattice(self, choices: Choices) -> Outcome:
         """Follow the plan: each of its lattices has the one before as its even points."""
         plan, domain, file = self.plan, self.evaluations.domain, self.evaluations.checkpoint
         largest = file.lattice_for(plan, domain, self.model) if file else plan.new_lattice()
-        scan(self.evaluations, self.scan_limit)
-        stretched, values = self._probe(), None
+        scan(self.evaluations, self.budget)
+        (stretched, probes), values = self._probe(), None
         for size in plan.sizes:
             lattice = Lattice(largest.z, size, largest.shift, largest.tent)
             nodes = as_nodes(lattice)
@@ -122,8 +123,9 @@ class Run:
             new = self.evaluations.at(Round(stretch(nodes.points[rows], stretched), rows / size))
             values = new if values is None else interleaved(values, new)
             cells = None if plan.vector is None else cells_for(nodes)
-            found = estimate(nodes, values, domain, choices, cells, stretched)
+            found = estimate(nodes, values, domain, choices, cells, stretched, probes=probes)
             doubts = doubts_about(values, density(nodes.points, stretched))
+            doubts = doubts.with_peaks(probes.outweigh(values)) if probes else doubts
             outcome = self._outcome(found, doubts, lattice, stretched)
             if outcome.result.converged:
                 break
@@ -160,14 +162,14 @@ class Run:
             return found is not None and self._adaptive_outcome(design, found).result.converged
         return isinstance(step, LatticeStep) and step.lattice.n >= FIRST_LEVEL
 
-    def adaptively(self, budget: int, probe: bool) -> Outcome:
+    def adaptively(self, probe: bool) -> Outcome:
         """Let the values so far choose each further step."""
         domain, file = self.evaluations.domain, self.evaluations.checkpoint
         seed, steps = (
             file.steps_for(self.plan, domain, self.model) if file else (self.plan.draw_shift(), [])
         )
-        scan(self.evaluations, self.scan_limit)
-        budget -= self.evaluations.count
+        scan(self.evaluations, self.budget, ranges=probe and not steps)
+        domain, budget = self.evaluations.domain, self.budget - self.evaluations.count
         design, stored = AdaptiveDesign(domain, grid_points(self.evaluations, steps)), len(steps)
         for number in itertools.count():
             if file and number < stored:

@@ -189,3 +189,9 @@ def test_the_limit_on_blas_threads_is_lifted_by_the_last_to_leave():
         assert 1 in counts()
         second.__exit__(None, None, None)
         assert counts() == {2}
+
+
+def test_a_real_part_that_dwarfs_its_values_on_the_first_lattice():
+    with pytest.warns(UserWarning, match="carry nearly the whole sum"):
+        result = kc.integrate(lambda x: np.exp(-4000 * x[:, 0]) + 0j, 0, 1, 256, 0)
+    assert result.error == np.inf

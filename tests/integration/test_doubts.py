@@ -27,6 +27,7 @@ def test_equal_values_do_not_converge(f, exact):
     assert holds(result, exact, 0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the budget ended")
 @pytest.mark.parametrize("options", [{}, {"rtol": 0.01}, {"method": "paper"}])
 def test_a_budget_that_ends_on_equal_values_warns(options):
     with pytest.warns(UserWarning, match="same value at all 128 nodes.*use more"):

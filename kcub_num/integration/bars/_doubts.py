@@ -38,6 +38,11 @@ class Doubts(NamedTuple):
         unseen = self.constant & ~wider.constant
         return Doubts(wider.constant, self.peaked | unseen, self.unbounded | unseen, wider.missed)
 
+    def with_peaks(self, found: NDArray[np.bool_]) -> "Doubts":
+        """With those that were `found` beyond the nodes."""
+        found = found & ~self.constant
+        return self._replace(peaked=self.peaked | found, unbounded=self.unbounded | found)
+
     def cleared(self, resolved: NDArray[np.bool_]) -> "Doubts":
         """Without the peaks that were `resolved` by other means."""
         return self._replace(peaked=self.peaked & ~resolved, unbounded=self.unbounded & ~resolved)

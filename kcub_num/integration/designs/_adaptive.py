@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.integration.designs._probes import probe_count, probe_round, singular_coordinates
+from kcub_num.integration.bars._faces import Probes
+from kcub_num.integration.designs._probes import (
+    probe_count,
+    probe_round,
+    probes_with,
+    singular_coordinates,
+)
 from kcub_num.integration.designs._round import Round, are_finite, interleaved
 from kcub_num.integration.designs._steps import GridStep, LatticeStep, ProbeStep, Step
 from kcub_num.integration.domains._columns import Columns
@@ -78,8 +84,11 @@ class GrowingGrid:
         self.spent += len(points)
         self.points = np.vstack([self.points, points[finite]])
         self.values = np.concatenate([self.values, values[finite]])
-        units = self.columns.sizes(np.ones(len(self.columns.scale)))
-        if self.values.dtype != self.columns.dtype or (abs(values) / _MAX_GROWTH > units).any():
+        parts, units = self.values.view(float), self.columns.scale
+        if (
+            self.values.dtype != self.columns.dtype
+            or (abs(parts).reshape(-1, len(units)) / _MAX_GROWTH > units).any()
+        ):
             self.has_failed = True
             return
         columns = self.columns.of(values)
@@ -102,6 +111,7 @@ class AdaptiveDesign:
     def __init__(self, domain: Domain, stored: Floats) -> None:
         self.domain, self.spent, self._stored = domain, 0, stored
         self.stretched: tuple[int, ...] = ()
+        self.probes: Probes | None = None
         self.samples: list[Sample] = []
         self.grid: GrowingGrid | None = None
         self.assessment: Assessment | None = None  # of the grid, once it has every axis
@@ -139,6 +149,7 @@ class AdaptiveDesign:
         self.spent += len(points)
         if isinstance(step, ProbeStep):
             self.stretched = singular_coordinates(values, self.domain.dim)
+            self.probes = probes_with(values, self.domain.dim)
         elif isinstance(step, GridStep):
             self._growing_grid().take(step, points, values)
         else:

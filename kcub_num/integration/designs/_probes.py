@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from kcub_num.integration.bars._faces import Probes
 from kcub_num.integration.designs._round import Round
 from kcub_num.support._checks import EPS, TINY, Floats
 
@@ -36,6 +37,12 @@ def probe_round(dim: int, positions: Floats) -> Round:
     points = np.where(_approached(dim)[:, None], ends[:, None], inner).reshape(-1, dim)
     groups = np.arange(len(points)).reshape(-1, _PROBES_PER_END)
     return Round(points, positions, optional=True, risky=list(groups))
+
+
+def probes_with(values: NDArray, dim: int) -> Probes:
+    """From the values at the points of `probe_round`."""
+    moving = np.repeat(_approached(dim), 2 * _PROBES_PER_END, axis=0)
+    return Probes(probe_round(dim, np.empty(0)).points, values, moving)
 
 
 def singular_coordinates(values: NDArray, dim: int, steepest: float = _STEEPEST) -> tuple[int, ...]:

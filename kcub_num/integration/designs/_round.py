@@ -13,13 +13,15 @@ class Round(NamedTuple):
     """Points of the unit cube, and the checkpoint's `positions` for them.
 
     On a lattice, f must be finite. Other nodes are `optional`: the run goes on where it is not.
-    In each `risky` group of their rows, it may even raise.
+    In each `risky` group of their rows, it may even raise. At a row that is `far_out`, f has died
+    away, and a failure there is an overflow that stands for 0.
     """
 
     points: Floats
     positions: Floats
     optional: bool = False
     risky: Sequence[Ints] = ()
+    far_out: Ints = np.empty(0, dtype=np.int64)
 
 
 def interleaved(even: NDArray[Any], odd: NDArray[Any]) -> NDArray[Any]:

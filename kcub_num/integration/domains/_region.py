@@ -6,12 +6,15 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kcub_num.integration.domains._controls import Controls
+from kcub_num.integration.domains._foci import Focus, focused
 from kcub_num.integration.domains._variables import UNIFORM, Variable
 from kcub_num.support._checks import EPS, Floats, finite_array, is_function
 
 Limit: TypeAlias = float | Callable[[Floats], Any]
+_ANYWHERE = np.finfo(float).max  # not infinity, which a checkpoint's JSON could not hold
 
 
 def _entries(limits: Any) -> list[Any]:
@@ -45,6 +48,8 @@ class Region:
 
     Until f has been seen, the `scales` and the `powers` p are 1, and the whole `lines` have the
     `centres` 0 and no `shear`. A line's row of that, times the earlier lines, is added to it.
+
+    One of the finite `ranges` may have `foci`. Outside its `extent`, f has died away along an axis.
     """
 
     volume = Fraction(1)
@@ -67,6 +72,13 @@ class Region:
         self.centres, self.scales = np.zeros(self.dim), np.ones(self.dim)
         self.powers = np.ones(self.dim)
         self.light_tails = np.zeros(self.dim, dtype=bool)
+        self.ranges = {
+            j: (lower, upper)
+            for j, (lower, upper) in enumerate(zip(self._low, self._high, strict=True))
+            if isinstance(lower, float) and isinstance(upper, float) and upper - lower < math.inf
+        }
+        self.foci: dict[int, list[Focus]] = {}
+        self.extent = np.tile([-_ANYWHERE, _ANYWHERE], (self.dim, 1))  # in the v of `placed`
 
     def directions(self, j: int) -> list[int]:
         """In which of −1 and 1 a coordinate has no end."""
@@ -88,8 +100,8 @@ class Region:
     def placed(self, v: Floats) -> tuple[Floats, Floats]:
         """The points, and the product of the finite coordinates' widths there.
 
-        `v` has the share of its width for a finite coordinate. For an infinite one it has the
-        distance from the end of a half line, or else the coordinate itself before any shear.
+        `v` has the distance from the end of a half line; the coordinate itself, before any shear,
+        for a whole line and for a range with foci; and the share of its width for any other.
         """
         x, widths = np.empty_like(v), np.ones(len(v))
         for j in range(self.dim):
@@ -104,6 +116,8 @@ class Region:
             if j in self.lines:
                 k = self.lines.index(j)
                 column = v[:, j] + np.einsum("ij,j", x[:, self.lines[:k]], self.shear[k, :k])
+            elif j in self.foci:
+                column = v[:, j]
             elif self.directions(j) == [1]:
                 column = low + v[:, j]
             elif self.directions(j) == [-1]:
@@ -114,8 +128,11 @@ class Region:
             x[:, j] = np.clip(column, np.nextafter(low, high), np.nextafter(high, low))
         return x, widths
 
-    def _mapped(self, u: Floats) -> tuple[Floats, Floats]:
+    def _unplaced(self, u: Floats) -> tuple[Floats, Floats]:
         v, slopes = u.copy(), np.ones(len(u))
+        for j, foci in self.foci.items():
+            v[:, j], own = focused(foci, u[:, j])
+            slopes *= own
         for j in self.infinite:
             r = np.clip(u[:, j], EPS**2, 1 - EPS)
             if self.light_tails[j]:
@@ -128,8 +145,17 @@ class Region:
             else:
                 v[:, j] = self.scales[j] * (r / (1 - r)) ** self.powers[j]
                 slopes *= self.powers[j] * v[:, j] / (r * (1 - r))
+        return v, slopes
+
+    def _mapped(self, u: Floats) -> tuple[Floats, Floats]:
+        v, slopes = self._unplaced(u)
         x, widths = self.placed(v)
         return x, widths * slopes
+
+    def is_far_out(self, u: Floats) -> NDArray[np.bool_]:
+        """Which points are outside the `extent`."""
+        v = self._unplaced(u)[0]
+        return ((v < self.extent[:, 0]) | (v > self.extent[:, 1])).any(1)
 
     def __call__(self, u: Floats) -> Floats:
         return self._mapped(u)[0]

@@ -9,7 +9,7 @@ from kcub_num.integration._choices import Choices
 from kcub_num.integration.bars._doubts import Doubts, doubts_about
 from kcub_num.integration.designs._adaptive import AdaptiveDesign, Sample
 from kcub_num.integration.domains._domain import polynomials_of
-from kcub_num.integration.domains._stretch import density, unstretch
+from kcub_num.integration.domains._stretch import density, stretch, unstretch
 from kcub_num.integration.estimates._estimate import Extras, estimate
 from kcub_num.integration.estimates._estimators import Estimate
 from kcub_num.integration.models._selection import MAX_DENSE_NODES
@@ -54,7 +54,8 @@ def _extras(design: AdaptiveDesign, main: Sample) -> Extras | None:
 
 def _on_one(design: AdaptiveDesign, sample: Sample, extras: Extras | None) -> Estimate:
     nodes = as_nodes(sample.lattice)
-    return estimate(nodes, sample.values, design.domain, Choices(), None, design.stretched, extras)
+    domain, stretched = design.domain, design.stretched
+    return estimate(nodes, sample.values, domain, Choices(), None, stretched, extras, design.probes)
 
 
 def by_lattices(design: AdaptiveDesign) -> Estimate:
@@ -76,8 +77,14 @@ def by_grid(design: AdaptiveDesign) -> Estimate | None:
     """None unless the grid has an estimate."""
     if design.grid is None or design.assessment is None:
         return None
-    columns, found = design.grid.columns, design.assessment
-    return Estimate(columns.values(found.means), columns.sizes(found.bars), "grid")
+    grid, columns, found = design.grid, design.grid.columns, design.assessment
+    bars, probes = found.bars, design.probes
+    if probes and np.can_cast(probes.values.dtype, columns.dtype):
+        misses = abs(columns.of(probes.values) - grid.grid.approximation(probes.points))
+        lattices = (stretch(sample.lattice.points, design.stretched) for sample in design.samples)
+        nodes = np.vstack([grid.points, *lattices])
+        bars = bars + probes.bars(misses, found.usual_miss, nodes, design.domain, design.stretched)
+    return Estimate(columns.values(found.means), columns.sizes(bars), "grid")
 
 
 def better_of(grid: Estimate | None, lattice: Estimate) -> Estimate:
@@ -103,4 +110,4 @@ def doubts_of(design: AdaptiveDesign) -> Doubts:
     if design.grid and (found := design.assessment):
         failures = found.is_fooled | (found.residual > _EXPLAINED * found.deviation)
         doubts = doubts.cleared(failures.reshape(len(doubts.peaked), -1).sum(1) == 0)
-    return doubts
+    return doubts.with_peaks(design.probes.outweigh(values)) if design.probes else doubts

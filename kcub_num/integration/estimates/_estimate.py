@@ -1,5 +1,6 @@
 """From values at nodes in the unit cube to an estimate of their mean, with an error bar."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,11 +8,13 @@ from numpy.typing import NDArray
 
 from kcub_num.integration._choices import Choices
 from kcub_num.integration.bars._coverage import Cells, fills_the_cube
+from kcub_num.integration.bars._faces import Probes
 from kcub_num.integration.bars._spread import coset_count
 from kcub_num.integration.bars._tails import Ends
+from kcub_num.integration.designs._round import are_finite
 from kcub_num.integration.domains._columns import Columns
 from kcub_num.integration.domains._domain import Domain, polynomials_of, standardised
-from kcub_num.integration.domains._stretch import density, stretch
+from kcub_num.integration.domains._stretch import density, stretch, unstretch
 from kcub_num.integration.estimates._estimators import (
     Estimate,
     by_cells,
@@ -21,7 +24,7 @@ from kcub_num.integration.estimates._estimators import (
     mean,
 )
 from kcub_num.integration.models._fit import Family
-from kcub_num.integration.models._process import Data
+from kcub_num.integration.models._process import Data, Process
 from kcub_num.integration.models._selection import MAX_DENSE_NODES, MIN_FITTED_NODES
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.rules._optimal import optimal_rule
@@ -35,6 +38,7 @@ _MIN_SURROGATE_NODES = 1024  # fewer explain too little, whatever they would sav
 _MIN_NODES_IN_TIGHT_MEMORY = 256
 _BYTES_PER_PAIR = 32  # a fit holds four matrices
 _NODES_PER_CONTROL = 16  # each control costs the fit a degree of freedom
+_RESOLVED = 1e-9  # the nugget's floor lets a kernel miss by that much, even on a polynomial
 _ROUNDING = 8 * EPS  # of the weighted sum, for values that are scaled to at most 2
 
 
@@ -90,6 +94,18 @@ def _as_asked(
     return Estimate(means, best.bars + abs(means - best.means), choices.method, kernel)
 
 
+def _predicted(
+    process: Process | None, points: Floats, domain: Domain, stretched: tuple[int, ...]
+) -> Floats:
+    """The centred values, at points of the unit cube."""
+    if process is None:
+        return np.zeros((len(points), 1))
+    trend = np.column_stack([np.ones(len(points)), domain.controls(points).values])
+    data = Data.unweighted(unstretch(points, stretched), points, standardised(domain, points))
+    data = data._replace(trend=trend[:, : process.data.trend.shape[1]])
+    return process.trend_coefficients[0] + process.surrogate(data, ())[0]
+
+
 def cells_for(nodes: Nodes) -> Cells | None:
     """How a user's nodes are spread; None for a lattice that fills the cube."""
     if nodes.lattice is not None and fills_the_cube(nodes.lattice):
@@ -105,6 +121,7 @@ def estimate(
     cells: Cells | None,
     stretched: tuple[int, ...] = (),
     extras: Extras | None = None,
+    probes: Probes | None = None,
 ) -> Estimate:
     """The mean of values of shape (n, ...). `cells` is what `cells_for` gives."""
     n, points, shares = len(nodes), nodes.points, np.ones(len(nodes))
@@ -124,7 +141,13 @@ def estimate(
     bars = result.bars + np.where(data.values.any(0), _ROUNDING, 0)
     if (coefficients := result.control_coefficients) is not None:
         bars += controls.errors[: len(coefficients)] @ abs(coefficients)
-    result = result._replace(means=result.means + centre, bars=bars)
+    if probes and np.can_cast(probes.values.dtype, layout.dtype):
+        places = np.where(are_finite(probes.values)[:, None], probes.points, 0.5)  # a law may fail
+        predicted = centre + _predicted(result.process, places, domain, stretched)
+        misses = abs(layout.of(probes.values) - predicted)
+        usual = bars * math.sqrt(n) / 2 + _RESOLVED  # a bar is two standard errors
+        bars = np.maximum(bars, probes.bars(misses, usual, images[:n], domain, stretched))
+    result = result._replace(means=result.means + centre, bars=bars, process=None)
     if choices.method != "auto":
         result = _as_asked(result, nodes, columns, centre, choices)
     return result._replace(means=layout.values(result.means), bars=layout.sizes(result.bars))

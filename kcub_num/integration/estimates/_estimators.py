@@ -41,13 +41,14 @@ class Estimate(NamedTuple):
     method: str
     kernel: FittedKernel | SobolevKernel | None = None
     nugget: float = 0.0
+    process: Process | None = None  # the model of f behind the bars
     control_coefficients: Floats | None = None
 
     @classmethod
     def by(cls, process: Process, means: Floats, bars: Floats, method: str) -> "Estimate":
         """An estimate that rests on a process."""
         coefficients = process.trend_coefficients[1:]
-        return cls(means, bars, method, process.kernel, process.nugget, coefficients)
+        return cls(means, bars, method, process.kernel, process.nugget, process, coefficients)
 
 
 def mean(values: Floats) -> Floats:
@@ -131,7 +132,9 @@ def _kernel_rule(process: Process, ends: Ends, cells: Cells | None) -> Estimate:
     change = weights - plain
     trust = _trust(change, plain, data.values, misses) if uniform else np.ones(misses.shape[1])
     means = np.einsum("i,ij", plain, data.values) + trust * np.einsum("i,ij", change, data.values)
-    shares = plain[:, None] + change[:, None] * trust
+    # A node that the plain rule leaves out may be the only one to have seen a jump.
+    heeded = np.where(plain, plain, np.clip(weights, 0, plain.max()))
+    shares = np.outer(heeded, 1 - trust) + np.outer(weights, trust)
     margin = _margin(data.points.shape[1], process.freedom)
     bars = jackknife_bars(shares * misses, data.cosets, max(inflation, 1) * margin)
     if cells is not None:
@@ -163,7 +166,7 @@ def by_surrogate(data: Data, size: int, family: Family, ends: Ends, plain: Estim
     means = np.where(better, level + rest.means, plain.means)
     bars = np.minimum(bars + abs(means - level - rest.means), plain.bars)
     if not better.any():
-        return plain._replace(bars=bars)
+        return plain._replace(bars=bars, process=process)
     return Estimate.by(process, means, bars, "surrogate")
 
 

@@ -22,7 +22,11 @@ _HINT = (
     "f is given nodes of shape (m, s) and must return shape (m, ...). "
     "If it takes one node at a time, or plain numbers, pass vectorized=False"
 )
-_FAR_OUT = "If it overflows far out in a tail, make it 0 there, or give finite limits"
+_FAR_OUT = (
+    "If it overflows far out in a tail, it was not seen to die away before that. Write it so that "
+    "it cannot overflow, as with logarithms"
+)
+_DIED_AWAY = 1e-12  # of the largest value; along the axes, f was below rounding there
 
 
 class Finished(NamedTuple):
@@ -100,7 +104,7 @@ class Evaluations:
         safe = np.ones(len(round_.points), dtype=bool)
         size = max(_MIN_BATCH, len(safe) // _BATCHES) if self._vectorized else 1
         size = self._batch_size or size
-        for group in round_.risky:
+        for group in *(np.setdiff1d(rows, round_.far_out) for rows in round_.risky), round_.far_out:
             safe[group] = False
             yield from ((batch, True) for batch in self._split(group, size, size))
         first = 3 if self.domain.dim == 2 else 2  # a tiny batch shows a mistake early
@@ -131,10 +135,26 @@ class Evaluations:
             if self.checkpoint and not self._collapsed:  # only the last batch confirms a constant
                 positions = round_.positions[job.rows[finite]]
                 self.checkpoint.add(positions, job.nodes[finite], values[finite])
-        if not finite.all() and not round_.optional:
-            row = finite.argmin()
-            text = f"f is {values[row]} at the node {job.nodes[row].tolist()}; it must be finite"
-            raise ValueError(f"{text}. {_FAR_OUT}" if self._is_unbounded else text)
+        if not (finite.all() or round_.optional or job.may_raise):
+            raise self._not_finite(job.nodes[finite.argmin()], values[finite.argmin()])
+
+    def _not_finite(self, node: Floats, value: Any) -> ValueError:
+        text = f"f is {value} at the node {node.tolist()}; it must be finite"
+        return ValueError(f"{text}. {_FAR_OUT}" if self._is_unbounded else text)
+
+    def _excuse_overflows(self, round_: Round, values: NDArray[Any]) -> None:
+        """Put 0 where f failed far out, unless its other values show that it matters there."""
+        far, finite = round_.far_out, are_finite(values)
+        failed = far[~finite[far] & are_finite(round_.points[far])]
+        if not len(failed):
+            return
+        seen = np.concatenate([values[finite], *(earlier.values for earlier in self._rounds)])
+        if (abs(values[far[finite[far]]]) <= _DIED_AWAY * abs(seen).max(0)).all():
+            values[failed] = 0
+            if self.checkpoint:
+                self.checkpoint.add(round_.positions[failed], round_.points[failed], values[failed])
+        elif not round_.optional:
+            raise self._not_finite(round_.points[failed[0]], values[failed[0]])
 
     def _evaluate(self, round_: Round, nodes: Floats, lacking: NDArray[np.bool_]) -> None:
         batches = [(rows[lacking[rows]], may_raise) for rows, may_raise in self._batches(round_)]
@@ -166,6 +186,8 @@ class Evaluations:
         """
         points, domain = round_.points, self.domain
         nodes = images(domain, points) if round_.optional else domain(points)
+        if isinstance(domain, Region):
+            round_ = round_._replace(far_out=np.flatnonzero(domain.is_far_out(points)))
         values = self.at_nodes(round_._replace(points=nodes), is_over=is_over)
         if isinstance(domain, Region):
             inside = are_finite(nodes)
@@ -190,6 +212,7 @@ class Evaluations:
         values = np.full((len(nodes), *shape), np.nan, dtype)
         for rows, part in self._batches_in:
             values[rows] = part
+        self._excuse_overflows(round_, values)
         self.count += len(nodes)
         if (finite := are_finite(values)).any():
             is_random = np.full(finite.sum(), not round_.optional)

@@ -44,6 +44,7 @@ class Assessment(NamedTuple):
     means: Floats
     bars: Floats
     deviation: Floats  # of the integrand
+    usual_miss: Floats  # of the grid's approximation: as forecast, or as seen if that is more
     residual: Floats  # what the grid's approximation misses at the random points, as an RMS
     is_fooled: NDArray[np.bool_]  # whether that is far more than the grid expected, and not all odd
     outlook: Floats  # a hopeful bar: half the margins, and what fooled it taken to be smooth
@@ -102,4 +103,5 @@ def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assess
     outlook = (coming + recent / 2) / 2 + np.where(is_fooled, if_smooth, 0)
     refined = [len(index) == 1 and index[0][1] > 2 for index in grid.frontier]
     on_axes = now.changes[refined].sum(0) * np.where(has_kink, _KINK_PENALTY, 1)
-    return Assessment(now.means, bars, deviation, misses.rms, is_fooled, outlook, on_axes)
+    usual = np.maximum(misfit, misses.rms) + rounding
+    return Assessment(now.means, bars, deviation, usual, misses.rms, is_fooled, outlook, on_axes)

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import Counted, holds
+from helpers import Counted, holds, slowly
 from scipy import stats
 from scipy.integrate import quad
 
@@ -57,6 +57,80 @@ def test_a_failure_on_one_face_leaves_the_others_to_be_stretched():
 def test_far_from_zero_no_node_rounds_onto_a_face(domain):
     result = kc.integrate(lambda x: np.log(x[:, 0] - 1e12), **domain, n=256, rng=0)
     assert result.estimate == pytest.approx(-1, abs=0.01)
+
+
+def jump(t, c):
+    return np.cos(t) * (t < c)
+
+
+def kink(t, c):
+    return np.cos(t) + 5 * np.maximum(t - c, 0)
+
+
+def layer(t, c):
+    return np.cos(t) + np.exp((t - 1) / (1 - c))
+
+
+NEAR_AN_END = {
+    jump: math.sin,
+    kink: lambda c: math.sin(1) + 2.5 * (1 - c) ** 2,
+    layer: lambda c: math.sin(1) + (1 - c),
+}
+
+
+@pytest.mark.parametrize("n", [256, *slowly(4096)])
+def test_a_jump_that_only_a_probe_saw_does_not_converge(n):
+    with pytest.warns(UserWarning, match="budget ended"):
+        result = kc.integrate(lambda x: jump(x[:, 0], 0.998), 0, 1, n, 0, rtol=1e-8)
+    assert not result.converged and holds(result, math.sin(0.998), 4 / n)
+
+
+@pytest.mark.parametrize("g", NEAR_AN_END)
+@pytest.mark.parametrize(
+    ("dim", "c", "design"),
+    [
+        (1, 0.99999, "auto"),
+        (1, 0.9999, "lattice"),
+        (2, 0.9995, "auto"),
+        *slowly((3, 0.998, "auto"), (2, 0.9999, "lattice")),
+    ],
+)
+def test_the_bar_covers_what_a_probe_saw(g, dim, c, design):
+    def f(x):
+        return g(1 - x[:, 0], c) * np.exp(x[:, 1:].sum(1))
+
+    result = kc.integrate(f, 0, [1] * dim, 320, 0, design=design)
+    assert holds(result, NEAR_AN_END[g](c) * (math.e - 1) ** (dim - 1), 0.05)
+
+
+def test_the_bar_covers_a_jump_between_two_nodes_of_the_grid():
+    result = kc.integrate(lambda x: jump(x[:, 0], 0.99686), 0, 1, 300, 40)
+    assert holds(result, math.sin(0.99686), 0.02)
+
+
+def test_a_rare_event_that_a_probe_saw_does_not_converge():
+    def f(x):
+        return 1 + x[:, 0] + (x[:, 0] > 4)
+
+    with pytest.warns(UserWarning, match="budget ended"):
+        result = kc.integrate(f, measure=[stats.norm()], n=256, rng=0, rtol=1e-8)
+    assert holds(result, 1 + stats.norm.sf(4), 0.01)
+
+
+def test_the_bar_covers_a_corner_that_a_probe_saw():
+    result = kc.integrate(lambda x: np.exp(x.sum(1)) + (x.sum(1) > 1.99), 0, [1, 1], 256, 0)
+    assert holds(result, (math.e - 1) ** 2 + 0.01**2 / 2, 0.01)
+
+
+def test_a_sum_that_lies_at_the_probes_has_no_bar():
+    with pytest.warns(UserWarning, match="carry nearly the whole sum"):
+        result = kc.integrate(lambda x: 1 / (1 + (1e9 * x[:, 0]) ** 2), 0, 1, 256, 0)
+    assert result.error == math.inf
+
+
+def test_cancellation_at_the_last_probe_costs_no_convergence():
+    result = kc.integrate(lambda x: (1 - np.cos(x[:, 0])) / x[:, 0] ** 2, 0, 1, rng=0, rtol=1e-9)
+    assert result.converged and result.n_evals < 128
 
 
 def test_a_function_that_fails_everywhere_is_reported_with_its_node():

@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import mpmath
 import numpy as np
 import pytest
 from helpers import RELEASES, agree, close, holds
@@ -34,7 +35,7 @@ def test_a_checkpoint_resumes_without_repeating_an_evaluation(release, name, tmp
     assert len(before) == min(stopped_after, released["n"])  # a tolerance may have ended it
     assert len(f.nodes) + len(before) == result.n_evals == released["n"]
     assert not set(f.nodes) & {tuple(json.loads(node)) for _, node, _ in before}
-    assert before < rows_of(path)
+    assert before <= rows_of(path) and len(rows_of(path)) == result.n_evals
     assert result.estimate == pytest.approx(released["estimate"], abs=released["error"])
 
 
@@ -109,8 +110,24 @@ def test_the_pde_export_keeps_its_keys_and_values(release):
         assert fresh["runs"][0]["errors"][name] == close(errors, 1e-6)
 
 
+class OldNumber(mpmath.mpf):
+    def __setstate__(self, state):
+        sign, mantissa, *rest = state
+        self._mpf_ = (sign, mpmath.libmp.MPZ(int(mantissa, 16)), *rest)
+
+
+class Unpickler(pickle.Unpickler):
+    """mpmath 1.4 cannot read the numbers that 1.3 pickled. All else must load as it is."""
+
+    def find_class(self, module, name):
+        if (module, name) == ("mpmath.ctx_mp_python", "mpf"):
+            return getattr(mpmath.ctx_mp_python, name, OldNumber)
+        return super().find_class(module, name)
+
+
 def test_pickles_load_and_work(release):
-    old, new = pickle.loads((release / "objects.pickle").read_bytes()), samples.objects()
+    with (release / "objects.pickle").open("rb") as file:
+        old, new = Unpickler(file).load(), samples.objects()
     values = samples.LATTICE.points.prod(axis=1)
     for name, value in old.items():
         assert type(value) is type(new[name])

@@ -67,7 +67,8 @@ class Probes(NamedTuple):
         changes, bars = self._changes(), np.zeros(misses.shape[1])
         is_steady = (changes[:, 1] / _RUNAWAY <= changes[:, 0]).all(1)
         is_steep = self.moving @ [variable is not UNIFORM for variable in domain.variables]
-        is_steep |= self.moving.sum(1) > 1
+        step = 1 if stretched else 3  # past a corner's first probe, only a singular f still grows
+        is_steep[::step] |= self.moving[::step].sum(1) > 1
         weights = density(unstretch(self.points, stretched), stretched)  # as in the usual miss
         for row in *range(0, len(misses), 3), *(3 * np.flatnonzero(is_steady) + 1):
             probes, others = self._beyond(row, self.points), self._beyond(row, nodes)

@@ -71,7 +71,7 @@ def test_known_integrals(case):
 @pytest.mark.parametrize("design", ["auto", "lattice"])
 def test_an_overflow_that_raises(design):
     def f(x):
-        return x**4 * math.exp(x) / math.expm1(x) ** 2
+        return x[0] ** 4 * math.exp(x[0]) / math.expm1(x[0]) ** 2
 
     assert holds(kc.integrate(f, 0, INF, 512, 0, vectorized=False, design=design), PLANCK, 1e-4)
 

@@ -117,9 +117,12 @@ def test_a_rare_event_that_a_probe_saw_does_not_converge():
     assert holds(result, 1 + stats.norm.sf(4), 0.01)
 
 
-def test_the_bar_covers_a_corner_that_a_probe_saw():
-    result = kc.integrate(lambda x: np.exp(x.sum(1)) + (x.sum(1) > 1.99), 0, [1, 1], 256, 0)
-    assert holds(result, (math.e - 1) ** 2 + 0.01**2 / 2, 0.01)
+@pytest.mark.parametrize("side", [1e-2, 1e-4])
+def test_the_bar_covers_a_corner_that_a_probe_saw(side):
+    def f(x):
+        return np.exp(x.sum(1)) + (x.sum(1) > 2 - side)
+
+    assert holds(kc.integrate(f, 0, [1, 1], 256, 0), (math.e - 1) ** 2 + side**2 / 2, side)
 
 
 def test_a_sum_that_lies_at_the_probes_has_no_bar():

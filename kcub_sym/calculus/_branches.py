@@ -13,7 +13,7 @@ from kcub_sym.calculus._cells import Cell, OutOfReach, Undefined
 from kcub_sym.calculus._signs import floor, power, sign
 
 _SWITCHES = (
-    sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.frac, sp.Mod,
+    sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.Mod,
     sp.re, sp.im, sp.conjugate, sp.arg, sp.atan2, sp.acot, sp.SingularityFunction,
 )  # fmt: skip
 # The arguments at which a function is singular: some points, or an offset plus multiples of π.
@@ -116,8 +116,6 @@ def _switched(function: Any, arguments: list[sp.Expr], cell: Cell) -> sp.Expr:
         return floor(u, cell)
     if function is sp.ceiling:
         return -floor(-u, cell)
-    if function is sp.frac:
-        return u - floor(u, cell)
     if function is sp.Mod:
         return u - arguments[1] * floor(u / arguments[1], cell)
     if function is sp.arg:

@@ -31,9 +31,7 @@ Work = Callable[[sp.Tuple, Sequence[sp.Symbol], Cell], sp.Expr]
 
 def _tests(functions: sp.Tuple) -> Iterator[sp.Expr]:
     """Quantities at whose zeros a formula changes."""
-    for node in functions.atoms(
-        sp.Abs, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.frac, sp.Mod
-    ):
+    for node in functions.atoms(sp.Abs, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod):
         yield node.args[0]
     for node in functions.atoms(sp.Max, sp.Min, sp.Rel):
         yield from (a - b for a, b in itertools.combinations(node.args, 2))
@@ -75,6 +73,8 @@ def for_all_parameters(
     It is given real stand-ins for the symbols. The result is nan in a case that is Undefined.
     The symbols in `unit` lie in [0, 1].
     """
+    # sympy fails on Min(2, frac(x)) once x is real.
+    functions = functions.replace(sp.frac, lambda u: u - sp.floor(u))
     indexed = functions.atoms(sp.Indexed)
     plain = functions.xreplace(dict.fromkeys(indexed, sp.Dummy())).free_symbols
     parameters = (plain & functions.free_symbols | indexed) - set(x)
@@ -83,6 +83,9 @@ def for_all_parameters(
     stand_ins = {p: axis.symbol for p, axis in axes.items()}
     stand_ins |= {v: _stand_in(v, "positive") for v in x}
     real, variables = functions.xreplace(stand_ins), [stand_ins[v] for v in x]
+    real = real.xreplace({d: d.doit() for d in real.atoms(sp.Derivative)})
+    if any(delta.has(*variables) for delta in real.atoms(sp.DiracDelta)):
+        raise ValueError("a Derivative in the function is a Dirac delta: write it as DiracDelta")
     failures, cuts = [], itertools.count()
 
     def cases(cell: Cell) -> sp.Expr:
@@ -110,7 +113,9 @@ def for_all_parameters(
         kind = Undefined if isinstance(error, Undefined) else ValueError
         raise kind(re.sub(r"\b_(?=\w)", "", str(error))) from None
     # The formula for 0 < y < 1 may fail at an end, as y log y and sign(y) do.
-    is_continuous = all(isinstance(part, _CONTINUOUS) for part in singular_parts(functions, x))
+    is_continuous = all(
+        isinstance(part, _CONTINUOUS) for part in singular_parts(functions, [*x, *coordinates])
+    )
     for y, end in itertools.product(sp.ordered(coordinates), (0, 1)):
         if is_continuous and result.is_polynomial(y):
             continue

@@ -14,7 +14,7 @@ x, y, g = sp.symbols("x y g")
 NODES = ks.lattice([1, 2], 5, [R(1, 7), R(1, 3)])
 
 
-@pytest.mark.parametrize("alpha", [2, 5])
+@pytest.mark.parametrize("alpha", [2, pytest.param(5, marks=pytest.mark.slow)])
 def test_closed_forms_equal_their_series(alpha):
     k, a, b = np.arange(1.0, 10**5), 0.125, 0.875
     korobov = np.sum(2 * np.cos(2 * np.pi * k * (a - b)) / k ** (2 * alpha))

@@ -22,7 +22,8 @@ from kcub_sym.calculus._cells import (
     pieces,
 )
 from kcub_sym.calculus._closed_forms import candidates
-from kcub_sym.calculus._numerics import Estimate, agrees, is_integrable, quadrature, singular_parts
+from kcub_sym.calculus._integrability import is_integrable
+from kcub_sym.calculus._numerics import Estimate, agrees, quadrature, singular_parts
 from kcub_sym.calculus._parameters import for_all_parameters
 from kcub_sym.calculus._polynomials import is_elementary, terms, termwise
 

@@ -1,4 +1,4 @@
-"""What floating point says of a formula: its integral, whether that exists, and its zeros.
+"""Quadrature in many digits.
 
 Nothing here integrates with symbols, so it can judge what does.
 """
@@ -12,18 +12,17 @@ from typing import Any, NamedTuple
 import mpmath
 import sympy as sp
 
-from kcub_sym.calculus._cells import Axis, Cell, OutOfReach, Point, Undefined
+from kcub_sym.calculus._cells import Axis, OutOfReach, Point, Undefined
 
 TOLERANCE = 1e-20  # relative to ∫|f|
 _ROUGHEST = 1e-3  # error of a quadrature that still counts as a check, as for sin(1/x)
-_DIGITS = 40  # of working precision, before what cancellation takes
-_DEPTH = 25  # nodes come within 10^−depth of an end. The rest is extrapolated
-_POLE_ORDER = 6  # of the poles that may cancel at an end, as those of (x − sin x)/x³ do
-_MAX_SCALE = 300  # digits by which long numbers may add to that depth; more takes minutes
+DIGITS = 40  # of working precision, before what cancellation takes
+DEPTH = 25  # nodes come within 10^−depth of an end. The rest is extrapolated
+POLE_ORDER = 6  # of the poles that may cancel at an end, as those of (x − sin x)/x³ do
+MAX_SCALE = 300  # digits by which long numbers may add to that depth; more takes minutes
 _BROAD = 2  # digits of the numbers in an entire function whose peaks plain panels will find
 _GAUSS_NODES = 20  # one panel then takes exp(5x) or a period of a wave to the tolerance
 _MAX_PANELS = 400  # about a second's work, and 1000 periods of a wave
-_SCAN = 128  # points at which a function is searched for a zero
 _ENTIRE = (
     sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi, sp.Si, sp.Shi,
     sp.fresnels, sp.fresnelc,
@@ -54,18 +53,18 @@ def singular_parts(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterato
             yield node
 
 
-def _scale(*expressions: sp.Expr) -> int:
+def longest_number(*expressions: sp.Expr) -> int:
     """The digits of the longest number: features can be that narrow, and terms cancel that far."""
     numbers = sp.Tuple(*expressions).atoms(sp.Rational)
     return max((max(abs(r.p), r.q).bit_length() for r in numbers), default=0) // 3
 
 
 @lru_cache(maxsize=256)
-def _compiled(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., Any]:
+def compiled(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., Any]:
     """The expression as a function of mpmath numbers."""
 
     def by_sympy(*point: Any) -> Any:
-        return _value(expression.xreplace(dict(zip(symbols, map(sp.Float, point), strict=True))))
+        return as_mpmath(expression.xreplace(dict(zip(symbols, map(sp.Float, point), strict=True))))
 
     roots = {root: root.evalf(1000) for root in expression.atoms(sp.CRootOf)}
     try:
@@ -84,7 +83,7 @@ def _compiled(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[.
     return function
 
 
-def _value(constant: sp.Expr) -> Any:
+def as_mpmath(constant: sp.Expr) -> Any:
     """A constant at mpmath's current precision."""
     try:
         return mpmath.mpc(*constant.evalf(mpmath.mp.dps, maxn=2000).as_real_imag())
@@ -101,7 +100,7 @@ def _gauss_rule(digits: int) -> list[tuple[Any, Any]]:
 def _gauss(f: Callable[[Any], Any], low: Any, high: Any) -> tuple[Any, Any]:
     """∫f and ∫|f|."""
     half = (high - low) / 2
-    terms = [half * weight * f(low + half * (1 + node)) for node, weight in _gauss_rule(_DIGITS)]
+    terms = [half * weight * f(low + half * (1 + node)) for node, weight in _gauss_rule(DIGITS)]
     return mpmath.fsum(terms), mpmath.fsum(terms, absolute=True)
 
 
@@ -132,7 +131,7 @@ def _from_end(f: Callable[[Any], Any], end: Any, reach: Any, digits: int) -> Cal
     """The integrand for x = end + reach·e^−t, in which a singularity at the end is a decay."""
 
     def mapped(t: Any) -> Any:
-        with mpmath.workdps(digits + int(_POLE_ORDER * t / mpmath.ln10)):
+        with mpmath.workdps(digits + int(POLE_ORDER * t / mpmath.ln10)):
             step = reach * mpmath.exp(-t)
             return f(end + step) * abs(step)
 
@@ -178,24 +177,24 @@ def quadrature(
     """
     x, low, high = axis.symbol, axis.low.xreplace(point), axis.high.xreplace(point)
     others = tuple(sp.ordered(integrand.free_symbols - {x}))
-    scale = _scale(integrand, axis.low, axis.high)
-    digits, depth = _DIGITS + 2 * scale, _DEPTH + min(scale, _MAX_SCALE)
+    scale = longest_number(integrand, axis.low, axis.high)
+    digits, depth = DIGITS + 2 * scale, DEPTH + min(scale, MAX_SCALE)
     smooth = integrand if smooth is None else smooth
     is_broad = scale <= _BROAD and not any(singular_parts(smooth, [x]))
     is_plain = is_broad or smooth.is_polynomial(x)
-    with mpmath.workdps(digits + _POLE_ORDER * depth):
-        compiled, fixed = (
-            _compiled(integrand, (x, *others)),
-            [_value(point[s]).real for s in others],
+    with mpmath.workdps(digits + POLE_ORDER * depth):
+        function, fixed = (
+            compiled(integrand, (x, *others)),
+            [as_mpmath(point[s]).real for s in others],
         )
-        edges = [_value(low).real, _value(high).real]
+        edges = [as_mpmath(low).real, as_mpmath(high).real]
         marks = () if is_plain else _landmarks(integrand.xreplace(point), x)
         margin = (edges[1] - edges[0]) * mpmath.mpf(10) ** -depth
-        inside = {_value(mark).real for mark in marks}
+        inside = {as_mpmath(mark).real for mark in marks}
         edges[1:1] = sorted(m for m in inside if edges[0] + margin < m < edges[1] - margin)
 
     def f(t: Any) -> Any:
-        return compiled(t, *fixed)
+        return function(t, *fixed)
 
     with mpmath.workdps(digits):
         if is_plain:
@@ -214,110 +213,10 @@ def quadrature(
 
 def agrees(exact: sp.Expr, estimate: Estimate) -> bool:
     """Whether a constant is within the error of an estimate."""
-    with mpmath.workdps(_DIGITS + 2 * _scale(exact)):
+    with mpmath.workdps(DIGITS + 2 * longest_number(exact)):
         try:
-            gap = abs(_value(exact) - estimate.value)
+            gap = abs(as_mpmath(exact) - estimate.value)
         except OutOfReach:
             return False
         # The error is itself an estimate, so it gets a margin.
         return bool(gap <= 10 * (estimate.error + TOLERANCE * estimate.mass))
-
-
-def is_integrable(integrand: sp.Expr, cell: Cell, variables: Sequence[sp.Symbol]) -> bool:
-    """Whether ∫|f| over the variables is finite, for an f that is smooth inside the cell.
-
-    Towards each face, edge and corner at which f may be singular, the mass of ever smaller boxes
-    must die out.
-    """
-    groups = {
-        tuple(v for v in variables if part.has(v)) for part in singular_parts(integrand, variables)
-    }
-    if not groups:
-        return True
-    shares = tuple(sp.Dummy() for _ in variables)
-    moving, volume = dict(zip(variables, shares, strict=True)), sp.S.One
-    place: Point = {}
-    for axis in (axis for axis in cell.axes if axis.symbol in moving):
-        volume *= (axis.high - axis.low).xreplace(place)
-        place[axis.symbol] = axis.at(moving[axis.symbol]).xreplace(place)
-    with sp.evaluate(False):
-        mapped = integrand.xreplace(place) * volume
-    others = tuple(sp.ordered(mapped.free_symbols - set(shares)))
-    f, scale = _compiled(mapped, shares + others), _scale(mapped)
-    for point in cell.samples() if others else [{}]:
-        for speeds in _approaches(variables, groups):
-            masses = [
-                _mass_near(
-                    f, speeds, [point[s] for s in others], k * (_DEPTH + min(scale, _MAX_SCALE))
-                )
-                for k in (1, 2, 4)
-            ]
-            if not _dies_out(*masses):
-                return False
-    return True
-
-
-def _approaches(variables: Sequence[sp.Symbol], groups: set[Any]) -> Iterator[list[int]]:
-    """For each variable, how fast it goes to its lower end, or if negative to its upper one."""
-    for group in groups:
-        # Unequal speeds find the singularity of x + y². Their number grows fast with the group.
-        choices = (0, 1, -1, 2, -2) if len(group) <= 3 else (0, 1, -1)
-        for speeds in itertools.product(choices, repeat=len(group)):
-            if 1 in map(abs, speeds):
-                yield [speeds[group.index(v)] if v in group else 0 for v in variables]
-
-
-def _mass_near(f: Callable[..., Any], speeds: list[int], fixed: list[sp.Expr], depth: int) -> Any:
-    """|f| times the volume of a box at the distance 10^−depth."""
-    with mpmath.workdps(_DIGITS + _POLE_ORDER * depth):
-        distance, values = mpmath.mpf(10) ** -depth, [_value(value).real for value in fixed]
-        sizes = []
-        for offset in 2, 3, 5:  # one point could fall on a zero of an oscillating f
-            shares = []
-            for j, speed in enumerate(speeds):
-                gap = distance ** abs(speed) / mpmath.sqrt(offset + 7 * j)
-                shares.append(1 - gap if speed < 0 else gap)
-            sizes.append(abs(f(*shares, *values)))
-        return mpmath.fsum(sizes) * distance ** sum(map(abs, speeds))
-
-
-def _dies_out(first: Any, second: Any, third: Any) -> bool:
-    """Whether masses at the depths L, 2L and 4L belong to a convergent series."""
-    if not mpmath.isfinite(first + second + third):
-        return False
-    if third <= 0.45 * second and (second <= 0.45 * first or third == 0):
-        return True  # the harmonic series halves; this is faster, with a margin
-    if first == 0 or second == 0:
-        return False
-    # A power x^(ε − 1) decays slowly, but twice as far in the second step. Logarithms lessen that.
-    early, late = mpmath.log(first / second), mpmath.log(second / third)
-    return bool(late > 1e-9 and late > 1.5 * early and third < first)
-
-
-def find_zero(expression: sp.Expr, axis: Axis) -> sp.Expr | None:
-    """A zero inside the axis, to 40 digits: where the sign changes, or an extremum is 0."""
-    x = axis.symbol
-    f, slope = _compiled(expression, (x,)), _compiled(expression.diff(x), (x,))
-    place = _compiled(axis.at(x), (x,))
-    with mpmath.workdps(_POLE_ORDER * _DEPTH + 2 * _scale(expression)):
-        near = [mpmath.mpf(10) ** -k for k in range(3, _DEPTH)]
-        even = [(k + mpmath.euler) / _SCAN for k in range(_SCAN)]
-        if axis.at(x).is_polynomial(x):
-            even += near + [1 - share for share in near]
-        grid = [place(share) for share in sorted(even)]
-        extrema = list(_sign_changes(slope, grid))
-        for t in extrema:
-            if abs(f(t)) <= abs(f(t * (1 + mpmath.mpf(10) ** -_DIGITS))) / 10**6:
-                return sp.Float(t, _DIGITS)
-        zero = next(_sign_changes(f, sorted(grid + extrema)), None)
-        return None if zero is None else sp.Float(zero, _DIGITS)
-
-
-def _sign_changes(f: Callable[[Any], Any], grid: list[Any]) -> Iterator[Any]:
-    sides = [mpmath.re(f(t)) > 0 for t in grid]
-    for (low, side), (high, other) in itertools.pairwise(zip(grid, sides, strict=True)):
-        if side != other:
-            for _ in range(5 * _DIGITS):  # bisection, to 60 digits
-                middle = (low + high) / 2
-                low, high = (middle, high) if (mpmath.re(f(middle)) > 0) == side else (low, middle)
-            yield low

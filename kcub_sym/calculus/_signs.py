@@ -10,8 +10,8 @@ from functools import lru_cache
 import sympy as sp
 
 from kcub_sym.calculus._cells import MAX_PIECES, Axis, Cell, Cut, OutOfReach, Undefined, number
-from kcub_sym.calculus._numerics import find_zero
 from kcub_sym.calculus._patience import patiently
+from kcub_sym.calculus._zeros import find_zero
 
 _NEAR = sp.Rational(1, 10**30)  # to an end, where the growth of 1/x shows
 _INVERSES = {

@@ -7,8 +7,8 @@ from common import heading, in_new_process, peak_bytes, report, seconds
 from scipy.linalg import cho_factor
 
 import kcub_num as kc
+from kcub_num.kernels._kernel import assembler
 from kcub_num.kernels._loops import GROUP
-from kcub_num.kernels._sobolev import assembler
 from kcub_num.studies import pde_gammas
 
 

@@ -1,6 +1,5 @@
 """Section 4.3's problem in arbitrary precision, against mpmath and Arb. Takes a few minutes."""
 
-from fractions import Fraction
 from functools import partial
 
 import flint
@@ -11,8 +10,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.kernels._plain import gram_less_one
-from kcub_num.kernels._sobolev import assembler
+from kcub_num.kernels._arithmetic import BALLS, Arithmetic, InMpmath
+from kcub_num.kernels._kernel import assembler
+from kcub_num.kernels._plain import plain_gram
 from kcub_num.lattices._nodes import as_nodes
 from kcub_num.studies._figure2 import SHIFT, Z
 
@@ -28,22 +28,19 @@ def ours(n: int, alpha: int = 2, digits: int = 30) -> tuple[float, float]:
     return seconds(partial(solve, lattice(n), digits), 3 if n < 2000 else 1), peak_bytes()
 
 
-def gram(n: int, convert: object) -> list:
-    return (gram_less_one(kc.SobolevKernel(2, [1, 1]), as_nodes(lattice(n)), convert) + 1).tolist()
+def gram(n: int, arithmetic: Arithmetic) -> list:
+    return (plain_gram(kc.SobolevKernel(2, [1, 1]), as_nodes(lattice(n)), arithmetic) + 1).tolist()
 
 
 def mpmath_seconds(n: int) -> float:
     with mpmath.workdps(50):
-        matrix = mpmath.matrix(gram(n, lambda v: mpmath.mpf(v.numerator) / v.denominator))
+        matrix = mpmath.matrix(gram(n, InMpmath(mpmath.mp)))
         return seconds(lambda: mpmath.cholesky_solve(matrix, mpmath.ones(n, 1)), 1)
 
 
 def arb_seconds(n: int) -> float:
-    def ball(value: Fraction) -> object:
-        return flint.arb(value.numerator) / value.denominator
-
     flint.ctx.prec = 192
-    matrix, ones = flint.arb_mat(gram(n, ball)), flint.arb_mat([[1]] * n)
+    matrix, ones = flint.arb_mat(gram(n, BALLS)), flint.arb_mat([[1]] * n)
     return seconds(lambda: matrix.solve(ones), 1)
 
 

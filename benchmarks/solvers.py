@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.mp._iterative import FFT_FROM
-from kcub_num.rules._methods import CG_FROM
+from kcub_num.solvers._choose import CG_FROM, FFT_FROM
 from kcub_num.studies import pde_gammas
 
 

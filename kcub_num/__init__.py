@@ -16,10 +16,12 @@ from kcub_num.integration.models import _kernel
 from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.surrogates._surrogate import Surrogate, load_surrogate
 from kcub_num.integration.tables._inputs_file import read_inputs
+from kcub_num.kernels import _catalogue
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import POD, SPOD, SubsetWeights
 from kcub_num.kernels._gamma_files import read_gamma
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels.families import _sobolev
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._sequences import sobol_net
 from kcub_num.lattices._vector import GeneratingVector
@@ -27,6 +29,7 @@ from kcub_num.lattices._vector_files import read_generating_vector
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._interpolant import Interpolant, interpolate
 from kcub_num.rules._optimal import optimal_rule
+from kcub_num.rules._power import power_function
 from kcub_num.rules._rule import Rule, load_rule
 from kcub_num.rules.design._design import design_nodes
 from kcub_num.support import _errors
@@ -40,6 +43,13 @@ from kcub_num.support._progress import report_progress
 
 if TYPE_CHECKING:
     from kcub_num.integration._engine import LatticeEngine
+    from kcub_num.kernels.families._anchored import AnchoredKernel
+    from kcub_num.kernels.families._cosine import CosineKernel
+    from kcub_num.kernels.families._discrepancy import DiscrepancyKernel
+    from kcub_num.kernels.families._formula import FormulaKernel
+    from kcub_num.kernels.families._gaussian import GaussianKernel
+    from kcub_num.kernels.families._korobov import KorobovKernel
+    from kcub_num.kernels.families._matern import MaternKernel
 
 __version__ = "0.1.0"
 
@@ -47,19 +57,27 @@ __version__ = "0.1.0"
 # by an import in the old module, as of IntegrationResult in _integrate, or else from here.
 sys.modules["kcub_num._errors"] = _errors
 sys.modules["kcub_num.integration._model"] = _kernel
+sys.modules["kcub_num.kernels._sobolev"] = _sobolev
 
 __all__ = [
     "POD",
     "SPOD",
+    "AnchoredKernel",
     "ConvergenceError",
+    "CosineKernel",
     "CustomKernel",
+    "DiscrepancyKernel",
     "FileFormatError",
     "FittedKernel",
+    "FormulaKernel",
+    "GaussianKernel",
     "GeneratingVector",
     "IntegrationResult",
     "Interpolant",
+    "KorobovKernel",
     "Lattice",
     "LatticeEngine",
+    "MaternKernel",
     "PrecisionError",
     "Rule",
     "SobolevKernel",
@@ -76,6 +94,7 @@ __all__ = [
     "load_surrogate",
     "mp",
     "optimal_rule",
+    "power_function",
     "read_gamma",
     "read_generating_vector",
     "read_inputs",
@@ -92,4 +111,12 @@ def __getattr__(name: str) -> Any:
         from kcub_num.integration._engine import LatticeEngine
 
         return LatticeEngine
+    if name.endswith("Kernel"):
+        for kind in _catalogue.kinds().values():
+            if kind.__name__ == name:
+                return kind
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

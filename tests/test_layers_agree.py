@@ -6,6 +6,8 @@ from fractions import Fraction as F
 import mpmath
 import numpy as np
 import pytest
+import sympy as sp
+from definitions import CASES, DISCREPANCIES, LENGTHS
 from helpers import KINDS, SHIFT, agree, close, gamma_of
 
 import kcub_num as kc
@@ -122,3 +124,29 @@ def test_the_proved_constant_for_alpha_2_is_the_limit():
 def test_the_rate_gains_one_for_higher_alpha_too(alpha):
     rate = np.log2(error_on_exp(alpha, 128) / error_on_exp(alpha, 256))
     assert rate == pytest.approx(alpha + 1, abs=0.03)
+
+
+X, Y = sp.symbols("x y")
+FACTORS = {
+    "korobov2": lambda j: ks.korobov_factor(2),
+    "cosine2": lambda j: ks.cosine_factor(2),
+    "anchored": lambda j: ks.anchored_factor(F(1, 3)),
+    **{name: lambda j, name=name: ks.discrepancy_factor(name) for name in DISCREPANCIES},
+    "matern-uniform": lambda j: ks.matern_factor(F(5, 2), LENGTHS[j]),
+    "matern-normal": lambda j: ks.matern_factor(F(5, 2), LENGTHS[j], "normal"),
+    "gaussian-uniform": lambda j: ks.gaussian_factor(LENGTHS[j]),
+    "gaussian-normal": lambda j: ks.gaussian_factor(LENGTHS[j], "normal"),
+    "Min(x, y) - x*y": lambda j: ks.formula_factor(sp.Min(X, Y) - X * Y, X, Y),
+}
+
+
+@pytest.mark.parametrize("name", FACTORS)
+def test_every_kernel_in_all_three_layers(name):
+    case, factors = CASES[name], [FACTORS[name](j) for j in range(2)]
+    kernel, nodes = case.kernel(2), [[F(1, 5), F(2, 3)], [F(3, 4), F(1, 8)]]
+    options = {"gamma": gamma_of("product", 2)} if case.has_gamma else {}
+    exact = ks.optimal_rule(factors, nodes, **options)
+    precise, fast = mp.optimal_rule(kernel, nodes, 40), kc.optimal_rule(kernel, nodes)
+    for rule, digits in (precise, 40), (fast, 9):
+        assert agree(rule.wce, sp.sqrt(exact.wce_squared.evalf(50)), digits)
+        assert agree(rule.weights[0], exact.weights[0].evalf(50), digits)

@@ -1,7 +1,7 @@
 """``kcub cbc``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,6 +9,7 @@ import kcub_num as kc
 from kcub_num.cli import _options as opt
 from kcub_num.cli._destinations import check_output
 from kcub_num.cli._output import print_json, print_table, working
+from kcub_num.cli._spaces import Spaces, describe
 
 
 def cbc(
@@ -17,6 +18,10 @@ def cbc(
     n_min: Annotated[
         str | None, Option(metavar="N", help="Embed: serve every power of two from here to --n.")
     ] = None,
+    kernel: Annotated[
+        str | None, Option(metavar="NAME", help="Build for korobov, or with --tent for cosine.")
+    ] = None,
+    alpha: Annotated[int | None, Option(metavar="A", help="The smoothness of that kernel.")] = None,
     gamma: opt.Gammas = None,
     decay: opt.Decay = None,
     order: opt.Order = None,
@@ -30,15 +35,23 @@ def cbc(
     with working() as warned:
         check_output(out, (), force, [gamma_file])
         gammas = opt.gammas(dim, None, gamma, decay, order, gamma_file)
+        space: Any = gammas
+        if kernel is not None or alpha is not None:
+            given = 1 if alpha is None else alpha
+            space = Spaces(
+                kernel, None, given, None, None, None, None, gamma, decay, order, gamma_file
+            ).main(dim, None)
         size, smallest = opt.count(n, "--n"), None if n_min is None else opt.count(n_min, "--n-min")
-        vector = kc.cbc(size, gammas, smallest, tent=tent)
+        vector = kc.cbc(size, space, smallest, tent=tent)
         if out is not None:
             kind = f"{type(gammas).__name__} gammas, {'tent, α = 2' if tent else 'α = 1'}"
+            if space is not gammas:
+                kind = describe(space) + ", tent" * tent
             embedded = f", embedded from n = {smallest}" if smallest else ""
             vector.save(
                 out, comment=f"Built by kcub cbc for {kind.replace('α', 'alpha')}{embedded}"
             )
-        error = kc.shift_averaged_error(vector, size, gammas, tent=tent)
+        error = kc.shift_averaged_error(vector, size, space, tent=tent)
     if as_json:
         about = {"n": size, "n_min": smallest, "dim": vector.dim, "tent": tent}
         print_json(

@@ -36,7 +36,30 @@ Vector = Annotated[Path | None, _option(_LATTICE, "FILE", "File with a generatin
 Tent = Annotated[bool, flag("--tent", "Fold each coordinate to 1 − |2x − 1|.", _LATTICE)]
 Seed = Annotated[int | None, _option(_LATTICE, "K", "Seed of a random shift. Default: no shift.")]
 Shift = Annotated[str | None, _option(_LATTICE, "1/7,0.25", "An exact shift, in place of --seed.")]
-Alpha = Annotated[int, _option(_SPACE, "A", "Smoothness of the Sobolev space.")]
+KernelName = Annotated[
+    str | None,
+    _option(
+        _SPACE,
+        "NAME",
+        "sobolev (the default), korobov, cosine, anchored, matern, gaussian; or a discrepancy: CD, "
+        "WD, MD, L2-star.",
+        "--kernel",
+    ),
+]
+KernelFormula = Annotated[
+    str | None, _option(_SPACE, "ETA", "A factor of your own, such as 'Min(x, y) - x*y'.")
+]
+Alpha = Annotated[int, _option(_SPACE, "A", "Smoothness, for sobolev, korobov and cosine.")]
+Nu = Annotated[
+    str | None, _option(_SPACE, "3/2", "Smoothness for matern: 1/2, 3/2 (the default), ...")
+]
+Lengths = Annotated[
+    str | None, _option(_SPACE, "1,2", "For matern and gaussian, one or all. Default: 1.")
+]
+Anchor = Annotated[str | None, _option(_SPACE, "C", "For anchored. Default: 0.")]
+Law = Annotated[
+    str | None, _option(_SPACE, "normal", "The measure for matern and gaussian. Default: uniform.")
+]
 Gammas = Annotated[
     str | None, _option(_SPACE, "1,0.5", "How much each coordinate matters. Default: all 1.")
 ]

@@ -11,7 +11,9 @@ from kcub_num.cli import _options as opt
 from kcub_num.cli._destinations import RULE, check_output
 from kcub_num.cli._output import Number, print_json, print_table, working
 from kcub_num.cli._rule_nodes import Chosen, LatticeOptions, designed, from_file, made, node_file
-from kcub_num.rules._choose import SOLVERS
+from kcub_num.cli._spaces import Spaces, describe, name_of
+from kcub_num.kernels._kernel import Kernel
+from kcub_num.rules._solve import SOLVERS
 from kcub_num.rules._storage import SUFFIXES
 from kcub_num.studies._families import NAMES
 from kcub_num.support._numbers import decimal, outward
@@ -20,7 +22,7 @@ _NODES = "Other nodes"
 
 
 def _errors(
-    kernel: kc.SobolevKernel, chosen: Chosen, result: kc.Rule | mp.Rule, digits: int | None
+    kernel: Kernel, chosen: Chosen, result: kc.Rule | mp.Rule, digits: int | None
 ) -> dict[str, Any]:
     """By their keys in the JSON."""
     errors, others = {"wce": result.wce}, {"equal_weight_wce": None}
@@ -69,7 +71,13 @@ def rule(
     tent: opt.Tent = False,
     seed: opt.Seed = None,
     shift: opt.Shift = None,
+    kernel_name: opt.KernelName = None,
+    kernel_formula: opt.KernelFormula = None,
     alpha: opt.Alpha = 1,
+    nu: opt.Nu = None,
+    lengths: opt.Lengths = None,
+    anchor: opt.Anchor = None,
+    law: opt.Law = None,
     gamma: opt.Gammas = None,
     decay: opt.Decay = None,
     order: opt.Order = None,
@@ -90,12 +98,26 @@ def rule(
         opt.at_most_one(nodes=nodes, design=design or None, design_lattice=design_lattice or None)
         flags = LatticeOptions(z, vector, tent, seed, shift)
         size = None if n is None else opt.count(n, "--n")
-        table = node_file(nodes, exact=digits is not None)
+        spaces = Spaces(
+            kernel_name,
+            kernel_formula,
+            alpha,
+            nu,
+            lengths,
+            anchor,
+            law,
+            gamma,
+            decay,
+            order,
+            gamma_file,
+        )
+        table = node_file(nodes, exact=digits is not None, in_cube=law != "normal")
         if table is not None:
             flags.refuse("--nodes FILE")
-            if dim is None and gamma_file is None and "," not in (gamma or ""):
+            if dim is None and not spaces.sets_dim:
                 dim = table.nodes.shape[1]
-        kernel = kc.SobolevKernel(alpha, opt.gammas(dim, z, gamma, decay, order, gamma_file))
+        kernel = spaces.main(dim, z)
+        spaces.refuse_unused(kernel)
         if table is not None:
             chosen = from_file(table, str(nodes), size, kernel.dim)
         elif size is None:
@@ -122,7 +144,8 @@ def rule(
             {
                 "n": len(weights),
                 "dim": kernel.dim,
-                "alpha": alpha,
+                "kernel": name_of(kernel),
+                "alpha": kernel.arguments.get("alpha"),
                 "nodes": chosen.kind,
                 **_lattice_keys(chosen.nodes),
                 "normalized": normalize,
@@ -143,7 +166,7 @@ def rule(
     }
     rows = [
         ("Nodes", f"n = {len(weights)}, s = {kernel.dim}, {chosen.kind}"),
-        ("Space", f"α = {alpha}, {type(kernel.gamma).__name__} gammas"),
+        ("Space", describe(kernel)),
         ("Solver", result.solver),
         *((f"Error, {label} weights", texts[key]) for key, label in labels.items() if key in texts),
         *([("Rigorous bounds", " to ".join(bounds))] if bounds else []),

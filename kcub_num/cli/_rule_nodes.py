@@ -10,6 +10,7 @@ from kcub_num.cli import _options as opt
 from kcub_num.cli._output import say
 from kcub_num.construction._cbc import vector_for
 from kcub_num.files._node_table import NodeTable
+from kcub_num.kernels._kernel import Kernel, from_cube
 from kcub_num.rules._storage import read_nodes
 from kcub_num.studies._families import LATTICES, NAMES, check_sizes, make_named
 from kcub_num.support._checks import integer
@@ -47,13 +48,13 @@ def _kind(lattice: kc.Lattice) -> str:
     return f"{'shifted' if lattice.shift else 'unshifted'}{' tent' if lattice.tent else ''} lattice"
 
 
-def node_file(source: str | None, *, exact: bool) -> NodeTable | None:
+def node_file(source: str | None, *, exact: bool, in_cube: bool) -> NodeTable | None:
     """What the file holds, if --nodes names one."""
     if source is None or source in NAMES:
         return None
     if not Path(source).suffix and not Path(source).exists():
         raise ValueError(f"--nodes {source} is no file, and none of {', '.join(NAMES)}")
-    table = read_nodes(source, exact=exact)
+    table = read_nodes(source, exact=exact, in_cube=in_cube)
     if table.note:
         say(f"Note: {table.note}", stderr=True)
     return table
@@ -74,7 +75,7 @@ def from_file(table: NodeTable, path: str, n: int | None, dim: int) -> Chosen:
     return Chosen(table.nodes[:n], f"from {path}", table.weights)
 
 
-def made(kernel: kc.SobolevKernel, n: int, family: str | None, flags: LatticeOptions) -> Chosen:
+def made(kernel: Kernel, n: int, family: str | None, flags: LatticeOptions) -> Chosen:
     """The nodes of a family; by default, the lattice of the flags."""
     if family is None or family in LATTICES:
         if family == "lattice" and flags.tent:
@@ -82,13 +83,15 @@ def made(kernel: kc.SobolevKernel, n: int, family: str | None, flags: LatticeOpt
         tent = flags.tent or family == "tent"
         vector = opt.generating_vector(flags.z, flags.vector) or vector_for(kernel, n, tent)
         lattice = opt.lattice(vector, n, kernel.dim, flags.seed, flags.shift, tent)
+        if kernel.factor.measure == "normal":
+            return Chosen(from_cube(kernel, lattice), f"normal scores of a{' tent' * tent} lattice")
         return Chosen(lattice, _kind(lattice))
     flags.refuse(f"{family} nodes", but="seed")
     check_sizes(family, [n])
     return Chosen(make_named(family, kernel, n, flags.generator()), family)
 
 
-def designed(kernel: kc.SobolevKernel, n: int, flags: LatticeOptions, *, lattice: bool) -> Chosen:
+def designed(kernel: Kernel, n: int, flags: LatticeOptions, *, lattice: bool) -> Chosen:
     """Freely moved nodes, or the best lattice."""
     if not lattice:
         return made(kernel, n, "designed", flags)

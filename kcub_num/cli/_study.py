@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-import kcub_num as kc
 from kcub_num.cli import _options as opt
 from kcub_num.cli import _sweeps
 from kcub_num.cli._output import working
+from kcub_num.cli._spaces import Spaces
 from kcub_num.studies import Study, wce_study
 from kcub_num.studies._families import LATTICES, NAMES, name_for, paths_for
 from kcub_num.support._checks import integer
@@ -24,12 +24,6 @@ def _sizes(text: str) -> list[int]:
             raise ValueError(f"--n {item}: a range goes from the smaller n to the larger")
         sizes += [low << step for step in range((high // low).bit_length())]
     return sizes
-
-
-def _space(text: str, kernel: kc.SobolevKernel) -> kc.SobolevKernel:
-    alpha, _, path = text.partition(":")
-    gamma = kc.read_gamma(path) if path else kernel.gamma
-    return kc.SobolevKernel(opt.count(alpha, "--measure"), gamma)
 
 
 def _families(text: str) -> dict[str, str]:
@@ -74,14 +68,24 @@ def study(
     seed: opt.Seed = None,
     shift: opt.Shift = None,
     shifts: opt.Shifts = None,
+    kernel_name: opt.KernelName = None,
+    kernel_formula: opt.KernelFormula = None,
     alpha: opt.Alpha = 1,
+    nu: opt.Nu = None,
+    lengths: opt.Lengths = None,
+    anchor: opt.Anchor = None,
+    law: opt.Law = None,
     gamma: opt.Gammas = None,
     decay: opt.Decay = None,
     order: opt.Order = None,
     gamma_file: opt.GammaFile = None,
     measure: Annotated[
         str | None,
-        Option(metavar="2,4", help="The α of each space to measure in; A:FILE has other gammas."),
+        Option(
+            metavar="2,4",
+            help="The spaces to measure in: each an α, or a kernel such as CD, H2, korobov2 or "
+            "matern2.5. A:FILE has other gammas.",
+        ),
     ] = None,
     normalize: opt.Normalize = False,
     digits: _sweeps.Digits = 6,
@@ -102,7 +106,22 @@ def study(
     def sweep(**options: Any) -> Study:
         opt.at_most_one(shift=shift, seed=seed)
         opt.at_most_one(shift=shift, shifts=shifts)
-        kernel = kc.SobolevKernel(alpha, opt.gammas(dim, z, gamma, decay, order, gamma_file))
+        spaces = Spaces(
+            kernel_name,
+            kernel_formula,
+            alpha,
+            nu,
+            lengths,
+            anchor,
+            law,
+            gamma,
+            decay,
+            order,
+            gamma_file,
+        )
+        kernel = spaces.main(dim, z)
+        others = [spaces.other(item, kernel) for item in measure.split(",")] if measure else None
+        spaces.refuse_unused(kernel)
         drawn = shifts if shifts is not None or seed is None else 1
         return wce_study(
             kernel,
@@ -111,7 +130,7 @@ def study(
             nodes=families,
             shifts=drawn if shift is None else [opt.numbers(shift, "--shift")],
             tent=tent,
-            measure=[_space(item, kernel) for item in measure.split(",")] if measure else None,
+            measure=others,
             normalize=normalize,
             digits=digits,
             rng=integer(seed or 0, "--seed", 0),

@@ -11,8 +11,11 @@ from numpy.polynomial.polynomial import polyval
 
 from kcub_num.construction._interactions import interactions
 from kcub_num.kernels._bernoulli import power_sum
-from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
+from kcub_num.kernels._factor import Bounds, Factor
+from kcub_num.kernels._gamma import Gamma, GammaLike
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._plain import sum_over_subsets
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import components
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.support._checks import EPS, Floats, Ints, exact, integer
@@ -29,6 +32,7 @@ class Criterion:
     """ω, the shift average of η: a polynomial in t on [0, 1/2], mirrored beyond."""
 
     coefficients: tuple[Fraction, ...]
+    bounds: Bounds  # those of η
 
     def __call__(self, residues: Ints, n: int) -> Floats:
         return polyval(np.minimum(residues, n - residues) / n, np.array(self.coefficients, float))
@@ -43,13 +47,21 @@ class Criterion:
         return sum(sums, self.coefficients[0]) / n
 
 
-def _fractions(text: str) -> tuple[Fraction, ...]:
-    return tuple(map(Fraction, text.split()))
+def criterion_of(factor: Factor, tent: bool) -> Criterion | None:
+    """None if the factor's shift average is not known."""
+    coefficients = factor.shift_average(tent)
+    return Criterion(coefficients, factor.bounds) if coefficients else None
 
 
-# Both are derived in proofs/shift-average.md: α = 1, and α = 2 after the tent transform.
-PLAIN = Criterion(_fractions("1/6 -1 1"))
-TENT = Criterion(_fractions("31/360 0 -7/3 38/9 -7/3 16/15"))
+def problem_of(gamma: GammaLike | Kernel, tent: bool) -> tuple[Gamma, Criterion]:
+    """Gammas alone mean the Sobolev kernel: α = 1, or with the tent α = 2."""
+    kernel = gamma if isinstance(gamma, Kernel) else SobolevKernel(1 + bool(tent), gamma)
+    if (omega := criterion_of(kernel.factor, bool(tent))) is None:
+        raise ValueError(
+            f"the shift-averaged error of {kernel.label} is not known with{'' if tent else 'out'} "
+            "the tent. Give gammas, a KorobovKernel without the tent, or a CosineKernel with it"
+        )
+    return kernel.gamma, omega
 
 
 def lattice_mean(z: list[int], n: int, gamma: Gamma, omega: Criterion) -> tuple[Fraction, Fraction]:
@@ -58,7 +70,7 @@ def lattice_mean(z: list[int], n: int, gamma: Gamma, omega: Criterion) -> tuple[
     with stage("Averaging over shifts", n // 2 + 1) as report:
         for start in range(0, n // 2 + 1, _CHUNK):
             k = np.arange(start, min(start + _CHUNK, n // 2 + 1))
-            copies, state = np.where(2 * k % n, 2.0, 1.0), interactions(gamma, len(k))
+            copies, state = np.where(2 * k % n, 2.0, 1.0), interactions(gamma, len(k), omega.bounds)
             for component in z:
                 values, (q, power) = omega(k * component % n, n), state.next_factor()
                 total += Fraction(math.fsum(copies * q * values)) * Fraction(2) ** power
@@ -70,9 +82,9 @@ def lattice_mean(z: list[int], n: int, gamma: Gamma, omega: Criterion) -> tuple[
 
 
 def _precisely(z: list[int], n: int, gamma: Gamma, omega: Criterion) -> Fraction:
-    """e², with the bits that n⁻⁴ cancels."""
+    """e², with the bits that cancel: it may be as small as n to the minus degree of ω."""
     context = mpmath.mp.clone()
-    context.prec, total = 80 + 5 * n.bit_length(), Fraction(0)
+    context.prec, total = 80 + len(omega.coefficients) * n.bit_length(), Fraction(0)
 
     def convert(value: Fraction) -> Any:
         return context.mpf(value.numerator) / value.denominator
@@ -89,16 +101,17 @@ def _precisely(z: list[int], n: int, gamma: Gamma, omega: Criterion) -> Fraction
     return total / n
 
 
-def shift_averaged_error(z: Any, n: int, gamma: GammaLike, *, tent: bool = False) -> float:
+def shift_averaged_error(z: Any, n: int, gamma: GammaLike | Kernel, *, tent: bool = False) -> float:
     """The root mean square, over a random shift, of the equal-weight worst-case error for α = 1.
 
     With `tent`, that of the tent-transformed lattice for α = 2. `z` is a sequence of s
-    components, or a `GeneratingVector` with at least s.
+    components, or a `GeneratingVector` with at least s. In place of `gamma`, it takes the kernels
+    that `cbc` does.
 
     >>> round(shift_averaged_error([1], 10, [6]), 12)
     0.1
     """
-    gamma, n, omega = as_gamma(gamma), integer(n, "n", 1, MAX_N), TENT if tent else PLAIN
+    (gamma, omega), n = problem_of(gamma, tent), integer(n, "n", 1, MAX_N)
     given = z.lattice(n, gamma.dim).z if isinstance(z, GeneratingVector) else components(z)
     if len(given) != gamma.dim:
         raise ValueError(f"z has {len(given)} components, but the gammas are for s = {gamma.dim}")

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kcub_num.kernels._factor import Bounds
 from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights, active_coordinates
 from kcub_num.kernels._pruning import prune
 from kcub_num.support import _memory
@@ -76,10 +77,10 @@ def _advance(
 
 
 @lru_cache(maxsize=8)
-def _orders(gamma: POD | SPOD) -> tuple[_Wide, int]:
+def _orders(gamma: POD | SPOD, bounds: Bounds) -> tuple[_Wide, int]:
     """Γ_ℓ, and the highest order whose terms are not lost in rounding."""
     sigma = len(gamma.rows[0])
-    highest = prune(1, gamma, 80).highest[-1] + sigma if active_coordinates(gamma) else 1
+    highest = prune(bounds, gamma, 80).highest[-1] + sigma if active_coordinates(gamma) else 1
     return _wide([*gamma.order, *[Fraction(0)] * sigma]), min(highest, len(gamma.order) - 1)
 
 
@@ -88,13 +89,13 @@ class ByOrder:
 
     _rows: tuple[tuple[Fraction, ...], ...]
 
-    def __init__(self, gamma: Product | POD | SPOD, points: int) -> None:
+    def __init__(self, gamma: Product | POD | SPOD, points: int, bounds: Bounds) -> None:
         if isinstance(gamma, Product):  # one state, Π(1 + γω) − 1, which feeds itself
             self._rows = tuple((g,) for g in gamma.product)
             self._order, highest, self._feeds_itself = _wide([Fraction(1)] * 3), 1, True
         else:
             self._rows, self._feeds_itself = gamma.rows, False
-            self._order, highest = _orders(gamma)
+            self._order, highest = _orders(gamma, bounds)
         _memory.require(
             8 * (highest + 4) * points, f"{highest} orders of gammas on {points} points"
         )
@@ -144,6 +145,10 @@ class BySubset:
         self._omegas.append(omega)
 
 
-def interactions(gamma: Gamma, points: int) -> ByOrder | BySubset:
-    """The state before the first coordinate."""
-    return BySubset(gamma, points) if isinstance(gamma, SubsetWeights) else ByOrder(gamma, points)
+def interactions(gamma: Gamma, points: int, bounds: Bounds) -> ByOrder | BySubset:
+    """The state before the first coordinate, for an ω of the size that the `bounds` say."""
+    return (
+        BySubset(gamma, points)
+        if isinstance(gamma, SubsetWeights)
+        else ByOrder(gamma, points, bounds)
+    )

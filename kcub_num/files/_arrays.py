@@ -40,6 +40,6 @@ def read_npz(
         about = json.loads(parse_npy(archive.read("about.npy")).item())
         if about["format"] != kind:
             raise KeyError(f"its format is {about['format']}")
-        if about["version"] != version:
+        if about["version"] not in range(1, version + 1):
             raise FileFormatError(f"{path}: format version {about['version']} needs a newer kcub")
         return about, [parse_npy(archive.read(f"{name}.npy")) for name in names]

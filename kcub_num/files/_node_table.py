@@ -1,4 +1,4 @@
-"""A user's nodes in the unit cube, and perhaps their weights, from a table."""
+"""A user's nodes, and perhaps their weights, from a table."""
 
 import re
 import warnings
@@ -67,7 +67,7 @@ def _values(table: Table, columns: list[int], exact: bool) -> NDArray[Any]:
     return values
 
 
-def read_node_table(path: PathLike, *, exact: bool) -> NodeTable:
+def read_node_table(path: PathLike, *, exact: bool, in_cube: bool = True) -> NodeTable:
     """The nodes, and the column ``weight`` if there is one. `exact` keeps them as written."""
     table = read_table(path)
     if table.names is None and numbers_the_columns(table.rows[0], table.rows[1:]):
@@ -87,7 +87,7 @@ def read_node_table(path: PathLike, *, exact: bool) -> NodeTable:
     if not columns:
         raise FileFormatError(f"{path}: no column holds coordinates")
     nodes = _values(table, columns, exact)
-    for row, k in np.argwhere((nodes < 0) | (nodes > 1))[:1]:
+    for row, k in np.argwhere(in_cube & ((nodes < 0) | (nodes > 1)))[:1]:
         raise FileFormatError(
             f"{table.place(row, columns[k])}: {table.rows[row][columns[k]]} is outside [0, 1]. "
             "Scale the nodes to the unit cube, or name the coordinates' columns x1, x2, …"

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
-from kcub_num.kernels._sobolev import MAX_ALPHA, SobolevKernel
+from kcub_num.kernels._kernel import MAX_ALPHA
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.support._checks import integer
 
 METHODS = ("auto", "paper", "equal")

@@ -14,7 +14,7 @@ from kcub_num.integration.estimates._estimators import Estimate
 from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.surrogates._pending import Pending
 from kcub_num.integration.surrogates._surrogate import Surrogate, warn_if_poor
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import Floats
 

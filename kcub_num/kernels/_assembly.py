@@ -1,11 +1,14 @@
-"""Assembly of K₀ = K − 1 in float64: plans, node features, and the sharing out of rows."""
+"""Assembly of K₀, a kernel less its constant, in float64: plans, features, and threads."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from kcub_num.kernels import _bernoulli, _loops
+from kcub_num.kernels import _loops
+from kcub_num.kernels._factor import Bounds, CompiledFactor
 from kcub_num.kernels._gamma import POD, Gamma, Product, active_coordinates
 from kcub_num.kernels._loops import GROUP, TILE
 from kcub_num.kernels._pruning import prune
@@ -22,20 +25,25 @@ _SHARED_WORK = 2**26
 _NO_INTS: Ints = np.zeros(0, dtype=np.int64)
 
 
-def _require_finite(values: Floats) -> None:
+def require_finite(values: Floats) -> None:
+    """Raise if a kernel's values have overflowed."""
     if not np.isfinite(values).all():
         raise PrecisionError(
-            "the kernel's values exceed the range of float64 (1.8e308). Use smaller gammas."
+            "the kernel's values exceed the range of float64 (1.8e308). Use smaller gammas, or "
+            "longer lengths."
         )
 
 
 class Assembler:
-    """Evaluates K₀ for one smoothness and one set of gammas."""
+    """Evaluates K₀ for some factors and gammas. With the `constant` 0, it is their product."""
 
-    def __init__(self, alpha: int, gamma: Gamma) -> None:
-        self._alpha = alpha
-        self._coordinates = active_coordinates(gamma)
-        if isinstance(gamma, Product):
+    def __init__(
+        self, factors: Sequence[CompiledFactor], bounds: Bounds, gamma: Gamma, constant: int
+    ) -> None:
+        self._factors, self._bounds, self._coordinates = factors, bounds, active_coordinates(gamma)
+        if not constant:
+            self._set_plan(_loops.TENSOR, [1.0] * len(factors))
+        elif isinstance(gamma, Product):
             self._coordinates.sort(key=lambda j: gamma.product[j])
             scales = [scaled_float(gamma.product[j]) for j in self._coordinates]
             self._set_plan(_loops.PRODUCT, scales)
@@ -51,18 +59,28 @@ class Assembler:
         keep: tuple[float, ...] = (),
         layout: Layout | None = None,
     ) -> None:
-        padding = 0 if layout else -len(scales) % GROUP  # coordinates with γ = 0 fill the group
+        # Coordinates with γ = 0 fill the last group.
+        padding = -len(scales) % GROUP if kind in (_loops.PRODUCT, _loops.POD) else 0
         self._coordinates = [0] * padding + self._coordinates
         self._scales = np.array([0.0] * padding + scales)
-        _require_finite(self._scales)
-        periodic = np.outer(self._scales, np.array(_bernoulli.periodic(self._alpha), dtype=float))
+        require_finite(self._scales)
+        self._places: dict[CompiledFactor, list[int]] = {}
+        for place, j in enumerate(self._coordinates):
+            self._places.setdefault(self._factors[j], []).append(place)
+        code = self._code()
+        constants = np.empty((len(self._scales), self._factors[0].constants(np.ones(1), code).size))
+        for factor, places in self._places.items():
+            constants[places] = factor.constants(self._scales[places], code)
         layout = layout or Layout(_NO_INTS, _NO_INTS, _NO_INTS, _NO_INTS, len(coefficients))
         numbers = np.array(coefficients, dtype=float), np.array(keep, dtype=float)
-        self.plan = _loops.Plan(kind, self._alpha, periodic, highest, *numbers, layout)
+        self.plan = _loops.Plan(kind, code, constants, highest, *numbers, layout)
+
+    def _code(self) -> Any:
+        return self._factors[0].code()
 
     def _plan_pod(self, gamma: POD) -> bool:
         """Use the unscaled loop, if moving a factor 2^shift from Γ_ℓ into each γ_j suffices."""
-        kept = prune(self._alpha, gamma, _BITS)
+        kept = prune(self._bounds, gamma, _BITS)
         levels = np.arange(len(kept.log_bounds))
         shift = -round(kept.log_bounds[-1] / levels[-1])
         largest = max(log2(g) - shift * m for m, g in enumerate(gamma.order[: len(levels)]) if m)
@@ -75,7 +93,7 @@ class Assembler:
         return True
 
     def _plan_general(self, gamma: Gamma) -> None:
-        steps = recurrence(self._alpha, gamma, _BITS)
+        steps = recurrence(self._bounds, gamma, _BITS)
         coefficients = list(steps.coefficients(scaled_float))
         for term in range(steps.layout.first_term[-2], len(coefficients)):
             power = steps.shifts[term] + steps.exponent
@@ -85,18 +103,25 @@ class Assembler:
         scales = [1.0] * len(steps.coordinates)
         self._set_plan(_loops.GENERAL, scales, _NO_INTS, tuple(coefficients), keep, steps.layout)
 
+    def is_small(self, entries: int) -> bool:
+        """Whether so many are made without the compiled loops."""
+        return False
+
     def rows(self, points: Floats) -> Floats:
         """The features of `points`, laid out as rows."""
-        shape = (len(points), len(self._scales), self._alpha + 1)
+        code = self.plan.code
+        shape = (
+            len(points),
+            len(self._scales),
+            code + 1 if isinstance(code, int) else code.features,
+        )
         _memory.require(32 * math.prod(shape), f"preparing {len(points)} nodes")
-        x, features = points[:, self._coordinates], np.empty(shape)
-        if self._alpha == 1:
-            features[..., 0] = self._scales * x
-            features[..., 1] = self._scales * (x * x / 2 + 1 / 6)
-        else:
-            features[..., 0] = x
-            for tau in range(1, self._alpha + 1):
-                features[..., tau] = np.sqrt(self._scales) * _bernoulli.values(tau, x)
+        x = np.ascontiguousarray(points[:, self._coordinates])
+        if len(self._places) == 1:
+            return next(iter(self._places)).features(x, self._scales, code)
+        features = np.empty(shape)
+        for factor, places in self._places.items():
+            features[:, places] = factor.features(x[:, places], self._scales[places], code)
         return features
 
     @staticmethod
@@ -108,6 +133,7 @@ class Assembler:
         packs = buffer[-(buffer.ctypes.data // 8) % 8 :][: math.prod(shape)].reshape(shape)
         by_node = np.moveaxis(packs, -1, 1)
         by_node[:full] = rows[: full * LANES].reshape(full, LANES, *rows.shape[1:])
+        by_node[full:] = rows[-1]  # the spare lanes hold a node, so that their values are finite
         by_node[full:, :rest] = rows[full * LANES :]
         return packs
 
@@ -115,7 +141,7 @@ class Assembler:
         """Write ``constant + K₀`` into `out`, on the calling thread."""
         for start in range(0, len(rows), TILE):
             part = slice(start, start + TILE)
-            _loops.fill(self.plan, rows[part], columns, out[part], constant)
+            _loops.fill(self.plan, rows[part], columns, out[part], float(constant))
         return out
 
     def diagonal(self, points: Floats) -> Floats:
@@ -125,7 +151,7 @@ class Assembler:
             part = slice(start, start + 32 * TILE)
             rows = self.rows(points[part])
             _loops.diagonal(self.plan, rows, self.columns(rows), out[part])
-        _require_finite(out)
+        require_finite(out)
         return out
 
     def square(self, points: Floats, constant: float = 0.0, *, full: bool = True) -> Floats:
@@ -144,7 +170,7 @@ class Assembler:
         # A small matrix is done before a second thread gets a core from the BLAS's waiting ones.
         alone = n * n * rows[0].size < _SHARED_WORK
         thread_map(strip, range(0, n, TILE)[::-1], "Assembling", alone=alone)
-        _require_finite(matrix.diagonal())
+        require_finite(matrix.diagonal())
         return matrix
 
     def cross(self, x: Floats, y: Floats, constant: float = 0.0) -> Floats:
@@ -154,26 +180,23 @@ class Assembler:
         matrix = np.empty((len(x), len(y)))
         parts = [slice(start, start + TILE) for start in range(0, len(x), TILE)]
         thread_map(lambda part: self.fill(rows[part], columns, matrix[part], constant), parts)
-        _require_finite(matrix)
+        require_finite(matrix)
         return matrix
 
-    def quadratic_form(self, points: Floats, weights: Floats) -> float:
-        """wᵀK₀w, without storing the matrix."""
+    def quadratic_form(self, points: Floats, weights: Floats) -> list[float]:
+        """Parts whose sum is wᵀK₀w, without storing the matrix."""
         rows = self.rows(points)
         columns = self.columns(rows)
 
         def strip(start: int) -> float:
             stop = min(start + TILE, len(points))
             # Entries left of the diagonal block stand for their mirror images too.
-            counted = np.r_[2 * weights[:start], weights[start:stop]]
-            sums, block = np.zeros(stop - start), np.empty((stop - start, 4 * TILE))
-            for left in range(0, stop, 4 * TILE):
-                part = counted[left : left + 4 * TILE]
-                out = self.fill(rows[start:stop], columns[left // LANES :], block[:, : len(part)])
-                sums += np.einsum("ij,j->i", out, part)
-            return math.fsum(sums * weights[start:stop])
+            counted = np.r_[2 * weights[:start], weights[start:stop], np.zeros(-stop % LANES)]
+            sums = np.empty(stop - start)
+            _loops.times(self.plan, rows[start:stop], columns, counted, sums)
+            return math.fsum((sums * weights[start:stop]).tolist())
 
-        return math.fsum(thread_map(strip, range(0, len(points), TILE)[::-1], "Summing the error"))
+        return thread_map(strip, range(0, len(points), TILE)[::-1], "Summing the error")
 
     def times(self, x: Floats, y: Floats, vectors: Floats) -> Floats:
         """K₀(x, y) @ vectors, for vectors of shape (len(y), m), without storing the matrix."""

@@ -201,3 +201,10 @@ def active_coordinates(gamma: Gamma) -> list[int]:
         if any(reachable << step & positive for step in own):
             active.add(own)
     return [j for j, own in enumerate(steps) if own in active]
+
+
+def has_every_subset(gamma: Gamma) -> bool:
+    """Whether every set of active coordinates is known to have a positive gamma."""
+    if isinstance(gamma, SubsetWeights):
+        return len(gamma.subsets) == 2 ** len(active_coordinates(gamma)) - 1
+    return isinstance(gamma, Product) or all(gamma.order)

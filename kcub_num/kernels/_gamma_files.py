@@ -10,7 +10,6 @@ from typing import Any
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._text import read_text
 from kcub_num.kernels._gamma import MAX_DIM, POD, SPOD, Gamma, Product, SubsetWeights
-from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.support._checks import integer, parse_exact
 from kcub_num.support._errors import FileFormatError
 
@@ -54,11 +53,6 @@ def gamma_to_json(gamma: Gamma) -> dict[str, Any]:
         return {"kind": "subsets", "dim": gamma.dim, "subsets": subsets}
     kind = type(gamma).__name__
     return {"kind": kind, "order": to_text(gamma.order), "product": to_text(gamma.product)}
-
-
-def kernel_to_json(kernel: SobolevKernel) -> dict[str, Any]:
-    """A kernel as a JSON object that loses nothing."""
-    return {"alpha": kernel.alpha, "gamma": gamma_to_json(kernel.gamma)}
 
 
 def gamma_from_json(data: Any) -> Gamma:

@@ -4,13 +4,15 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 from numpy.polynomial.polynomial import polyder
 
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._assembly import Assembler
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._loops import combine
+from kcub_num.kernels._program import ProgramType, run
 from kcub_num.kernels._recurrence import Layout, recurrence
-from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.support._checks import TINY, Floats, scaled_float
 from kcub_num.support._simd import (
     LANES,
@@ -33,17 +35,17 @@ _SHARED_WORK = 2**21  # pairs of nodes times coordinates; below, a thread costs 
 
 
 class _Plan(NamedTuple):
-    alpha: int
-    periodic: Floats  # p_α in powers of q = t(1 − t)
-    periodic_slope: Floats  # dp_α/dq
+    code: Any
+    constants: Floats  # of a program; or p_α in powers of q = t(1 − t), and then dp_α/dq
     coefficients: Floats
     keep: Floats
     layout: Layout
 
 
 @inlined
-def _eta_and_slope(alpha: int, periodic: Any, slopes: Any, x: Any, y: Any, at: int) -> Any:
+def _smooth_and_periodic(alpha: int, periodic: Any, x: Any, y: Any, j: int) -> Any:
     """η(x, y) and ∂η/∂x, from the features x, b_1(x), …, b_α(x). The slope of b_τ is b_(τ−1)."""
+    at, slopes = j * (alpha + 1), advance(periodic, alpha + 1)
     difference = splat(x[at]) - load(y, at * LANES)
     t = absolute(difference)
     q = t * (splat(1.0) - t)
@@ -65,15 +67,24 @@ def _eta_and_slope(alpha: int, periodic: Any, slopes: Any, x: Any, y: Any, at: i
     return eta, slope
 
 
+def _eta_and_slope(code: Any, constants: Any, x: Any, y: Any, j: int) -> Any:
+    """η(x_j, y_j) and ∂η/∂x_j for one row and a pack of columns, in compiled code only."""
+
+
+@overload(_eta_and_slope, jit_options={"forceinline": True, "error_model": "numpy"}, strict=False)
+def _by_code(code: Any, constants: Any, x: Any, y: Any, j: Any) -> Any:
+    function = run if isinstance(code, ProgramType) else _smooth_and_periodic
+    return lambda code, constants, x, y, j: function(code, constants, x, y, j)
+
+
 @compiled
 def _slopes(plan: _Plan, rows: Floats, columns: Floats, v: Floats, out: Floats) -> None:
     """Set ``out[i, j]`` to the sum over k of v_k ∂K₀(x_i, x_k)/∂x_ij."""
-    alpha, count, layout = plan.alpha, rows.shape[1], plan.layout
-    periodic, slopes = address(plan.periodic), address(plan.periodic_slope)
+    code, constants, count, layout = plan.code, address(plan.constants), rows.shape[1], plan.layout
     coefficients, keep = address(plan.coefficients), address(plan.keep)
     first_update, target = address(layout.first_update), address(layout.target)
     first_term, source = address(layout.first_term), address(layout.source)
-    last, width = first_update[count], count * (alpha + 1)
+    last, width = first_update[count], count * rows.shape[2]
     scratch = np.zeros((layout.states + last + 3 * count + 1) * LANES)
     state = advance(address(scratch), -(scratch.ctypes.data // 8) % 8)  # on a cache line
     gains = advance(state, layout.states * LANES)
@@ -86,7 +97,7 @@ def _slopes(plan: _Plan, rows: Floats, columns: Floats, v: Floats, out: Floats) 
             for index in range(layout.states):
                 store(state, index * LANES, splat(1.0 if index == 0 else 0.0))
             for j in range(count):
-                eta, slope = _eta_and_slope(alpha, periodic, slopes, x, y, j * (alpha + 1))
+                eta, slope = _eta_and_slope(code, constants, x, y, j)
                 store(etas, j * LANES, eta)
                 store(eta_slopes, j * LANES, slope)
                 for update in range(first_update[j], first_update[j + 1]):
@@ -131,24 +142,36 @@ def _hand_back(
 class FormGradient:
     """For one kernel, with any kind of gammas."""
 
-    def __init__(self, kernel: SobolevKernel) -> None:
-        steps = recurrence(kernel.alpha, kernel.gamma, _BITS)
-        periodic = np.array(_bernoulli.periodic(kernel.alpha), dtype=float)
+    def __init__(self, kernel: Kernel) -> None:
+        steps, factors = recurrence(kernel.factor.bounds, kernel.gamma, _BITS), kernel.factors
         self._coordinates, self._exponent = steps.coordinates, steps.exponent
+        self._factors, code = (
+            [factors[j] for j in steps.coordinates],
+            kernel.factor.code(slope=True),
+        )
+        constants = np.vstack([factor.constants(np.ones(1), code) for factor in self._factors])
+        if isinstance(code, int):
+            constants = np.r_[constants[0], polyder(constants[0])][None]
         self._plan = _Plan(
-            kernel.alpha,
-            periodic,
-            polyder(periodic),
+            code,
+            constants,
             np.array(list(steps.coefficients(scaled_float))),
             np.array([scaled_float(Fraction(1), power) for power in steps.keep]),
             steps.layout,
         )
 
+    def _rows(self, x: Floats) -> Floats:
+        code = self._plan.code
+        if isinstance(code, int):
+            smooth = (_bernoulli.values(tau, x) for tau in range(1, code + 1))
+            return np.stack([x, *smooth], axis=-1).copy()
+        pairs = zip(self._factors, x.T[:, :, None], strict=True)
+        return np.hstack([factor.features(column, np.ones(1), code) for factor, column in pairs])
+
     def __call__(self, points: Floats, v: Floats) -> Floats:
         """∂(vᵀK₀v)/∂x_ij = 2 v_i Σ_k v_k ∂K₀(x_i, x_k)/∂x_ij, with the shape of `points`."""
         x = points[:, self._coordinates]
-        degrees = range(1, self._plan.alpha + 1)
-        rows = np.stack([x, *(_bernoulli.values(tau, x) for tau in degrees)], axis=-1).copy()
+        rows = self._rows(x)
         columns, padded = Assembler.columns(rows), np.r_[v, np.zeros(-len(v) % LANES)]
         slopes = np.empty(x.shape)
 

@@ -8,7 +8,9 @@ operations. Rows have shape (n, coordinates, features), and columns the shape
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
+from kcub_num.kernels._program import ProgramType, run
 from kcub_num.kernels._recurrence import Layout
 from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._simd import (
@@ -25,7 +27,7 @@ from kcub_num.support._simd import (
     store,
 )
 
-PRODUCT, POD, GENERAL = range(3)
+PRODUCT, POD, GENERAL, TENSOR = range(4)
 GROUP = 4  # coordinates that one sweep over the POD orders takes in
 TILE = 128
 
@@ -34,8 +36,8 @@ class Plan(NamedTuple):
     """All that the loops need to know of a kernel."""
 
     kind: int
-    alpha: int
-    periodic: Floats  # (coordinates, α + 1): γ p_α in powers of q
+    code: Any  # that of the factors
+    constants: Floats  # theirs, one row a coordinate
     highest: Ints  # POD: the highest order after each group
     coefficients: Floats  # POD: the orders. GENERAL: one for each term
     keep: Floats
@@ -43,8 +45,8 @@ class Plan(NamedTuple):
 
 
 @inlined
-def weighted_eta(alpha: int, periodic: Any, x: Any, y: Any, j: int) -> Any:
-    """γ_j η(x_j, y_j) for one row and a pack of columns."""
+def _smooth_and_periodic(alpha: int, periodic: Any, x: Any, y: Any, j: int) -> Any:
+    """A polynomial in q = t(1 − t), for t = |x − y|, plus α products of features."""
     if alpha == 1:  # the features are γx and γ(x²/2 + 1/6)
         squares = splat(x[2 * j + 1]) + load(y, (2 * j + 1) * LANES)
         return squares - maximum(splat(x[2 * j]), load(y, 2 * j * LANES))
@@ -63,12 +65,57 @@ def weighted_eta(alpha: int, periodic: Any, x: Any, y: Any, j: int) -> Any:
     return eta
 
 
+def weighted_eta(code: Any, constants: Any, x: Any, y: Any, j: int) -> Any:
+    """γ_j η(x_j, y_j) for one row and a pack of columns, in compiled code only.
+
+    The `code` is a formula's `Program`, or a number of smooth terms beside a periodic one.
+    """
+
+
+def _eta(code: Any, constants: Any, x: Any, y: Any, j: int) -> Any:
+    """The same where γ_j is 1."""
+
+
+_INLINE: Any = {"forceinline": True, "error_model": "numpy"}
+
+
+@overload(_eta, jit_options=_INLINE, strict=False)
+def _eta_by_code(code: Any, constants: Any, x: Any, y: Any, j: Any) -> Any:
+    if isinstance(code, ProgramType):
+        return lambda code, constants, x, y, j: run(code, constants, x, y, j)[0]
+    return lambda code, constants, x, y, j: _smooth_and_periodic(code, constants, x, y, j)
+
+
+@overload(weighted_eta, jit_options=_INLINE, strict=False)
+def _weighted_by_code(code: Any, constants: Any, x: Any, y: Any, j: Any) -> Any:
+    if not isinstance(code, ProgramType):  # the features hold the gamma
+        return _eta_by_code(code, constants, x, y, j)
+    count = code.program.constants
+
+    def weighted(code: Any, constants: Any, x: Any, y: Any, j: int) -> Any:
+        return splat(constants[(j + 1) * count - 1]) * _eta(code, constants, x, y, j)
+
+    return weighted
+
+
 @inlined
-def _product(alpha: int, periodic: Any, x: Any, y: Any, count: int) -> Any:
+def _tensor(code: Any, constants: Any, x: Any, y: Any, count: int) -> Any:
+    """Π η_j, in two chains of products, so that neither waits for the other."""
+    even = odd = splat(1.0)
+    for j in range(0, count - 1, 2):
+        even = even * _eta(code, constants, x, y, j)
+        odd = odd * _eta(code, constants, x, y, j + 1)
+    if count % 2:
+        even = even * _eta(code, constants, x, y, count - 1)
+    return even * odd
+
+
+@inlined
+def _product(code: Any, constants: Any, x: Any, y: Any, count: int) -> Any:
     """Π(1 + γ_j η_j) − 1, by (1 + a)(1 + b) − 1 = ab + a + b."""
     total = splat(0.0)
     for j in range(0, count, 2):
-        a, b = weighted_eta(alpha, periodic, x, y, j), weighted_eta(alpha, periodic, x, y, j + 1)
+        a, b = weighted_eta(code, constants, x, y, j), weighted_eta(code, constants, x, y, j + 1)
         pair = fma(a, b, a + b)
         total = fma(total, pair, total + pair)
     return total
@@ -76,7 +123,7 @@ def _product(alpha: int, periodic: Any, x: Any, y: Any, count: int) -> Any:
 
 @inlined
 def _pod(
-    alpha: int, periodic: Any, x: Any, y: Any, groups: int, highest: Any, order: Any, state: Any
+    code: Any, constants: Any, x: Any, y: Any, groups: int, highest: Any, order: Any, state: Any
 ) -> Any:
     """Σ_{ℓ≥1} Γ_ℓ P_{s,ℓ}, with P_{k,ℓ} = P_{k−1,ℓ} + γ_k η_k P_{k−1,ℓ−1} (section 4.1)."""
     top = highest[groups - 1]
@@ -84,10 +131,10 @@ def _pod(
         store(state, level * LANES, splat(0.0))
     for group in range(groups):
         j = group * GROUP
-        a0, a1 = weighted_eta(alpha, periodic, x, y, j), weighted_eta(alpha, periodic, x, y, j + 1)
+        a0, a1 = weighted_eta(code, constants, x, y, j), weighted_eta(code, constants, x, y, j + 1)
         a2, a3 = (
-            weighted_eta(alpha, periodic, x, y, j + 2),
-            weighted_eta(alpha, periodic, x, y, j + 3),
+            weighted_eta(code, constants, x, y, j + 2),
+            weighted_eta(code, constants, x, y, j + 3),
         )
         below0 = below1 = below2 = below3 = splat(1.0)
         for level in range(highest[group]):
@@ -115,8 +162,8 @@ def combine(first_term: Any, source: Any, coefficients: Any, state: Any, update:
 @compiled
 def _tile(plan: Plan, rows: Floats, columns: Floats, tile: Floats, scratch: Floats) -> None:
     """Write K₀ of all `rows` against all `columns` into the corner of `tile`."""
-    alpha, count, layout = plan.alpha, rows.shape[1], plan.layout
-    periodic, highest = address(plan.periodic), address(plan.highest)
+    code, count, layout = plan.code, rows.shape[1], plan.layout
+    constants, highest = address(plan.constants), address(plan.highest)
     coefficients, keep = address(plan.coefficients), address(plan.keep)
     first_update, target = address(layout.first_update), address(layout.target)
     first_term, source = address(layout.first_term), address(layout.source)
@@ -127,15 +174,17 @@ def _tile(plan: Plan, rows: Floats, columns: Floats, tile: Floats, scratch: Floa
         for row in range(rows.shape[0]):
             x = advance(address(rows), row * width)
             if plan.kind == PRODUCT:
-                value = _product(alpha, periodic, x, y, count)
+                value = _product(code, constants, x, y, count)
+            elif plan.kind == TENSOR:
+                value = _tensor(code, constants, x, y, count)
             elif plan.kind == POD:
-                value = _pod(alpha, periodic, x, y, count // GROUP, highest, coefficients, state)
+                value = _pod(code, constants, x, y, count // GROUP, highest, coefficients, state)
             else:
                 store(state, 0, splat(1.0))
                 for index in range(1, layout.states):
                     store(state, index * LANES, splat(0.0))
                 for j in range(count):
-                    eta = weighted_eta(alpha, periodic, x, y, j)
+                    eta = weighted_eta(code, constants, x, y, j)
                     for update in range(first_update[j], first_update[j + 1]):
                         at = target[update] * LANES
                         gain = combine(first_term, source, coefficients, state, update)
@@ -160,6 +209,24 @@ def fill(plan: Plan, rows: Floats, columns: Floats, out: Floats, constant: float
             line = advance(address(out), i * (out.strides[0] // 8) + start)
             for j in range(width):
                 line[j] = tile[i, j] + constant
+
+
+@compiled
+def times(plan: Plan, rows: Floats, columns: Floats, vector: Floats, out: Floats) -> None:
+    """Set ``out = K₀(rows, columns) @ vector`` for at most TILE rows, and whole packs."""
+    tile, sums = np.empty((TILE, TILE + LANES // 2)), np.zeros((len(rows), LANES))
+    scratch = np.empty((plan.layout.states + 1) * LANES)
+    for start in range(0, len(vector), TILE):
+        width = min(TILE, len(vector) - start)
+        _tile(plan, rows, columns[start // LANES : (start + width) // LANES], tile, scratch)
+        for i in range(len(rows)):
+            total = splat(0.0)
+            for j in range(0, width, LANES):
+                entries = load(address(tile), i * tile.shape[1] + j)
+                total = fma(entries, load(address(vector), start + j), total)
+            store(address(sums), i * LANES, load(address(sums), i * LANES) + total)
+    for i in range(len(rows)):
+        out[i] = sums[i].sum()
 
 
 @compiled

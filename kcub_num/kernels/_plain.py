@@ -5,32 +5,18 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-import mpmath
 import numpy as np
 
+from kcub_num.kernels._arithmetic import Arithmetic
 from kcub_num.kernels._gamma import Gamma, Product, SubsetWeights
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.support import _memory
-from kcub_num.support._numbers import Objects, objects
+from kcub_num.support._numbers import Objects
 from kcub_num.support._progress import stage
 
 Convert = Callable[[Fraction], Any]
-
-
-def _bernoulli(degree: int, convert: Convert) -> Callable[[Objects], Objects]:
-    """x → B_degree(x)/degree!."""
-    numbers = (Fraction(*map(int, mpmath.bernfrac(i))) for i in range(degree + 1))
-    scale = math.factorial(degree)
-    coefficients = [convert(math.comb(degree, i) * b / scale) for i, b in enumerate(numbers)]
-
-    def evaluate(x: Objects) -> Objects:
-        value = x * 0
-        for coefficient in coefficients:
-            value = value * x + coefficient
-        return value
-
-    return evaluate
+_STRIP = 32  # rows at a time: each strip computes its columns' own terms again
 
 
 def sum_over_subsets(gamma: Gamma, etas: list[Objects], convert: Convert) -> Objects:
@@ -55,20 +41,40 @@ def sum_over_subsets(gamma: Gamma, etas: list[Objects], convert: Convert) -> Obj
     return total
 
 
-def gram_less_one(kernel: SobolevKernel, nodes: Nodes, convert: Convert) -> Objects:
-    """K₀ = K − 1 as an (n, n) array of the numbers that `convert` makes."""
-    n, alpha = len(nodes), kernel.alpha
+def columns_of(nodes: Nodes, arithmetic: Arithmetic) -> list[Objects]:
+    """Each coordinate of the nodes, from its exact values."""
+    return [arithmetic.array(nodes.fractions(j)) for j in range(nodes.dim)]
+
+
+def plain_values(kernel: Kernel, x: list[Objects], y: list[Objects], arithmetic: Arithmetic) -> Any:
+    """K₀(x, y), for coordinates that broadcast."""
+    etas = [f.values(a, b, arithmetic) for f, a, b in zip(kernel.factors, x, y, strict=True)]
+    return sum_over_subsets(kernel.gamma, etas, arithmetic.number)
+
+
+def plain_gram(kernel: Kernel, nodes: Nodes, arithmetic: Arithmetic) -> Objects:
+    """K₀ as an (n, n) array."""
+    n, columns = len(nodes), columns_of(nodes, arithmetic)
     _memory.require(200 * n * n, f"the Gram matrix of {n} nodes as Python objects")
-    columns = [objects(map(convert, nodes.fractions(j))) for j in range(kernel.dim)]
-    smooth = [[_bernoulli(tau, convert)(x) for tau in range(1, alpha + 1)] for x in columns]
-    periodic, matrix = _bernoulli(2 * alpha, convert), np.empty((n, n), dtype=object)
+    matrix = np.empty((n, n), dtype=object)
     with stage("Assembling", n * n) as report:
-        for k in range(n):
-            etas = [
-                sum(b[: k + 1] * b[k] for b in values)
-                + periodic(abs(x[: k + 1] - x[k])) * (-1) ** (alpha + 1)
-                for x, values in zip(columns, smooth, strict=True)
-            ]
-            matrix[k, : k + 1] = matrix[: k + 1, k] = sum_over_subsets(kernel.gamma, etas, convert)
-            report(k * k)
+        for start in range(0, n, _STRIP):
+            rows, stop = slice(start, start + _STRIP), min(start + _STRIP, n)
+            x, y = [c[rows, None] for c in columns], [c[:stop] for c in columns]
+            matrix[rows, :stop] = plain_values(kernel, x, y, arithmetic)
+            matrix[:start, rows] = matrix[rows, :start].T
+            report(stop * stop)
     return matrix
+
+
+def plain_embedding(kernel: Kernel, nodes: Nodes, arithmetic: Arithmetic) -> Objects:
+    """∫ K₀(x, y) dP(y) at each node."""
+    pairs = zip(kernel.factors, columns_of(nodes, arithmetic), strict=True)
+    means = [factor.embedding(x, arithmetic) for factor, x in pairs]
+    return sum_over_subsets(kernel.gamma, means, arithmetic.number)
+
+
+def plain_norm(kernel: Kernel, arithmetic: Arithmetic) -> Any:
+    """∬ K₀ dP dP."""
+    means = [np.array([factor.squared_norm(arithmetic)]) for factor in kernel.factors]
+    return sum_over_subsets(kernel.gamma, means, arithmetic.number)[0]

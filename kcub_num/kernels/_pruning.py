@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcub_num.kernels._bernoulli import eta_bounds
+from kcub_num.kernels._factor import Bounds
 from kcub_num.kernels._gamma import POD, SPOD, active_coordinates
 from kcub_num.support._checks import Floats, log2
 
@@ -44,7 +44,7 @@ def _last_needed(log_shares: Floats, log_tolerance: float) -> int:
     return max(int(np.count_nonzero(tails > log_tolerance)) - 1, 0)
 
 
-def prune(alpha: int, gamma: POD | SPOD, bits: float) -> Pruning:
+def prune(eta: Bounds, gamma: POD | SPOD, bits: float) -> Pruning:
     """Drop states that together add less than 2^-bits of the smallest K₀(x, x)."""
     rows = gamma.rows
     coordinates = sorted(active_coordinates(gamma), key=lambda j: sum(rows[j]))
@@ -52,7 +52,7 @@ def prune(alpha: int, gamma: POD | SPOD, bits: float) -> Pruning:
     log_order = np.array([log2(g) for g in gamma.order])
     log_order = log_order[: np.flatnonzero(np.isfinite(log_order))[-1] + 1]
     log_order[0] = -np.inf  # K₀ leaves out the empty set
-    low, high = map(log2, eta_bounds(alpha))
+    low, high = map(log2, eta)
     smallest = np.logaddexp2.reduce(log_order + _final(log_rows + low, len(log_order)))
     log_tolerance = smallest - bits - np.log2(len(coordinates) + 1)
 

@@ -14,11 +14,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcub_num.kernels._bernoulli import eta_bounds
+from kcub_num.kernels._arithmetic import Arithmetic
+from kcub_num.kernels._factor import Bounds
 from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights, active_coordinates
 from kcub_num.kernels._pruning import prune
 from kcub_num.support._checks import Ints, log2
@@ -58,8 +60,8 @@ def _product_steps(gamma: Product) -> tuple[Steps, Terms]:
     return [(j, [(1, [(0, g), (1, g)])]) for j, g in pairs], [(1, Fraction(1))]
 
 
-def _order_steps(alpha: int, gamma: POD | SPOD, bits: float) -> tuple[Steps, Terms]:
-    kept, rows = prune(alpha, gamma, bits), gamma.rows
+def _order_steps(eta: Bounds, gamma: POD | SPOD, bits: float) -> tuple[Steps, Terms]:
+    kept, rows = prune(eta, gamma, bits), gamma.rows
     steps: Steps = []
     for j, highest in zip(kept.coordinates, kept.highest, strict=True):
         levels = range(highest, 0, -1)
@@ -78,7 +80,7 @@ def _subset_steps(gamma: SubsetWeights) -> tuple[Steps, Terms]:
     return sorted(updates.items()), [(state[subset], g) for subset, g in gamma.subsets]
 
 
-def plain_steps(alpha: int, gamma: Gamma, bits: float) -> tuple[Steps, Terms]:
+def plain_steps(eta: Bounds, gamma: Gamma, bits: float) -> tuple[Steps, Terms]:
     """The recurrence before scaling: its steps, and the terms of its final sum."""
     if not active_coordinates(gamma):
         return [], []
@@ -86,7 +88,29 @@ def plain_steps(alpha: int, gamma: Gamma, bits: float) -> tuple[Steps, Terms]:
         return _product_steps(gamma)
     if isinstance(gamma, SubsetWeights):
         return _subset_steps(gamma)
-    return _order_steps(alpha, gamma, bits)
+    return _order_steps(eta, gamma, bits)
+
+
+def combined(plan: tuple[Steps, Terms], eta: Callable[[int], Any], arithmetic: Arithmetic) -> Any:
+    """Run the recurrence of `plain_steps` on arrays, with ``eta(j)`` for coordinate j."""
+    (steps, final), state = plan, {0: arithmetic.number(Fraction(1))}
+
+    def gathered(terms: Terms) -> Any:
+        parts = [
+            state[i] if g == 1 else np.multiply(state[i], arithmetic.number(g))
+            for i, g in terms
+            if g and i in state
+        ]
+        return reduce(np.add, parts) if parts else None
+
+    for j, updates in steps:
+        values = eta(j)
+        for target, terms in updates:
+            if (gain := gathered(terms)) is not None:
+                gain = np.multiply(values, gain)
+                state[target] = np.add(state[target], gain) if target in state else gain
+    total = gathered(final)
+    return arithmetic.number(Fraction(0)) if total is None else total
 
 
 def _log_sum(logs: list[float]) -> float:
@@ -94,10 +118,11 @@ def _log_sum(logs: list[float]) -> float:
     return top + math.log2(sum(2.0 ** (v - top) for v in logs))
 
 
-def recurrence(alpha: int, gamma: Gamma, bits: float) -> Recurrence:
-    """The scaled recurrence for K₀, without the states that matter less than 2^-bits."""
-    steps, final = plain_steps(alpha, gamma, bits)
-    log_eta = log2(eta_bounds(alpha)[1])
+def recurrence(eta: Bounds, gamma: Gamma, bits: float, offset: int = 0) -> Recurrence:
+    """The scaled recurrence for offset + K₀, without the states that matter less than 2^-bits."""
+    steps, final = plain_steps(eta, gamma, bits)
+    final = [*final, (0, Fraction(offset))]
+    log_eta = log2(eta.high)
     bound = {0: 0.0}  # the logarithm of a bound on each state that is not zero
     first_update, targets, keep, first_term = [0], [], [], [0]
     sources: list[int] = []

@@ -91,9 +91,9 @@ class Lattice:
             f"an array of {count} points",
             "Use fewer nodes, or take a slice: lattice[start:stop].",
         )
-        points = np.empty((count, self.dim))
+        points, steps = np.empty((count, self.dim)), np.arange(count)
         for j in range(self.dim):
-            cells, offset = cell_positions(self, j, rows.start, rows.step, count)
+            cells, offset = cell_positions(self, j, steps, rows.start, rows.step)
             x = (cells.astype(float) + float(offset)) / float(self.n)
             if self.tent:  # 1 − x comes from the integers too, so mirror images are equal
                 mirrored = (self.n - 1 - cells).astype(float) + float(1 - offset)
@@ -103,11 +103,15 @@ class Lattice:
 
 
 def cell_positions(
-    lattice: Lattice, j: int, start: int = 0, step: int = 1, count: int | None = None
+    lattice: Lattice, j: int, k: NDArray[Any], start: int = 0, step: int = 1
 ) -> tuple[NDArray[Any], Fraction]:
-    """Coordinate j before the tent, exactly, as (cells + offset) / n with 0 ≤ offset < 1."""
-    n, count = lattice.n, lattice.n if count is None else count
+    """Coordinate j of the points start + k·step before the tent, as (cells + offset) / n.
+
+    That is exact, with 0 ≤ offset < 1.
+    """
+    n = lattice.n
     whole, offset = divmod(lattice.shift[j] * n if lattice.shift else Fraction(0), 1)
     first, stride = (start * lattice.z[j] + whole) % n, step * lattice.z[j] % n
-    k = np.arange(count, dtype=np.int64 if n * (count + 2) < 2**63 else object)
+    if n * (int(k.max(initial=0)) + 3) >= 2**63:
+        k = k.astype(object)
     return (k * stride + first) % n, offset

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import mpmath
@@ -9,25 +10,43 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kcub_num.lattices._lattice import Lattice, cell_positions
+from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, Ints, exact, finite_array, read_only
 
 NodesLike: TypeAlias = Lattice | ArrayLike | list[Any]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Nodes:
     """Points of shape (n, s), and where their exact values come from.
 
     `source` is a lattice, an array of Fractions, or None if the float64 points are exact.
-    `rows` says which of the source's points these are.
+    `rows` says which of the source's points these are. A lattice's are made when first needed.
     """
 
-    points: Floats
     source: Lattice | NDArray[np.object_] | None
     rows: Ints
 
+    def __init__(self, points: Floats | None, source: Any, rows: Ints) -> None:
+        vars(self).update(source=source, rows=rows)
+        if points is not None:
+            vars(self)["points"] = points
+
     def __len__(self) -> int:
-        return len(self.points)
+        return len(self.rows)
+
+    @cached_property
+    def points(self) -> Floats:
+        """In float64."""
+        assert isinstance(self.source, Lattice)
+        if len(self) == 1:
+            return self.source[int(self.rows[0])][None]
+        return self.source.points if self.lattice else self.source.points[self.rows]
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates, s."""
+        return self.source.dim if isinstance(self.source, Lattice) else self.points.shape[1]
 
     @property
     def lattice(self) -> Lattice | None:
@@ -39,13 +58,14 @@ class Nodes:
 
     def take(self, rows: Ints) -> "Nodes":
         """Some of the nodes."""
-        return Nodes(self.points[rows], self.source, self.rows[rows])
+        points = None if isinstance(self.source, Lattice) else self.points[rows]
+        return Nodes(points, self.source, self.rows[rows])
 
     def ratios(self, j: int) -> tuple[NDArray[np.object_], Any]:
         """Coordinate j exactly: Python int numerators, and their denominator or denominators."""
         if isinstance(self.source, Lattice):
-            cells, offset = cell_positions(self.source, j)
-            top = cells[self.rows].astype(object) * offset.denominator + offset.numerator
+            cells, offset = cell_positions(self.source, j, self.rows)
+            top = cells.astype(object) * offset.denominator + offset.numerator
             bottom = self.source.n * offset.denominator
             return (2 * np.minimum(top, bottom - top) if self.source.tent else top), bottom
         column = self.points[:, j] if self.source is None else self.source[self.rows, j]
@@ -56,43 +76,53 @@ class Nodes:
         """Coordinate j exactly, as Fractions."""
         return np.frompyfunc(Fraction, 2, 1)(*self.ratios(j))
 
+    def rows_at(self, j: int, value: Fraction) -> Ints:
+        """The nodes whose coordinate j is exactly `value`."""
+        near = np.flatnonzero(abs(self.points[:, j] - float(value)) < 1e-15)
+        return near[self.take(near).fractions(j) == value] if len(near) else near
+
     def ranks(self, j: int) -> Ints:
         """Integers that compare as the exact values of coordinate j do."""
         if isinstance(self.source, Lattice):
-            cells, offset = cell_positions(self.source, j)
+            cells, offset = cell_positions(self.source, j, self.rows)
             # Ties and order depend only on how the offset compares with 0 and 1/2.
             quarters = 0 if offset == 0 else 2 + (2 * offset > 1) - (2 * offset < 1)
-            rank = 4 * cells[self.rows].astype(np.int64) + quarters
+            rank = 4 * cells.astype(np.int64) + quarters
             return np.minimum(rank, 4 * self.source.n - rank) if self.source.tent else rank
         column = self.points[:, j] if self.source is None else self.source[self.rows, j]
         return np.unique(column, return_inverse=True)[1]
 
 
+def _from_array(nodes: Any, in_cube: bool) -> Nodes:
+    if isinstance(nodes, mpmath.matrix):
+        nodes = nodes.tolist()
+    points, source = finite_array(nodes, "nodes"), None
+    if points.ndim not in (1, 2) or points.size == 0:
+        raise ValueError(f"nodes must have shape (n, s) with n, s ≥ 1, not {points.shape}")
+    points = read_only(points.reshape(len(points), -1))
+    given = np.asarray(nodes).reshape(points.shape)
+    if given.dtype.kind == "O" or given.dtype.itemsize > 8:
+        source = np.frompyfunc(lambda x: exact(x, "a node"), 1, 1)(given)
+    values: Any = points if source is None else source
+    if in_cube and (outside := (values < 0) | (values > 1)).any():
+        row, j = np.argwhere(outside)[0]
+        raise ValueError(f"nodes[{row}, {j}] = {values[row, j]} is outside the unit cube")
+    return Nodes(points, source, np.arange(len(points)))
+
+
 def as_nodes(nodes: NodesLike, dim: int | None = None, *, in_cube: bool = True) -> Nodes:
     """Check `nodes` against the dimension of a kernel, and against the unit cube."""
-    source: Lattice | NDArray[np.object_] | None = None
     if isinstance(nodes, Lattice):
-        points, source = nodes.points, nodes
+        _memory.require(48 * nodes.n, f"an array of {nodes.n} points", "Use fewer nodes.")
+        result = Nodes(None, nodes, np.arange(nodes.n))
     else:
-        if isinstance(nodes, mpmath.matrix):
-            nodes = nodes.tolist()
-        points = finite_array(nodes, "nodes")
-        if points.ndim not in (1, 2) or points.size == 0:
-            raise ValueError(f"nodes must have shape (n, s) with n, s ≥ 1, not {points.shape}")
-        points = read_only(points.reshape(len(points), -1))
-        given = np.asarray(nodes).reshape(points.shape)
-        if given.dtype.kind == "O" or given.dtype.itemsize > 8:
-            source = np.frompyfunc(lambda x: exact(x, "a node"), 1, 1)(given)
-        values: Any = points if source is None else source
-        if in_cube and (outside := (values < 0) | (values > 1)).any():
-            row, j = np.argwhere(outside)[0]
-            raise ValueError(f"nodes[{row}, {j}] = {values[row, j]} is outside the unit cube")
-    if dim is not None and points.shape[1] != dim:
+        result = _from_array(nodes, in_cube)
+    if dim not in (None, result.dim):
         raise ValueError(
-            f"the nodes have shape {points.shape}, but the kernel has dimension s = {dim}; "
-            f"they must have shape (n, {dim})"
+            f"the nodes have shape {(len(result), result.dim)}, but the kernel has dimension "
+            f"s = {dim}; they must have shape (n, {dim})"
         )
-    return Nodes(points, source, np.arange(len(points)))
+    return result
 
 
 def joined(first: Nodes, second: Nodes) -> Nodes:

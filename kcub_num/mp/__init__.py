@@ -3,6 +3,7 @@
 from kcub_num.mp._enclosure import Enclosure, enclose_error, enclose_optimal_error
 from kcub_num.mp._interpolant import Interpolant, interpolate
 from kcub_num.mp._own_kernels import math_for
+from kcub_num.mp._power import power_function
 from kcub_num.mp._rules import Rule, optimal_rule, worst_case_error
 
 __all__ = [
@@ -14,5 +15,6 @@ __all__ = [
     "interpolate",
     "math_for",
     "optimal_rule",
+    "power_function",
     "worst_case_error",
 ]

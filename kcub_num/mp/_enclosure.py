@@ -3,25 +3,23 @@
 This shares no arithmetic with the fixed-point solver, and drops no term of the kernel.
 """
 
-import threading
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import flint
 import mpmath
 from mpmath import libmp
 
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._plain import gram_less_one
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._arithmetic import BALLS, working_precision
+from kcub_num.kernels._kernel import Kernel
+from kcub_num.kernels._plain import plain_embedding, plain_gram, plain_norm
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp._rules import exact_weights
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._problem import nodes_for
+from kcub_num.solvers._problem import is_constant, nodes_for
 from kcub_num.support._numbers import bits_for, within_cap
 from kcub_num.support._progress import stage
-
-_PRECISION_LOCK = threading.Lock()  # python-flint has one precision for all threads
 
 
 class Enclosure(NamedTuple):
@@ -31,46 +29,38 @@ class Enclosure(NamedTuple):
     upper: Any
 
 
-def _ball(value: Fraction) -> Any:
-    import flint
-
-    return flint.arb(flint.fmpq(value.numerator, value.denominator))
+def _gram(kernel: Kernel, nodes: Nodes) -> Any:
+    return flint.arb_mat((plain_gram(kernel, nodes, BALLS) + kernel.offset).tolist())
 
 
-def _gram(kernel: SobolevKernel, nodes: Nodes) -> Any:
-    import flint
-
-    return flint.arb_mat(gram_less_one(kernel, nodes, _ball).tolist())
+def _column(values: Any) -> Any:
+    return flint.arb_mat([[value] for value in values])
 
 
-def _enclose(square: Callable[[Any], Any], digits: int) -> Enclosure:
-    import flint
-
+def _enclose(square: Callable[[], Any], digits: int) -> Enclosure:
     bits = bits_for(digits)
     working = bits + 80
     while True:
-        with _PRECISION_LOCK:
-            before = flint.ctx.prec
-            try:
-                flint.ctx.prec = working
-                ball = square(flint).sqrt()
-                correct = ball.rel_accuracy_bits() if ball.is_finite() else 0
-                if correct >= bits:
-                    ends = (map(int, end.man_exp()) for end in (ball.lower(), ball.upper()))
-                    return Enclosure(*(mpmath.mp.make_mpf(libmp.from_man_exp(*e)) for e in ends))
-            finally:
-                flint.ctx.prec = before
+        with working_precision(working):
+            ball = square().sqrt()
+            correct = ball.rel_accuracy_bits() if ball.is_finite() else 0
+            if correct >= bits:
+                ends = (map(int, end.man_exp()) for end in (ball.lower(), ball.upper()))
+                return Enclosure(*(mpmath.mp.make_mpf(libmp.from_man_exp(*e)) for e in ends))
         working = within_cap(working + bits - correct + 8 if correct > 1 else 2 * working, working)
 
 
-def _sobolev_nodes(kernel: SobolevKernel, nodes: NodesLike) -> Nodes:
-    if not isinstance(kernel, SobolevKernel):
-        raise TypeError("an enclosure needs a SobolevKernel: other kernels' errors are not known")
+def _checked(kernel: Kernel, nodes: NodesLike) -> Nodes:
+    if not isinstance(kernel, Kernel):
+        raise TypeError(
+            "an enclosure needs one of kcub's own kernels, such as a SobolevKernel: "
+            "the errors in other kernels' values are not known"
+        )
     return nodes_for(kernel, nodes)
 
 
 def enclose_error(
-    kernel: SobolevKernel, nodes: NodesLike, weights: Any = None, digits: int = 30
+    kernel: Kernel, nodes: NodesLike, weights: Any = None, digits: int = 30
 ) -> Enclosure:
     """Bounds on the worst-case error of `weights`, which are taken exactly.
 
@@ -79,29 +69,38 @@ def enclose_error(
     >>> lower <= 0.125 <= upper
     True
     """
-    given = _sobolev_nodes(kernel, nodes)
+    given = _checked(kernel, nodes)
     values = exact_weights(weights, len(given))
 
-    def square(flint: Any) -> Any:
-        w = flint.arb_mat([[_ball(value)] for value in values])
-        defect = _ball((1 - sum(values, Fraction(0))) ** 2)
-        return defect + (w.transpose() * (_gram(kernel, given) * w))[0, 0]
+    def square() -> Any:
+        w = BALLS.array(values)
+        form = (_column(w).transpose() * (_gram(kernel, given) * _column(w)))[0, 0]
+        if kernel.factor.is_centred:
+            return BALLS.number((1 - sum(values, Fraction(0))) ** 2) + form
+        h = plain_embedding(kernel, given, BALLS) + kernel.constant
+        return plain_norm(kernel, BALLS) + kernel.constant - 2 * (w * h).sum() + form
 
     return _enclose(square, digits)
 
 
 def enclose_optimal_error(
-    kernel: SobolevKernel, nodes: NodesLike, digits: int = 30, normalize: bool = False
+    kernel: Kernel, nodes: NodesLike, digits: int = 30, normalize: bool = False
 ) -> Enclosure:
     """Bounds on the least worst-case error that any weights, or any that sum to one, can have."""
-    kept = distinct(kernel, _sobolev_nodes(kernel, nodes)).nodes
+    kept = distinct(kernel, _checked(kernel, nodes))
 
-    def square(flint: Any) -> Any:
-        if not active_coordinates(kernel.gamma):
+    def square() -> Any:
+        if is_constant(kernel):
             return flint.arb(0)
-        gram, ones = _gram(kernel, kept), flint.arb_mat([[1]] * len(kept))
+        h = plain_embedding(kernel, kept.nodes, BALLS) + kernel.constant
+        gram, right = _gram(kernel, kept.nodes), flint.arb_mat([[1, value] for value in h])
         with stage("Solving with balls"):
-            total = sum(gram.solve(ones, nonstop=True).entries())
-        return 1 / (total + int(not normalize))
+            forms = right.transpose() * gram.solve(right, nonstop=True)
+        if kernel.factor.is_centred:
+            return 1 / (forms[0, 0] + int(not normalize))
+        least = plain_norm(kernel, BALLS) + kernel.constant - forms[1, 1]
+        if normalize and kept.idle is None:
+            return least + (1 - forms[0, 1]) * (1 - forms[0, 1]) / forms[0, 0]
+        return least
 
     return _enclose(square, digits)

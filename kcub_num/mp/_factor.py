@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
-from kcub_num.mp._matrix import Matrix
+from kcub_num.mp._strips import Strips
 from kcub_num.support import _memory
 from kcub_num.support._checks import Ints
 from kcub_num.support._numbers import Objects, Scaled, TooFewBits
@@ -58,7 +58,7 @@ def _lifted(product: Ints, extra: int) -> Ints:
 class LimbFactor:
     """A = LLᵀ, with the matrix's own number of limbs."""
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Strips) -> None:
         n, k = matrix.n, matrix.count
         bits = LIMB * k
         _memory.require(10 * k * n * n, f"factorising the Gram matrix of {n} nodes at {bits} bits")
@@ -85,7 +85,7 @@ class LimbFactor:
         room = len(self._lower) // 2 + 1  # limbs by which the solution may outgrow `right`
         count = len(self._lower) + room
         exponent = right.magnitude + LIMB * (room - count)
-        x = split(right.at(exponent), count)[:, :, None]
+        x = split(right.at(exponent), count).reshape(count, len(right.ints), -1)
         lower = self._lower.transpose(0, 2, 1) if backward else self._lower
         steps = list(zip(self._blocks, self._inverses, strict=True))
         for block, (inverse, extra) in reversed(steps) if backward else steps:
@@ -93,8 +93,12 @@ class LimbFactor:
             rest = _less(x[:, block], matmul(lower[:, block, done], x[:, done], count))
             inverse = inverse.transpose(0, 2, 1) if backward else inverse
             x[:, block] = _lifted(matmul(inverse, rest, count + extra), extra)
-        return Scaled(join(x[:, :, 0]), exponent)
+        return Scaled(join(x).reshape(right.ints.shape), exponent)
+
+    def forward(self, right: Scaled) -> Scaled:
+        """L⁻¹ right, for one column or many."""
+        return self._substitute(right, backward=False)
 
     def solve(self, right: Scaled) -> Scaled:
         """A⁻¹ right, as accurately as the precision and the conditioning allow."""
-        return self._substitute(self._substitute(right, backward=False), backward=True)
+        return self._substitute(self.forward(right), backward=True)

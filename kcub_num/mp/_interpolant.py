@@ -1,6 +1,7 @@
 """The kernel interpolant, to a requested number of digits."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp._interpolation import Fit, evaluate, fit
 from kcub_num.solvers._distinct import disagreement, distinct
-from kcub_num.solvers._problem import Kernel, nodes_for
+from kcub_num.solvers._problem import AnyKernel, nodes_for
 from kcub_num.support._checks import read_only
 from kcub_num.support._numbers import (
     Objects,
@@ -33,7 +34,7 @@ class Interpolant:
     from the first of the largest value that was given.
     """
 
-    kernel: Kernel
+    kernel: AnyKernel
     digits: int
     solver: str
     _nodes: Nodes
@@ -49,7 +50,7 @@ class Interpolant:
     @property
     def nodes(self) -> Objects:
         """The distinct nodes, of shape (n, s), as precise as the coefficients."""
-        bits, dim = max(one.bits for one in self._fits), self._nodes.points.shape[1]
+        bits, dim = max(one.bits for one in self._fits), self._nodes.dim
         return np.array([[to_mpf(x, bits) for x in self._nodes.fractions(j)] for j in range(dim)]).T
 
     @property
@@ -78,18 +79,18 @@ class Interpolant:
         return self._arranged(columns, bits_for(self.digits))
 
     def __repr__(self) -> str:
-        n, s = self._nodes.points.shape
+        n, s = len(self._nodes), self._nodes.dim
         return f"Interpolant(n={n}, s={s}, digits={self.digits}, solver={self.solver!r})"
 
 
-def on_distinct_nodes(kernel: Kernel, nodes: Nodes, data: Objects, digits: int) -> Interpolant:
+def on_distinct_nodes(kernel: AnyKernel, nodes: Nodes, data: Objects, digits: int) -> Interpolant:
     """`interpolate`, on nodes that the kernel can tell apart."""
     columns, is_complex = real_columns(data)
     fits, solver = fit(kernel, nodes, columns, bits_for(digits))
-    return Interpolant(kernel, digits, solver, nodes, fits, data.shape[1:], is_complex)
+    return Interpolant(kernel, digits, solver, copy(nodes), fits, data.shape[1:], is_complex)
 
 
-def interpolate(kernel: Kernel, nodes: NodesLike, values: Any, digits: int = 30) -> Interpolant:
+def interpolate(kernel: AnyKernel, nodes: NodesLike, values: Any, digits: int = 30) -> Interpolant:
     """The kernel interpolant of `values`, of shape (n, ...), real or complex, taken exactly.
 
     >>> import mpmath

@@ -5,23 +5,21 @@ more bits as cancel.
 """
 
 import math
-from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.kernels._custom import CustomKernel
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _reference
-from kcub_num.mp._matrix import AnyMatrix, matrix_exponent, matrix_for, times_at
-from kcub_num.mp._refinement import Solve, factorisations, refine
-from kcub_num.solvers._problem import Kernel
+from kcub_num.mp._balls import embedding
+from kcub_num.mp._matrix import AnyMatrix, times_at
+from kcub_num.mp._refinement import Solve, System, refine, with_system
+from kcub_num.solvers._problem import AnyKernel, is_centred, is_constant, is_regular
 from kcub_num.support._checks import log2
-from kcub_num.support._numbers import Scaled, TooFewBits, objects, within_cap
+from kcub_num.support._numbers import Scaled, objects, within_cap
 
 _POINTS_AT_ONCE = 4096  # evaluated together, unless there are more nodes than that
 
@@ -55,32 +53,30 @@ def _solve_with_ones(solve: Solve, v: Scaled, exponent: int, right: Scaled) -> S
     return u.plus(v.times(u.total() / denominator, 64 + cancelled), -1)
 
 
-def _sobolev_fits(
-    kernel: SobolevKernel, nodes: Nodes, columns: list[list[Fraction]], bits: int
-) -> tuple[list[Fit], str]:
-    n, exponent = len(nodes), matrix_exponent(kernel)
-    for plain_solve, lost, name in factorisations(kernel, nodes, bits):
-        with suppress(TooFewBits):
-            v = plain_solve(Scaled(objects([1] * n), 0))
-            solve, fits = partial(_solve_with_ones, plain_solve, v, exponent), []
-            matrix: AnyMatrix | None = None
-            for values in columns:
-                c, reached, square = solve(Scaled.from_fractions(values, 64)), 0, Fraction(0)
-                while reached < (goal := _needed(bits, c, values, max(-exponent, 0))):
-                    reached = goal + 8
-                    accuracy = within_cap(reached + lost + math.log2(n))
-                    if matrix is None or matrix.accuracy < accuracy:
-                        matrix = matrix_for(kernel, nodes, accuracy, Fraction(0))
-                    right = Scaled.from_fractions(values, accuracy + max(-exponent, 0))
-                    times = partial(_times_with_ones, matrix)
-                    c, square = refine(times, solve, right, c, reached, max(-exponent, 0))
-                c = Scaled(c.ints, c.exponent - exponent)
-                fits.append(Fit(c, square / Fraction(2) ** exponent, c.total(), reached))
-            return fits, name
-    raise AssertionError("the factorisations end only with an error")
+def _fits(columns: list[list[Fraction]], bits: int, system: System) -> tuple[list[Fit], str]:
+    kernel, exponent, solve, size = system.kernel, system.exponent, system.solve, 0
+    if kernel.factor.is_centred:
+        v = solve(Scaled(objects([1] * len(system.nodes)), 0))
+        solve, size = partial(_solve_with_ones, solve, v, exponent), max(-exponent, 0)
+    fits = []
+    for values in columns:
+        c, reached, square = solve(Scaled.from_fractions(values, 64)), 0, Fraction(0)
+        while reached < (goal := _needed(bits, c, values, size)):
+            reached = goal + 8
+            matrix = system.matrix(reached)
+            times = partial(_times_with_ones, matrix) if kernel.factor.is_centred else matrix.times
+            right = Scaled.from_fractions(values, matrix.accuracy + size)
+            c, square = refine(times, solve, right, c, reached, size)
+        c = Scaled(c.ints, c.exponent - exponent)
+        if kernel.factor.is_centred:
+            integral = c.total()
+        else:
+            integral = c.dot(embedding(kernel, system.nodes, reached))
+        fits.append(Fit(c, square / Fraction(2) ** exponent, integral, reached))
+    return fits, system.name
 
 
-def _custom_fit(kernel: CustomKernel, nodes: Nodes, values: list[Fraction], bits: int) -> Fit:
+def _plain_fit(kernel: AnyKernel, nodes: Nodes, values: list[Fraction], bits: int) -> Fit:
     size, goal = math.log2(np.abs(kernel.gram(nodes.points)).max() or 1), bits
     while True:
         square, integral, *found = _reference.interpolant(kernel, nodes, values, goal)
@@ -92,14 +88,14 @@ def _custom_fit(kernel: CustomKernel, nodes: Nodes, values: list[Fraction], bits
 
 
 def fit(
-    kernel: Kernel, nodes: Nodes, columns: list[list[Fraction]], bits: int
+    kernel: AnyKernel, nodes: Nodes, columns: list[list[Fraction]], bits: int
 ) -> tuple[list[Fit], str]:
     """Each column's interpolant on distinct nodes, to `bits` of its largest value; the method."""
     wanted = [values for values in columns if any(values)]
-    if isinstance(kernel, CustomKernel):
-        fits, name = [_custom_fit(kernel, nodes, values, bits) for values in wanted], "reference"
-    elif wanted and active_coordinates(kernel.gamma):
-        fits, name = _sobolev_fits(kernel, nodes, wanted, bits)
+    if not is_regular(kernel):
+        fits, name = [_plain_fit(kernel, nodes, values, bits) for values in wanted], "reference"
+    elif wanted and not is_constant(kernel):
+        fits, name = with_system(partial(_fits, wanted, bits), kernel, nodes, bits)
     else:  # there is one distinct node, or nothing to fit
         fits = [Fit(Scaled.from_fractions(f, bits), f[0] ** 2, f[0], bits) for f in wanted]
         name = "constant"
@@ -108,15 +104,18 @@ def fit(
     return [next(found) if any(values) else zero for values in columns], name
 
 
-def evaluate(kernel: Kernel, nodes: Nodes, one: Fit, points: Nodes) -> list[Fraction]:
+def evaluate(kernel: AnyKernel, nodes: Nodes, one: Fit, points: Nodes) -> list[Fraction]:
     """An interpolant's values."""
-    if isinstance(kernel, CustomKernel):
+    if not isinstance(kernel, Kernel):
         return _reference.times_at(kernel, points, nodes, one.coefficients, one.bits)
-    if not active_coordinates(kernel.gamma) or not one.squared_norm:
+    if is_constant(kernel) or not one.squared_norm:
         return [one.integral] * len(points)
     values, step = [], max(_POINTS_AT_ONCE, len(nodes))
+    constant = (
+        one.integral if is_centred(kernel) else 0
+    )  # there g = Σc + K₀c, and Σc is the integral
     for start in range(0, len(points), step):
         part = points.take(np.arange(start, min(start + step, len(points))))
         rest = times_at(kernel, part, nodes, one.coefficients, one.bits)
-        values += [one.integral + value for value in rest.fractions()]
+        values += [constant + value for value in rest.fractions()]
     return values

@@ -32,7 +32,9 @@ _ROOM = 400  # limb products that the accumulator takes between carries
 class Plan(NamedTuple):
     """A recurrence with its constants in limbs; the last axis counts the limbs."""
 
-    alpha: int
+    alpha: int  # of the paper's η; or 0, for a factor of so many separated `terms`
+    terms: int
+    lift: int  # the limbs by which their sum is lower than η
     periodic: Floats
     coefficients: Floats
     keep: Floats
@@ -113,6 +115,28 @@ def _eta(
 
 
 @inlined
+def _separated(
+    eta: Any, work: Any, total: Any, x: Any, y: Any, terms: int, lift: int, k: int
+) -> None:
+    """η(x, y). The features are the limbs of each u_i(x) and each g_i(x), then the rank of x."""
+    rank, zero = 2 * terms * k, splat(0.0)
+    is_above = maximum(zero, splat(1.0) - maximum(zero, load(y, rank * LANES) - splat(x[rank])))
+    for feature in range(
+        2 * terms
+    ):  # u_i(x) meets g_i(y) where x ≥ y, and else g_i(x) meets u_i(y)
+        mask = is_above if feature < terms else splat(1.0) - is_above
+        partner = advance(y, (feature + terms) % (2 * terms) * k * LANES)
+        for i in range(k):
+            store(work, i * LANES, mask * load(partner, i * LANES))
+        add_multiple(total, advance(x, feature * k), work, k)
+        if 4 * terms * k > _ROOM:
+            take(total, total, k)
+    take(work, total, k)
+    for i in range(k):
+        store(eta, i * LANES, load(work, (i + lift) * LANES) if i + lift < k else zero)
+
+
+@inlined
 def _combine(
     out: Any, total: Any, state: Any, numbers: Any, source: Any, terms: int, k: int
 ) -> None:
@@ -155,7 +179,10 @@ def fill(plan: Plan, rows: Floats, columns: Floats, out: Any, scratch: Floats) -
                 if j < count:
                     x = advance(address(rows), (row * count + j) * features)
                     y = advance(address(columns), (pack * count + j) * features * LANES)
-                    _eta(eta, work, total, periodic, x, y, alpha, k)
+                    if alpha:
+                        _eta(eta, work, total, periodic, x, y, alpha, k)
+                    else:
+                        _separated(eta, work, total, x, y, plan.terms, plan.lift, k)
                 start = layout.first_update[j]
                 for update in range(start, layout.first_update[j + 1] if j < count else start + 1):
                     first = first_term[update]

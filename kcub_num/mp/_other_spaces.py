@@ -12,14 +12,15 @@ from fractions import Fraction
 from typing import Any
 
 import mpmath
-import numpy as np
 
 from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes, NodesLike
-from kcub_num.mp._iterative import BEST_TOLERANCE, Shape, iteration_for, refinement_seconds
+from kcub_num.mp._iterative import BEST_TOLERANCE, ITERATIONS, iteration_for
 from kcub_num.mp._matrix import matrix_for
 from kcub_num.mp._rules import optimal_rule, worst_case_error
+from kcub_num.mp._strips import exponent_of
+from kcub_num.solvers._choose import Problem, choose
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import nodes_for
 from kcub_num.solvers._residual import require_optimal
@@ -38,17 +39,18 @@ from kcub_num.support._numbers import (
 _CHECK_TOLERANCE = 1e-3  # of a correction's energy, when only its size is asked for
 _MAX_ITERATED_DIGITS = 12  # for more, the digits of the weights themselves are little extra work
 _MAX_PASSES = 8  # each gains up to five digits
+_SMOOTHEST = 8  # of the first guess at the digits that cancel
 
 
 def _from_exact_weights(
-    kernel: SobolevKernel,
-    spaces: Sequence[SobolevKernel],
+    kernel: Kernel,
+    spaces: Sequence[Kernel],
     nodes: NodesLike,
     normalize: bool,
     digits: int,
 ) -> list[Any]:
-    """A change δ in the weights moves an error by at most ‖δ‖₁ √K(0, 0)."""
-    wanted = digits + 4 * max(space.alpha for space in spaces)
+    """A change δ in the weights moves an error by at most ‖δ‖₁ √K(x, x)."""
+    wanted = digits + 4 * min(max(space.factor.smoothness for space in spaces), _SMOOTHEST)
     while True:
         rule = optimal_rule(kernel, nodes, min(wanted, MAX_DIGITS), normalize)
         errors, needed = [], float(digits)
@@ -58,7 +60,7 @@ def _from_exact_weights(
                 continue
             errors.append(worst_case_error(space, nodes, rule.weights, digits))
             if errors[-1]:
-                reach = 1 + worst_case_error(space, np.zeros((1, space.dim)), [1], 3)
+                reach = mpmath.sqrt(space.constant + mpmath.ldexp(1, exponent_of(space)))
                 size = sum(map(abs, rule.weights)) * reach / errors[-1]
                 needed = max(needed, digits + float(mpmath.log10(size)))
         if needed > MAX_DIGITS:
@@ -71,7 +73,7 @@ def _from_exact_weights(
 class _Gauge:
     """Follows the norm of a vector v in one space, while v is corrected."""
 
-    def __init__(self, space: SobolevKernel, nodes: Nodes, accuracy: int) -> None:
+    def __init__(self, space: Kernel, nodes: Nodes, accuracy: int) -> None:
         self._matrix = matrix_for(space, nodes, accuracy, Fraction(0))
         self._v = self._image = Scaled(objects([0] * len(nodes)), 0)
 
@@ -93,15 +95,18 @@ class _Gauge:
 
 
 def _by_iteration(
-    kernel: SobolevKernel,
-    spaces: Sequence[SobolevKernel],
+    kernel: Kernel,
+    spaces: Sequence[Kernel],
     nodes: Nodes,
     normalize: bool,
     digits: int,
+    name: str,
 ) -> list[Any]:
     """Raises `TooFewBits` if the iteration fails, or an error is smaller than was expected."""
-    iteration, goal, bits = iteration_for(kernel, nodes), 10.0**-digits, bits_for(digits)
-    smallness = (kernel.alpha + 1.5) * math.log2(len(nodes))  # errors fall at most as n^-(α+1)
+    iteration, goal, bits = iteration_for(kernel, nodes, name), 10.0**-digits, bits_for(digits)
+    smallness = (kernel.factor.smoothness + 1.5) * math.log2(
+        len(nodes)
+    )  # errors fall at most as n^-(α+1)
     matrix = matrix_for(kernel, nodes, within_cap(bits + iteration.lost + smallness), Fraction(0))
     accuracy = within_cap(2 * (bits + smallness))
     gauges = {space: _Gauge(space, nodes, accuracy) for space in spaces if space != kernel}
@@ -131,8 +136,8 @@ def _by_iteration(
 
 
 def optimal_errors(
-    kernel: SobolevKernel,
-    spaces: Sequence[SobolevKernel],
+    kernel: Kernel,
+    spaces: Sequence[Kernel],
     nodes: NodesLike,
     normalize: bool,
     digits: int,
@@ -142,8 +147,9 @@ def optimal_errors(
     active = active_coordinates(kernel.gamma)
     # Otherwise the copies of a node may differ in another space, and cannot be taken as one.
     alike = all(set(active_coordinates(space.gamma)) == set(active) for space in spaces)
-    iterates = refinement_seconds(kernel, Shape.of(kept), 0) < math.inf
-    if alike and iterates and digits <= _MAX_ITERATED_DIGITS:
+    alike &= all(space.factor.is_bernoulli for space in spaces)
+    iterations = [name for name in choose(Problem.of(kernel, kept), 0) if name in ITERATIONS]
+    if alike and iterations and digits <= _MAX_ITERATED_DIGITS:
         with suppress(TooFewBits, PrecisionError, ConvergenceError):
-            return _by_iteration(kernel, spaces, kept, normalize, digits)
+            return _by_iteration(kernel, spaces, kept, normalize, digits, iterations[0])
     return _from_exact_weights(kernel, spaces, nodes, normalize, digits)

@@ -96,7 +96,7 @@ class Evaluator:
         return number(self._context, held)
 
     def _points(self, nodes: Nodes) -> Objects:
-        columns = map(nodes.fractions, range(nodes.points.shape[1]))
+        columns = map(nodes.fractions, range(nodes.dim))
         return np.array([[number(self._context, x) for x in column] for column in columns]).T
 
     def _checked(self, values: Any, shape: tuple[int, ...], name: str) -> Objects:

@@ -1,6 +1,7 @@
-"""The readable reference: Lemma 1 with mpmath's own Cholesky solve.
+"""The readable reference: Lemma 1 with a plain Cholesky solve in mpmath.
 
-The precision doubles until two runs agree. This also serves kernels of the user's own.
+The precision doubles until two runs agree. This also serves kernels of the user's own, and those of
+finite rank.
 """
 
 import math
@@ -14,16 +15,17 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from kcub_num.kernels._arithmetic import InMpmath
 from kcub_num.kernels._custom import CustomKernel
-from kcub_num.kernels._plain import gram_less_one
-from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._nodes import Nodes
+from kcub_num.kernels._kernel import Kernel
+from kcub_num.kernels._plain import plain_embedding, plain_gram, plain_norm
+from kcub_num.lattices._nodes import Nodes, joined
 from kcub_num.mp._own_kernels import Evaluator, number
 from kcub_num.solvers._distinct import disagreement
-from kcub_num.solvers._problem import TOLERANCE, Kernel
+from kcub_num.solvers._problem import TOLERANCE, AnyKernel, is_regular
 from kcub_num.support._checks import exact, log2
 from kcub_num.support._errors import PrecisionError
-from kcub_num.support._numbers import GUARD_BITS, Scaled, within_cap
+from kcub_num.support._numbers import GUARD_BITS, ZERO_BITS, Scaled, within_cap
 
 _RANK_BITS = 512  # beyond those of the nodes; with fewer, a rank may only seem to be short
 
@@ -33,15 +35,23 @@ class _Unresolved(ArithmeticError):
 
 
 class _System:
-    """The Gram matrix K, the embedding h at the nodes and ‖h‖², in a private mpmath context."""
+    """The Gram matrix K, the embedding h at the nodes and ‖h‖², in a private mpmath context.
 
-    def __init__(self, kernel: Kernel, nodes: Nodes, bits: int, *, shake: bool = False) -> None:
+    The last nodes may be `points` at which only the power function is wanted.
+    """
+
+    def __init__(
+        self, kernel: AnyKernel, nodes: Nodes, bits: int, *, shake: bool = False, points: int = 0
+    ) -> None:
         self.context = context = mpmath.mp.clone()
-        context.prec, self._nodes = bits, nodes
+        context.prec, self._nodes, self._count = bits, nodes, len(nodes) - points
         self.rounded: float | None = None
-        if isinstance(kernel, SobolevKernel):
-            gram = 1 + gram_less_one(kernel, nodes, partial(number, context))
-            self.embedding, self.norm = context.ones(len(nodes), 1), context.one
+        if isinstance(kernel, Kernel):
+            arithmetic = InMpmath(context)
+            gram = kernel.constant + plain_gram(kernel, nodes, arithmetic)
+            means = kernel.constant + plain_embedding(kernel, nodes, arithmetic)
+            self.embedding = context.matrix(means.tolist())
+            self.norm = kernel.constant + plain_norm(kernel, arithmetic)
         else:
             own = Evaluator(kernel, bits, shake=shake)
             gram = np.frompyfunc(partial(number, context), 1, 1)(own.matrix(nodes, nodes))
@@ -53,39 +63,53 @@ class _System:
         """A column, from Fractions."""
         return self.context.matrix([number(self.context, value) for value in values])
 
+    def _continued(self, lower: dict[int, list[Any]], k: int) -> tuple[list[Any], Any]:
+        """Row k of the Cholesky factor after the rows `lower`, and its pivot."""
+        row: list[Any] = []
+        for j, other in lower.items():
+            row.append((self.gram[k, j] - self.context.fdot(row, other)) / other[-1])
+        return row, self.gram[k, k] - self.context.fdot(row, row)
+
     @cached_property
-    def basis(self) -> list[int]:
-        """All rows; or fewer, if the pivots of the others are clearly zeros."""
-        context, gram, nodes = self.context, self.gram, self._nodes
-        everyone, columns = [*range(len(nodes))], map(nodes.ratios, range(nodes.points.shape[1]))
+    def basis(self) -> dict[int, list[Any]]:
+        """The Cholesky factor, by rows. Those whose pivots are clearly zeros are left out."""
+        context, nodes = self.context, self._nodes
+        columns = map(nodes.ratios, range(nodes.dim))
         node_bits = max(int(np.max(bottom)).bit_length() for _, bottom in columns)
-        if context.prec < _RANK_BITS + 4 * node_bits:
-            return everyone
-        lower: dict[int, list[Any]] = {}  # the rows of the Cholesky factor
-        for k in everyone:
-            row: list[Any] = []
-            for j, other in lower.items():
-                row.append((gram[k, j] - context.fdot(row, other)) / other[-1])
-            pivot = gram[k, k] - context.fdot(row, row)
-            if pivot > context.ldexp(gram[k, k], -context.prec // 4):
+        lower: dict[int, list[Any]] = {}
+        for k in range(self._count):
+            (row, pivot), size = self._continued(lower, k), self.gram[k, k]
+            if pivot > context.ldexp(size, -context.prec // 2):
                 lower[k] = [*row, context.sqrt(pivot)]
-            elif abs(pivot) > context.ldexp(gram[k, k], -5 * context.prec // 8):
-                return everyone
-        return list(lower)
+            elif context.prec < _RANK_BITS + 4 * node_bits or abs(pivot) > context.ldexp(
+                size, -7 * context.prec // 8
+            ):
+                raise _Unresolved
+        # Ill-conditioning lowers the pivots by degrees. Dependent nodes make them jump.
+        is_clear = (
+            row[-1] ** 2 > context.ldexp(self.gram[k, k], -context.prec // 8)
+            for k, row in lower.items()
+        )
+        if len(lower) < self._count and not all(is_clear):
+            raise _Unresolved
+        return lower
+
+    def squared_power(self, k: int) -> Any:
+        """At the point in row k."""
+        return self._continued(self.basis, k)[1]
 
     def solve(self, right: Any) -> Any:
         """K⁻¹ right on the basis, and 0 on the other nodes."""
-        context, rows = self.context, self.basis
+        context, rows = self.context, list(self.basis)
         result = context.zeros(len(right), 1)
-        if not rows:
-            return result
-        gram = context.matrix([[self.gram[i, j] for j in rows] for i in rows])
-        try:
-            found = context.cholesky_solve(gram, context.matrix([right[i] for i in rows]))
-        except (ValueError, ZeroDivisionError):
-            raise _Unresolved from None
-        for place, row in enumerate(rows):
-            result[row] = found[place]
+        lower, found = list(self.basis.values()), list[Any]()
+        for k, row in zip(rows, lower, strict=True):
+            found.append((right[k] - context.fdot(row, found)) / row[-1])
+        for i in reversed(range(len(rows))):
+            later = context.fdot((row[i] for row in lower[i + 1 :]), found[i + 1 :])
+            found[i] = (found[i] - later) / lower[i][-1]
+        for k, value in zip(rows, found, strict=True):
+            result[k] = value
         return result
 
     def cheapest_sum(self) -> Any:
@@ -116,7 +140,11 @@ def _tell_of_rounding(constant: float, share: Fraction, bits: int) -> None:
 
 
 def _settled(
-    kernel: Kernel, nodes: Nodes, compute: Callable[[_System], list[Any]], bits: int, promised: int
+    kernel: AnyKernel,
+    nodes: Nodes,
+    compute: Callable[[_System], list[Any]],
+    bits: int,
+    promised: int,
 ) -> list[Fraction]:
     """The values of `compute`, once doubling the precision no longer changes `bits` of them.
 
@@ -132,6 +160,12 @@ def _settled(
             pairs = zip(now, before or now, sizes, strict=True)
             if before and now[0] and all(abs(a - b) * 2**bits <= size for a, b, size in pairs):
                 break
+            if before and working > 2 * ZERO_BITS and not is_regular(kernel):
+                size = exact(system.norm, "‖h‖²")
+                if max(abs(now[0]), abs(before[0])) * 2**ZERO_BITS < size and abs(
+                    now[0]
+                ) * 2**64 <= abs(before[0]):
+                    return [Fraction(0), *now[1:]]
             before = now
         working = within_cap(2 * working, working)
     if system.rounded:
@@ -145,7 +179,7 @@ def _settled(
 
 
 def optimal(
-    kernel: Kernel, nodes: Nodes, normalize: bool, bits: int, promised: int
+    kernel: AnyKernel, nodes: Nodes, normalize: bool, bits: int, promised: int
 ) -> tuple[list[Fraction], Fraction]:
     """The optimal weights on distinct nodes, and their squared error, with `promised` bits."""
 
@@ -159,7 +193,7 @@ def optimal(
     return weights, square
 
 
-def squared_error(kernel: Kernel, nodes: Nodes, weights: list[Fraction], bits: int) -> Fraction:
+def squared_error(kernel: AnyKernel, nodes: Nodes, weights: list[Fraction], bits: int) -> Fraction:
     """That of any weights."""
 
     def compute(system: _System) -> list[Any]:
@@ -168,7 +202,9 @@ def squared_error(kernel: Kernel, nodes: Nodes, weights: list[Fraction], bits: i
     return _settled(kernel, nodes, compute, bits, bits)[0]
 
 
-def interpolant(kernel: Kernel, nodes: Nodes, values: list[Fraction], bits: int) -> list[Fraction]:
+def interpolant(
+    kernel: AnyKernel, nodes: Nodes, values: list[Fraction], bits: int
+) -> list[Fraction]:
     """The squared norm, the integral and then the coefficients, for values that are not all 0."""
 
     def compute(system: _System) -> list[Any]:
@@ -179,6 +215,27 @@ def interpolant(kernel: Kernel, nodes: Nodes, values: list[Fraction], bits: int)
         return [dot(c, right), dot(c, system.embedding), *c]
 
     return _settled(kernel, nodes, compute, bits, 0)
+
+
+def squared_power(kernel: AnyKernel, nodes: Nodes, points: Nodes, bits: int) -> list[Fraction]:
+    """At each point. Where doubling the precision leaves only rounding, it is 0."""
+    both, n, working = joined(nodes, points), len(nodes), bits + 40
+    found: dict[int, Fraction] = {}
+    before: dict[int, Fraction] = {}
+    while len(found) < len(points):
+        system = _System(kernel, both, working, points=len(points))
+        with suppress(_Unresolved):
+            for k in set(range(n, len(both))) - set(found):
+                now, size = (
+                    exact(v, "a result") for v in (system.squared_power(k), system.gram[k, k])
+                )
+                if k in before and now > 0 and abs(now - before[k]) * 2**bits <= now:
+                    found[k] = now
+                elif working > 2 * ZERO_BITS and abs(now) * 2 ** (7 * working // 8) <= size:
+                    found[k] = Fraction(0)
+                before[k] = now
+        working = within_cap(2 * working, working) if len(found) < len(points) else working
+    return [found[k] for k in sorted(found)]
 
 
 def times_at(

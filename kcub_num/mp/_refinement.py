@@ -1,4 +1,4 @@
-"""Solve K₀v = 1 to any accuracy: a cheap factorisation, then iterative refinement.
+"""Solve with the Gram matrix to any accuracy: a cheap factorisation, then iterative refinement.
 
 The factorisation needs only enough bits to overcome the conditioning: float64 if that will do,
 else as few limbs as will. On a large lattice an iteration takes its place.
@@ -6,44 +6,35 @@ The residuals come from a matrix accurate enough that its own errors, magnified 
 below the goal.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TypeVar, cast
 
 import numpy as np
 
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
+from kcub_num.mp._circulant import CirculantFactor, CirculantMatrix
 from kcub_num.mp._factor import LimbFactor
-from kcub_num.mp._iterative import (
-    Shape,
-    dense_seconds,
-    iteration_for,
-    refinement_seconds,
-    require_reach,
-)
+from kcub_num.mp._iterative import ITERATIONS, iteration_for
 from kcub_num.mp._line import LineFactor, LineMatrix, likely_loss
-from kcub_num.mp._matrix import Matrix, matrix_for, on_a_line
-from kcub_num.mp._sorted import exponent_of
+from kcub_num.mp._matrix import AnyMatrix, dense_matrix, matrix_for
+from kcub_num.mp._strips import exponent_of
 from kcub_num.solvers._cholesky import Factor
+from kcub_num.solvers._choose import Problem, choose, require_solver
 from kcub_num.support._checks import log2
 from kcub_num.support._errors import PrecisionError
-from kcub_num.support._numbers import Scaled, TooFewBits, objects, within_cap
+from kcub_num.support._numbers import MAX_BITS, Scaled, TooFewBits, within_cap
 from kcub_num.support._progress import stage
 
+T = TypeVar("T")
 Solve = Callable[[Scaled], Scaled]
-_FIRST_BITS = 94  # five limbs, for a small recurrence
+Factorisation = tuple[Solve, float, str]  # with the bits that it loses, and its name
+FIRST_BITS = 94  # five limbs, for a small recurrence
 _MAX_SPREAD = 200  # bits; an entry further below the largest may be an exact zero
-
-
-class UnitSolution(NamedTuple):
-    """v = K₀⁻¹1 and S = Σv."""
-
-    v: Scaled
-    total: Fraction
-    solver: str
 
 
 def spread(v: Scaled) -> int:
@@ -52,11 +43,11 @@ def spread(v: Scaled) -> int:
     return min(int(sizes.max()).bit_length() - int(sizes.min()).bit_length() + 1, _MAX_SPREAD)
 
 
-def _float_solver(kernel: SobolevKernel, nodes: Nodes) -> Solve:
+def _float_solver(kernel: Kernel, nodes: Nodes) -> Solve:
     exponent = exponent_of(kernel)
     if abs(exponent) > 800:
         raise PrecisionError("the kernel's values are near the end of float64's range")
-    factor = Factor(assembler(kernel).square(nodes.points, full=False))
+    factor = Factor(assembler(kernel).square(nodes.points, kernel.offset, full=False))
 
     def solve(right: Scaled) -> Scaled:
         values, top = right.leading_floats()
@@ -65,7 +56,7 @@ def _float_solver(kernel: SobolevKernel, nodes: Nodes) -> Solve:
     return solve
 
 
-def _lost_bits(solve: Solve, n: int) -> float:
+def lost_bits(solve: Solve, n: int) -> float:
     """log2(n/λ_min), on the safe side: the bits that an error in the entries costs."""
     probe = Scaled.from_floats(np.random.default_rng(0).standard_normal(n))
     once = solve(probe)
@@ -73,63 +64,89 @@ def _lost_bits(solve: Solve, n: int) -> float:
     return log2(twice.dot(twice) / once.dot(once)) / 2 + math.log2(n) + 4
 
 
-def _iteration(kernel: SobolevKernel, nodes: Nodes) -> Iterator[tuple[Solve, float, str]]:
-    """The iteration for a large lattice, unless float64 cannot set it up."""
-    with suppress(PrecisionError):
-        iteration = iteration_for(kernel, nodes)
-        yield iteration.solve, iteration.lost, iteration.name
-
-
-def _general_factorisations(
-    kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction
-) -> Iterator[tuple[Solve, float, str]]:
-    """Float64, an iteration and ever more limbs, the cheapest first."""
-    require_reach(kernel, Shape.of(nodes))
-    n, accuracy = len(nodes), _FIRST_BITS
-    iterating = math.inf if ridge else refinement_seconds(kernel, Shape.of(nodes), bits)
-    iterate_first = iterating < dense_seconds(n, in_limbs=False)
-    if iterate_first:
-        yield from _iteration(kernel, nodes)
+def _dense(
+    kernel: Kernel, nodes: Nodes, bits: int, ridge: Fraction, methods: list[str], limit: int
+) -> Iterator[Factorisation]:
+    """Float64, an iteration and ever more limbs, in the order of the `methods`."""
+    n, accuracy = len(nodes), FIRST_BITS
     gain = max(8, bits / max(2, n / 32))  # bits a step; more steps would cost a factorisation
-    with suppress(PrecisionError):
-        solve = _float_solver(kernel, nodes)
-        lost = _lost_bits(solve, n)
-        if 62 - lost >= gain:  # rounding errors are random, and far below the bound
-            yield solve, lost, "refinement"
-        accuracy = within_cap(max(lost + gain, 70))
-    if not iterate_first and iterating < dense_seconds(n, in_limbs=True):
-        yield from _iteration(kernel, nodes)
+    for name in itertools.takewhile(lambda name: name != "mp", methods):
+        with suppress(PrecisionError):
+            if name == "cholesky":
+                solve = _float_solver(kernel, nodes)
+                lost = lost_bits(solve, n)
+                if 62 - lost >= gain:  # rounding errors are random, and far below the bound
+                    yield solve, lost, "refinement"
+                accuracy = within_cap(max(lost + gain, 70))
+            elif name in ITERATIONS and not ridge:
+                iteration = iteration_for(kernel, nodes, name)
+                yield iteration.solve, iteration.lost, iteration.name
     while True:
         needed = 1.5 * accuracy
         with suppress(TooFewBits):
-            solve = LimbFactor(Matrix(kernel, nodes, accuracy, ridge)).solve
-            lost = _lost_bits(solve, n)
+            solve = LimbFactor(dense_matrix(kernel, nodes, accuracy, ridge)).solve
+            lost = lost_bits(solve, n)
             if accuracy - lost >= min(gain, 40):
                 yield solve, lost, "multiword"
             elif accuracy - lost > 4:
                 needed = lost + gain
-        accuracy = within_cap(needed, accuracy)
+        accuracy = within_cap(needed, accuracy, limit)
 
 
-def _line_factorisations(
-    kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction
-) -> Iterator[tuple[Solve, float, str]]:
-    """The same for one coordinate, where bits are cheaper than steps."""
+def _structured(
+    kernel: Kernel, nodes: Nodes, bits: int, ridge: Fraction
+) -> Iterator[Factorisation]:
+    """The same for a circulant or semiseparable matrix, where bits are cheaper than steps."""
     accuracy = within_cap(2 * likely_loss(kernel, nodes) + max(bits, 100), 1)
     while True:
         with suppress(TooFewBits):
-            solve = LineFactor(LineMatrix(kernel, nodes, accuracy, ridge)).solve
-            if 2 * (lost := _lost_bits(solve, len(nodes))) + 16 < accuracy:
-                yield solve, lost, "semiseparable"
+            matrix = matrix_for(kernel, nodes, accuracy, ridge)
+            if isinstance(matrix, CirculantMatrix):
+                solve, name = CirculantFactor(matrix).solve, "fft"
+            else:
+                solve, name = LineFactor(cast(LineMatrix, matrix)).solve, "semiseparable"
+            if 2 * (lost := lost_bits(solve, len(nodes))) + 16 < accuracy:
+                yield solve, lost, name
         accuracy = within_cap(1.5 * accuracy, accuracy)
 
 
-def factorisations(
-    kernel: SobolevKernel, nodes: Nodes, bits: int, ridge: Fraction = Fraction(0)
-) -> Iterator[tuple[Solve, float, str]]:
-    """Ever more accurate solvers, each with the bits that it loses, and its name."""
-    solvers = _line_factorisations if on_a_line(kernel) else _general_factorisations
-    return solvers(kernel, nodes, bits, ridge)
+class System:
+    """A = (offset + K₀) / 2^exponent + ridge · I, with a factorisation that `solve`s roughly."""
+
+    def __init__(
+        self, kernel: Kernel, nodes: Nodes, ridge: Fraction, factorisation: Factorisation
+    ) -> None:
+        self.kernel, self.nodes, self._ridge = kernel, nodes, ridge
+        self.solve, self.lost, self.name = factorisation
+        self.exponent = exponent_of(kernel)
+        self._matrix: AnyMatrix | None = None
+
+    def matrix(self, goal: int) -> AnyMatrix:
+        """Accurate enough for solutions with `goal` bits."""
+        accuracy = within_cap(goal + self.lost + math.log2(len(self.nodes)))
+        if self._matrix is None or self._matrix.accuracy < accuracy:
+            self._matrix = matrix_for(self.kernel, self.nodes, accuracy, self._ridge)
+        return self._matrix
+
+
+def with_system(
+    work: Callable[[System], T],
+    kernel: Kernel,
+    nodes: Nodes,
+    bits: int,
+    ridge: Fraction = Fraction(0),
+    limit: int = MAX_BITS,
+) -> T:
+    """Try the `work` on ever more accurate factorisations, of up to `limit` bits."""
+    problem = Problem.of(kernel, nodes)
+    require_solver(problem, bits)
+    if problem.is_circulant or problem.is_on_a_line:
+        factorisations = _structured(kernel, nodes, bits, ridge)
+    else:
+        factorisations = _dense(kernel, nodes, bits, ridge, [*choose(problem, bits)], limit)
+    while True:  # the factorisations end only with an error
+        with suppress(TooFewBits):
+            return work(System(kernel, nodes, ridge, next(factorisations)))
 
 
 def refine(
@@ -161,33 +178,3 @@ def refine(
             if correct < before + 2:
                 raise TooFewBits
             report(max(correct, 0))
-
-
-def unit_solution(
-    kernel: SobolevKernel, nodes: Nodes, bits: int, *, guard: bool, ridge: Fraction = Fraction(0)
-) -> UnitSolution:
-    """Every entry of v, and S, to `bits` bits, on distinct nodes.
-
-    With `guard`, v also gets the bits that cancel in a worst-case error. `ridge` is added to the
-    diagonal, relative to the scale of the matrix.
-    """
-    ones = Scaled(objects([1] * len(nodes)), 0)
-    for solve, lost, name in factorisations(kernel, nodes, bits, ridge):
-        with suppress(TooFewBits):
-            v, reached = solve(ones), 0
-            total = abs(v.total())
-            while reached < (goal := bits + spread(v) + guard * math.ceil(max(log2(total), 0))):
-                reached = goal + 8
-                accuracy = within_cap(reached + lost + math.log2(len(nodes)))
-                matrix = matrix_for(kernel, nodes, accuracy, ridge)
-                v, total = refine(matrix.times, solve, ones, v, reached)
-            unscaled = Scaled(v.ints, v.exponent - matrix.exponent)
-            return UnitSolution(unscaled, total / Fraction(2) ** matrix.exponent, name)
-    raise AssertionError("the factorisations end only with an error")
-
-
-def weights_from(solution: UnitSolution, normalize: bool, bits: int) -> tuple[Scaled, Fraction]:
-    """The weights and their squared error. Σw is right to far more than `bits` bits of e."""
-    square = 1 / (solution.total + (not normalize))
-    scale = (1 if normalize else 1 - square) / solution.v.total()
-    return solution.v.times(scale, bits + math.ceil(abs(log2(square)))), square

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -11,19 +12,21 @@ import numpy as np
 
 from kcub_num.files._atomic import PathLike, check_destination
 from kcub_num.files._table import write_rule_table
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp import _matrix, _reference
-from kcub_num.mp._refinement import spread, unit_solution, weights_from
+from kcub_num.mp._optimal import Optimum, optimum
+from kcub_num.mp._refinement import spread
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._problem import Kernel, nodes_for
+from kcub_num.solvers._problem import AnyKernel, is_constant, is_regular, nodes_for
 from kcub_num.support._checks import exact_sequence, log2, parse_exact, read_only
 from kcub_num.support._numbers import (
+    MAX_BITS,
     Objects,
     Scaled,
     bits_for,
     decimal,
+    fixed,
     from_columns,
     objects_at_nodes,
     real_columns,
@@ -51,7 +54,7 @@ class Rule:
     @cached_property
     def nodes(self) -> Objects:
         """The (n, s) nodes as mpf, as precise as the weights."""
-        columns = map(self._nodes.fractions, range(self._nodes.points.shape[1]))
+        columns = map(self._nodes.fractions, range(self._nodes.dim))
         return read_only(np.array([[to_mpf(x, self._bits) for x in c] for c in columns]).T)
 
     def apply(self, values: Any) -> Any:
@@ -63,6 +66,13 @@ class Rule:
         sums = (sum(map(operator.mul, weights, column), Fraction(0)) for column in columns)
         return from_columns(sums, is_complex, self._bits).reshape(data.shape[1:])[()]
 
+    def error_in(self, kernel: AnyKernel) -> Any:
+        """The worst-case error of these weights in another space, with `digits` digits."""
+        nodes = self._nodes.lattice or np.column_stack(
+            [*map(self._nodes.fractions, range(self._nodes.dim))]
+        )
+        return worst_case_error(kernel, nodes, self.weights, self.digits)
+
     def save(self, path: PathLike) -> None:
         """Write CSV with `digits` digits for each node and weight."""
         check_destination(path, (".csv",))
@@ -71,26 +81,32 @@ class Rule:
         write_rule_table(path, self.nodes.shape[1], rows)
 
     def __repr__(self) -> str:
-        n, s = self._nodes.points.shape
+        n, s = len(self._nodes), self._nodes.dim
         wce = decimal(self.wce, self.digits)
         return f"Rule(n={n}, s={s}, wce={wce}, solver={self.solver!r})"
 
 
 def solve(
-    kernel: Kernel, nodes: Nodes, normalize: bool, bits: int, *, guard: bool, solver: str = "auto"
-) -> tuple[Scaled, Fraction, str]:
-    """Weights on distinct nodes, their squared error, and the name of the method."""
-    if isinstance(kernel, SobolevKernel) and not active_coordinates(kernel.gamma):
-        return Scaled.from_fractions([Fraction(1)], bits), Fraction(0), "constant"
-    if solver == "reference" or not isinstance(kernel, SobolevKernel):
-        weights, square = _reference.optimal(kernel, nodes, normalize, bits, bits if guard else 0)
-        return Scaled.from_fractions(weights, 2 * bits + 200), square, "reference"
-    solution = unit_solution(kernel, nodes, bits, guard=guard)
-    return *weights_from(solution, normalize, bits), solution.solver
+    kernel: AnyKernel,
+    nodes: Nodes,
+    normalize: bool,
+    bits: int,
+    *,
+    guard: bool,
+    solver: str = "auto",
+    limit: int = MAX_BITS,
+) -> Optimum:
+    """On distinct nodes."""
+    if is_constant(kernel):
+        return Optimum(Scaled.from_fractions([Fraction(1)], bits), Fraction(0), "constant")
+    if solver != "reference" and is_regular(kernel):
+        return optimum(kernel, nodes, normalize, bits, guard=guard, limit=limit)
+    weights, square = _reference.optimal(kernel, nodes, normalize, bits, bits if guard else 0)
+    return Optimum(Scaled.from_fractions(weights, 2 * bits + 200), square, "reference")
 
 
 def optimal_rule(
-    kernel: Kernel,
+    kernel: AnyKernel,
     nodes: NodesLike,
     digits: int = 30,
     normalize: bool = False,
@@ -112,14 +128,18 @@ def optimal_rule(
         raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     bits, given = bits_for(digits), nodes_for(kernel, nodes)
     kept = distinct(kernel, given)
-    weights, square, name = solve(kernel, kept.nodes, normalize, bits, guard=True, solver=solver)
+    constrained = normalize and kept.idle is None
+    weights, square, name = solve(kernel, kept.nodes, constrained, bits, guard=True, solver=solver)
     # Rounding the weights must not disturb the error, here or in a smoother space.
     cancelled = max(weights.magnitude + math.log2(len(given)) - log2(square or Fraction(1)), 0)
     precision = bits + math.ceil(cancelled)
     extra = precision + spread(weights)
     shared = kept.share(weights.ints << extra, np.floor_divide)
+    if normalize and kept.idle is not None:
+        shared[kept.idle] = fixed(1 - weights.total(), extra - weights.exponent)
     mpfs = Scaled(shared, weights.exponent - extra).mpfs(precision)
-    return Rule(given, mpfs, root(square, bits), digits, name)
+    # A copy of the nodes, since the entries of their Gram matrix live as long as they do.
+    return Rule(copy(given), mpfs, root(square, bits), digits, name)
 
 
 def exact_weights(weights: Any, n: int) -> list[Fraction]:
@@ -132,15 +152,15 @@ def exact_weights(weights: Any, n: int) -> list[Fraction]:
     return result
 
 
-def squared_error(kernel: Kernel, nodes: Nodes, weights: list[Fraction], bits: int) -> Fraction:
+def squared_error(kernel: AnyKernel, nodes: Nodes, weights: list[Fraction], bits: int) -> Fraction:
     """The squared worst-case error, to `bits` bits."""
-    if isinstance(kernel, SobolevKernel):
+    if isinstance(kernel, Kernel):
         return _matrix.squared_error(kernel, nodes, weights, bits)
     return _reference.squared_error(kernel, nodes, weights, bits)
 
 
 def worst_case_error(
-    kernel: Kernel, nodes: NodesLike, weights: Any = None, digits: int = 30
+    kernel: AnyKernel, nodes: NodesLike, weights: Any = None, digits: int = 30
 ) -> Any:
     """The worst-case error of any weights, taken exactly, as an mpf with `digits` correct digits.
 

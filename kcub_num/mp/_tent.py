@@ -10,20 +10,19 @@ from functools import cached_property
 
 import numpy as np
 
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import Nodes, as_nodes
-from kcub_num.mp._sorted import MAX_DIM, SortedMatrix, exponent_of
+from kcub_num.mp._sorted import SortedMatrix
+from kcub_num.mp._strips import exponent_of
 from kcub_num.solvers import _cg
 from kcub_num.solvers._cg import dot
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._edges import MAX_ALPHA
 from kcub_num.solvers._problem import TOLERANCE, Solution, from_normalized
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.solvers._series import Series
-from kcub_num.solvers._tent import TentPreconditioner
-from kcub_num.support._checks import EPS, Floats, log2
+from kcub_num.solvers._tent import TentPreconditioner, obstacle
+from kcub_num.support._checks import EPS, Floats
 
 _MAX_INNER_STEPS, _MAX_OUTER_STEPS = 4000, 300  # several times what `auto`'s largest problems take
 # Of the gap, for α = 1 and beyond. The series itself leaves about that much.
@@ -31,31 +30,12 @@ _ROUGH_SHARE, _SMOOTH_SHARE = 1e-3, 1e-6
 _FINER_STEPS = 10  # twice what a good lattice needs for the finer tolerance
 _KEPT_DIRECTIONS = 4  # the inner solve varies, so conjugacy is restored by hand
 _SPARE_BITS = 30  # in the products, beyond the n^-2α of the smallest eigenvalues
-_MAX_GAMMA_BITS = 200  # from 1, or the squares in the iteration would leave float64's range
-
-
-def obstacle(kernel: SobolevKernel, lattice: Lattice | None) -> str | None:
-    """Why the method does not apply, or None."""
-    active = active_coordinates(kernel.gamma)
-    if lattice is None or not lattice.tent:
-        return "it needs a Lattice with the tent"
-    if kernel.alpha > MAX_ALPHA or not 2 <= len(active) <= MAX_DIM:
-        return f"it is for α ≤ {MAX_ALPHA}, and s = 2 or 3"
-    # Otherwise single nodes can nearly coincide, which no block of one frequency shows.
-    if any(math.gcd(lattice.z[j], lattice.n) > 1 for j in active):
-        return "it needs components of z that are coprime to n"
-    singles = [kernel.gamma.of([j]) for j in active]
-    if not all(singles) or not kernel.gamma.of(active):
-        return "it needs a gamma for each coordinate, and for all together"
-    if abs(exponent_of(kernel)) > _MAX_GAMMA_BITS or log2(min(singles)) < -_MAX_GAMMA_BITS:
-        return "the gammas are too large or too small"
-    return None
 
 
 class Solver:
     """For A = K₀ / 2^exponent, on the distinct points of a tent lattice."""
 
-    def __init__(self, kernel: SobolevKernel, nodes: Nodes) -> None:
+    def __init__(self, kernel: Kernel, nodes: Nodes) -> None:
         lattice = nodes.source if isinstance(nodes.source, Lattice) else None
         if (reason := obstacle(kernel, lattice)) or lattice is None:
             raise ValueError(f"solver='tent' does not apply: {reason}")
@@ -68,7 +48,7 @@ class Solver:
     @cached_property
     def _matrix(self) -> SortedMatrix:
         weakest = min(self._series.gammas[(j,)] for j in self._series.coordinates)
-        bits = 2 * self._kernel.alpha * math.log2(len(self._group)) - math.log2(weakest)
+        bits = 2 * self._kernel.factor.smoothness * math.log2(len(self._group)) - math.log2(weakest)
         return SortedMatrix(self._kernel, self._nodes, math.ceil(bits) + _SPARE_BITS, Fraction(0))
 
     def roughly(self, right: Floats) -> Floats:
@@ -85,7 +65,7 @@ class Solver:
     ) -> tuple[Floats, float]:
         """x and its energy, with a `tolerance` of that in the error; or `finer`, if soon."""
         inner = _cg.System(self._series_times, self.roughly, _MAX_INNER_STEPS)
-        share = _ROUGH_SHARE if self._kernel.alpha == 1 else _SMOOTH_SHARE
+        share = _ROUGH_SHARE if self._kernel.factor.smoothness == 1 else _SMOOTH_SHARE
         history: list[tuple[Floats, Floats, float]] = []
         for step in range(_MAX_OUTER_STEPS):
             energy = dot(x, right + residual)
@@ -123,6 +103,6 @@ class Solver:
         return w, math.ldexp(square, self._exponent)
 
 
-def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
+def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
     """Optimal weights in float64."""
     return from_normalized(*Solver(kernel, nodes).normalized(), normalize, "tent")

@@ -2,16 +2,18 @@
 
 from fractions import Fraction
 
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp import _refinement, _rules
-from kcub_num.solvers._problem import Kernel, Solution
+from kcub_num.mp import _rules
+from kcub_num.mp._optimal import optimum
+from kcub_num.solvers._problem import AnyKernel, Solution, is_centred
 from kcub_num.support._checks import EPS, Floats, scaled_float
 from kcub_num.support._errors import PrecisionError
-from kcub_num.support._numbers import Scaled
+from kcub_num.support._numbers import MAX_BITS, Scaled
 
 _WEIGHT_BITS = 56
 _ERROR_BITS = 32
+_MOST_BITS = 1200  # of a Gaussian's factorisation; by then e² has left the range of float64
 _RIDGE = Fraction(EPS) ** 2 / 256  # the variance of a weight's rounding, times a diagonal entry
 
 
@@ -28,24 +30,23 @@ def _rounded(weights: Scaled) -> Floats:
     return weights.floats()
 
 
-def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
+def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
     """The optimal weights, correctly rounded, and the error before that rounding."""
-    weights, square, method = _rules.solve(kernel, nodes, normalize, _WEIGHT_BITS, guard=False)
-    return Solution(
-        _rounded(weights),
-        as_float(square),
-        "mp-semiseparable" if method == "semiseparable" else "mp",
+    limit = MAX_BITS if is_centred(kernel) else _MOST_BITS
+    weights, square, method = _rules.solve(
+        kernel, nodes, normalize, _WEIGHT_BITS, guard=False, limit=limit
     )
+    name = f"mp-{method}" if method in ("semiseparable", "fft") else "mp"
+    return Solution(_rounded(weights), as_float(square), name)
 
 
-def roundable_weights(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> tuple[Floats, float]:
+def roundable_weights(kernel: Kernel, nodes: Nodes, normalize: bool) -> tuple[Floats, float]:
     """The weights whose expected squared error after rounding is least, and that expectation."""
-    solution = _refinement.unit_solution(kernel, nodes, _WEIGHT_BITS, guard=False, ridge=_RIDGE)
-    weights, square = _refinement.weights_from(solution, normalize, _WEIGHT_BITS)
+    weights, square, _ = optimum(kernel, nodes, normalize, _WEIGHT_BITS, guard=False, ridge=_RIDGE)
     return _rounded(weights), as_float(square)
 
 
-def squared_error(kernel: Kernel, nodes: Nodes, weights: object) -> float:
+def squared_error(kernel: AnyKernel, nodes: Nodes, weights: object) -> float:
     """The squared error of weights at their exact values. None means 1/n each."""
     values = _rules.exact_weights(weights, len(nodes))
     return as_float(_rules.squared_error(kernel, nodes, values, _ERROR_BITS))

@@ -7,15 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kcub_num.kernels._custom import CustomKernel
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.kernels._kernel import assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp import _interpolant
+from kcub_num.solvers import _periodic
 from kcub_num.solvers._cholesky import Factor
-from kcub_num.solvers._custom import factor_on_a_basis
+from kcub_num.solvers._choose import Problem
 from kcub_num.solvers._distinct import disagreement, distinct
-from kcub_num.solvers._problem import Kernel, nodes_for
+from kcub_num.solvers._general import factor_on_a_basis
+from kcub_num.solvers._problem import (
+    AnyKernel,
+    has_more_digits,
+    is_centred,
+    is_constant,
+    is_regular,
+    nodes_for,
+    roughness,
+)
 from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import Floats, read_only, values_at_nodes
 from kcub_num.support._errors import PrecisionError, TooLargeError
@@ -29,11 +37,12 @@ class Interpolant:
     """g = Σ coefficients[k] K(nodes[k], ·), on the distinct nodes. Call it with (m, s) points.
 
     `norm` is ‖g‖ in the kernel's space, and `integral` equals the optimal rule's estimate.
-    Both have the shape of one value. `solver` is ``"cholesky"``, or ``"mp"`` if float64 was not
-    enough. The coefficients may then cancel beyond float64, so g is evaluated from exact ones.
+    Both have the shape of one value. `solver` is ``"cholesky"``, ``"fft"``, or ``"mp"`` if float64
+    was not enough. The coefficients may then cancel beyond float64, so g is evaluated from exact
+    ones.
     """
 
-    kernel: Kernel = field(repr=False)
+    kernel: AnyKernel = field(repr=False)
     nodes: Floats = field(repr=False)
     coefficients: NDArray[Any] = field(repr=False)
     norm: Any
@@ -50,21 +59,21 @@ class Interpolant:
         return np.concatenate([self._evaluate(block) for block in blocks])
 
     def _evaluate(self, points: Floats) -> NDArray[Any]:
-        if isinstance(self.kernel, SobolevKernel):  # g = Σc + K₀c, and Σc is the integral
+        if is_centred(self.kernel):  # g = Σc + K₀c, and Σc is the integral
             matrix = assembler(self.kernel).cross(points, self.nodes)
             return self.integral + np.tensordot(matrix, self.coefficients, 1)
         return np.tensordot(self.kernel(points, self.nodes), self.coefficients, 1)
 
 
-def _fit(kernel: Kernel, points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _fit(kernel: AnyKernel, points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients, squared norms and integrals, for real values of shape (n, m)."""
     rows = np.arange(len(points))
-    if not isinstance(kernel, SobolevKernel):
+    if is_constant(kernel):
+        return values, values[0] ** 2, values[0]
+    if not is_centred(kernel):
         factor, rows = factor_on_a_basis(kernel, points)
         half, embedding = factor.forward(values[rows]), kernel.mean_embedding(points[rows])
         squares, mean = np.square(half).sum(0), factor.forward(embedding) @ half
-    elif not active_coordinates(kernel.gamma):
-        return values, values[0] ** 2, values[0]
     else:
         factor = Factor(assembler(kernel).square(points, full=False))
         ones = factor.forward(np.ones(len(points)))
@@ -77,7 +86,11 @@ def _fit(kernel: Kernel, points: Floats, values: Floats) -> tuple[Floats, Floats
     coefficients[rows] = factor.backward(half)
     for column, square in zip(coefficients[rows].T, squares, strict=True):
         if square:
-            require_digits(square, form_noise(column, factor.diagonal), "interpolant's norm")
+            require_digits(
+                square,
+                form_noise(column, factor.diagonal) * roughness(kernel),
+                "interpolant's norm",
+            )
     return coefficients, squares, mean
 
 
@@ -86,9 +99,13 @@ def _scale(data: NDArray[Any]) -> Floats:
     return np.ldexp(1.0, np.frexp(np.abs(data.reshape(len(data), -1)).max(0))[1] - 1)
 
 
-def _in_floats(kernel: Kernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
+def _in_floats(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
     scale, shape = _scale(data), data.shape[1:]
-    parts = _fit(kernel, nodes.points, (data.reshape(len(data), -1) / scale).view(float))
+    values, solver = (data.reshape(len(data), -1) / scale).view(float), "cholesky"
+    if is_regular(kernel) and not is_constant(kernel) and Problem.of(kernel, nodes).is_circulant:
+        parts, solver = _periodic.coefficients(kernel, nodes, values), "fft"
+    else:
+        parts = _fit(kernel, nodes.points, values)
     coefficients, mean = (np.ascontiguousarray(p).view(data.dtype) * scale for p in parts[::2])
     norm = np.sqrt(parts[1].reshape(len(scale), -1).sum(1)) * scale
     return Interpolant(
@@ -97,10 +114,11 @@ def _in_floats(kernel: Kernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
         read_only(coefficients.reshape(-1, *shape)),
         norm.reshape(shape)[()],
         mean.reshape(shape)[()],
+        solver=solver,
     )
 
 
-def _in_higher_precision(kernel: Kernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
+def _in_higher_precision(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
     precise = _interpolant.on_distinct_nodes(kernel, nodes, data.astype(object), _FLOAT_DIGITS)
     with np.errstate(over="ignore"):
         coefficients = precise.coefficients.astype(data.dtype)
@@ -112,7 +130,7 @@ def _in_higher_precision(kernel: Kernel, nodes: Nodes, data: NDArray[Any]) -> In
     return Interpolant(kernel, *arrays, norm, integral, solver="mp", _precise=precise)
 
 
-def interpolate(kernel: Kernel, nodes: NodesLike, values: ArrayLike) -> Interpolant:
+def interpolate(kernel: AnyKernel, nodes: NodesLike, values: ArrayLike) -> Interpolant:
     """The kernel interpolant of `values`, of shape (n, ...), real or complex.
 
     Where float64 cannot give six digits, the work goes to higher precision.
@@ -127,7 +145,7 @@ def interpolate(kernel: Kernel, nodes: NodesLike, values: ArrayLike) -> Interpol
     try:
         result = _in_floats(kernel, kept, data[kept.rows])
     except (PrecisionError, TooLargeError):
-        if isinstance(kernel, CustomKernel) and not kernel.multiprecision:
+        if not has_more_digits(kernel):
             raise
         result = _in_higher_precision(kernel, kept, data[kept.rows])
     is_used = result.coefficients.reshape(len(kept), -1).any(1)

@@ -14,16 +14,17 @@ from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.files._node_table import NodeTable, read_node_table
 from kcub_num.files._table import MAX_BYTES, read_table, write_rule_table
 from kcub_num.files._text import read_bytes
-from kcub_num.kernels._gamma_files import from_text, gamma_from_json, kernel_to_json, to_text
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._catalogue import kernel_from_json, kernel_to_json
+from kcub_num.kernels._gamma_files import from_text, to_text
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import as_nodes
-from kcub_num.solvers._problem import Kernel
+from kcub_num.solvers._problem import AnyKernel
 from kcub_num.support._checks import Floats, finite_array, read_only
 from kcub_num.support._errors import FileFormatError
 
 SUFFIXES = (".csv", ".npz")
-FORMAT, VERSION = "kcub-rule", 1
+FORMAT, VERSION = "kcub-rule", 2  # a file with no kernel but Sobolev's is still of version 1
 
 
 class Contents(NamedTuple):
@@ -33,7 +34,7 @@ class Contents(NamedTuple):
     weights: Floats
     wce: float | None = None
     solver: str = "file"
-    kernel: Kernel | None = None
+    kernel: AnyKernel | None = None
     lattice: Lattice | None = None
     normalized: bool = False
 
@@ -45,10 +46,11 @@ def write(rule: Contents, path: PathLike) -> None:
         rows = (map(repr, [*node.tolist(), weight]) for node, weight in pairs)
         write_rule_table(path, rule.nodes.shape[1], rows)
         return
-    about: dict[str, Any] = {"format": FORMAT, "version": VERSION, "kernel": None, "lattice": None}
+    about: dict[str, Any] = {"format": FORMAT, "version": 1, "kernel": None, "lattice": None}
     about |= {"wce": rule.wce, "solver": rule.solver, "normalized": rule.normalized}
-    if isinstance(rule.kernel, SobolevKernel):
+    if isinstance(rule.kernel, Kernel):
         about["kernel"] = kernel_to_json(rule.kernel)
+        about["version"] = VERSION if "name" in about["kernel"] else 1
     if lattice := rule.lattice:
         shift = to_text(lattice.shift)
         about["lattice"] = {"z": lattice.z, "n": lattice.n, "shift": shift, "tent": lattice.tent}
@@ -82,7 +84,7 @@ def _read_npz(path: PathLike) -> Contents:
         weights,
         about["wce"],
         about["solver"],
-        kernel=kernel and SobolevKernel(kernel["alpha"], gamma_from_json(kernel["gamma"])),
+        kernel=kernel and kernel_from_json(kernel),
         lattice=lattice and Lattice(**lattice | {"shift": from_text(lattice["shift"])}),
         normalized=about["normalized"],
     )
@@ -102,15 +104,15 @@ def read(path: PathLike) -> Contents:
         raise FileFormatError(f"{path}: the file is damaged or cut short ({error})") from None
 
 
-def read_nodes(path: PathLike, *, exact: bool) -> NodeTable:
+def read_nodes(path: PathLike, *, exact: bool, in_cube: bool = True) -> NodeTable:
     """Nodes and perhaps weights: from a table, a rule's ``.npz``, or an array in ``.npy``."""
     suffix = Path(path).suffix.lower()
     if suffix == ".npz":
         return NodeTable(*read(path)[:2])
     if suffix != ".npy":
-        return read_node_table(path, exact=exact)
+        return read_node_table(path, exact=exact, in_cube=in_cube)
     data = read_bytes(path, MAX_BYTES)
     try:
-        return NodeTable(as_nodes(parse_npy(data)).points, None)
+        return NodeTable(as_nodes(parse_npy(data), in_cube=in_cube).points, None)
     except (ValueError, TypeError) as error:
         raise FileFormatError(f"{path}: {error}") from None

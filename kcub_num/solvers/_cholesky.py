@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import form_noise, require_digits
@@ -82,9 +82,10 @@ def from_unit_solution(
     return Solution(weights, squared_error, solver)
 
 
-def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
-    """Optimal weights for a Sobolev kernel, from K₀ = K − 11ᵀ."""
+def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
+    """Optimal weights for a centred kernel, from K₀ = K − 11ᵀ."""
     factor = Factor(assembler(kernel).square(nodes.points, full=False))
     half = factor.forward(np.ones(len(nodes)))
     total = blas.ddot(half, half)
-    return from_unit_solution(factor.backward(half), total, factor.diagonal, normalize, "cholesky")
+    diagonal = factor.diagonal * kernel.factor.roughness
+    return from_unit_solution(factor.backward(half), total, diagonal, normalize, "cholesky")

@@ -20,8 +20,8 @@ from scipy import fft
 from kcub_num.construction._criterion import Criterion, lattice_mean
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._gamma import active_coordinates
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._recurrence import Recurrence, recurrence
-from kcub_num.kernels._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.solvers import _spectra
 from kcub_num.solvers._cg import dot
@@ -69,10 +69,13 @@ class Expansion(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def expansion(kernel: SobolevKernel) -> Expansion | None:
+def expansion(kernel: Kernel) -> Expansion | None:
     """None if there are more than MAX_TERMS terms, or the gammas strain float64."""
-    steps = recurrence(kernel.alpha, kernel.gamma, _BITS)
-    count, largest = len(steps.coordinates), float(_bernoulli.eta_bounds(kernel.alpha)[1])
+    steps = recurrence(kernel.factor.bounds, kernel.gamma, _BITS)
+    count, largest = (
+        len(steps.coordinates),
+        float(_bernoulli.eta_bounds(kernel.factor.smoothness)[1]),
+    )
     level: list[tuple[int, ...]] = [()]
     sets, dropped, terms = level.copy(), 0.0, 1
     while level:
@@ -87,7 +90,7 @@ def expansion(kernel: SobolevKernel) -> Expansion | None:
         level = [u for u, bound in zip(larger, bounds, strict=True) if bound > 2.0**-_BITS]
         dropped += bounds[bounds <= 2.0**-_BITS].sum()
         sets += level
-        if (terms := terms + len(level) * kernel.alpha ** len(larger[0])) > MAX_TERMS:
+        if (terms := terms + len(level) * kernel.factor.smoothness ** len(larger[0])) > MAX_TERMS:
             return None
     return Expansion(steps, sets, math.ldexp(dropped, steps.exponent), terms)
 
@@ -119,9 +122,7 @@ def _by_fft(alpha: int, lattice: Lattice, plan: Expansion) -> list[tuple[Floats,
     return thread_map(spectrum, plan.sets, "Preparing FFTs")
 
 
-def _by_series(
-    kernel: SobolevKernel, lattice: Lattice, plan: Expansion
-) -> list[tuple[Floats, float]]:
+def _by_series(kernel: Kernel, lattice: Lattice, plan: Expansion) -> list[tuple[Floats, float]]:
     """The same from the Fourier series, with no errors to speak of."""
     spectra, found = _spectra.Spectra(kernel, lattice, plan.steps.coordinates), []
     with stage("Preparing FFTs", len(plan.sets)) as report:
@@ -132,17 +133,17 @@ def _by_series(
     return found
 
 
-def has_exact_spectra(kernel: SobolevKernel) -> bool:
+def has_exact_spectra(kernel: Kernel) -> bool:
     """Whether the small eigenvalues are found to full accuracy. For α = 1 an FFT is enough."""
     few = len(active_coordinates(kernel.gamma)) <= _spectra.MAX_COORDINATES
-    return few and 1 < kernel.alpha <= _spectra.MAX_ALPHA
+    return few and 1 < kernel.factor.smoothness <= _spectra.MAX_ALPHA
 
 
 class Circulants:
     """C, by its eigenvalues `periodic`, and the `terms` of U, which has `width` columns."""
 
-    def __init__(self, kernel: SobolevKernel, lattice: Lattice, plan: Expansion) -> None:
-        alpha, n, steps = kernel.alpha, lattice.n, plan.steps
+    def __init__(self, kernel: Kernel, lattice: Lattice, plan: Expansion) -> None:
+        alpha, n, steps = kernel.factor.smoothness, lattice.n, plan.steps
         arrays = 2 * plan.terms + (alpha + 1) * len(steps.coordinates) + steps.layout.states + 30
         _memory.require(8 * n * arrays, f"the {plan.terms} circulant terms on {n} nodes")
         self.n, self._slack = n, plan.dropped
@@ -150,7 +151,7 @@ class Circulants:
         spectra = _by_series(kernel, lattice, plan) if exact else _by_fft(alpha, lattice, plan)
         self.periodic, self.roughness = spectra[0]
         if not exact:  # the mean of C is of order n^-2α, and an FFT would lose it in rounding
-            omega = Criterion(_bernoulli.periodic_in_t(alpha))
+            omega = Criterion(_bernoulli.periodic_in_t(alpha), kernel.factor.bounds)
             mean, noise = lattice_mean([c % n for c in lattice.z], n, kernel.gamma, omega)
             self.periodic[0] = scaled_float(n * mean)
             self._slack += math.sqrt(scaled_float(noise))

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._capacitance import Preconditioner
 from kcub_num.solvers._cg import dot, not_converged, percent_done, tolerance_for
 from kcub_num.solvers._circulant import MAX_TERMS, Circulants, expansion
 from kcub_num.solvers._hartley import hartley
+from kcub_num.solvers._periodic import whole_lattice
 from kcub_num.solvers._problem import TOLERANCE, Solution, from_normalized
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support import _memory
@@ -47,14 +48,14 @@ class _Iterate(NamedTuple):
 class Solver:
     """Set up once, for any number of right sides. No eigenvalue of K₀ is below `floor`."""
 
-    def __init__(self, kernel: SobolevKernel, nodes: Nodes) -> None:
+    def __init__(self, kernel: Kernel, nodes: Nodes) -> None:
         self._matrix = matrix = _matrix(kernel, nodes)
         _memory.require(10 * 8 * matrix.width, f"conjugate gradients on {matrix.n} nodes")
         self.floor = float(matrix.periodic.min())
         if not self.floor > 4 * matrix.roughness + TINY:
             raise PrecisionError("the periodic part is too ill-conditioned for float64")
         self._inverse = np.r_[0, 1 / matrix.periodic[1:]]  # on the vectors that sum to zero
-        count = _strong_modes(kernel.alpha, matrix.n, len(matrix.terms))
+        count = _strong_modes(kernel.factor.smoothness, matrix.n, len(matrix.terms))
         self._precondition = Preconditioner(matrix, self._inverse, count)
 
     def _periodic_solve(self, right: Floats) -> Floats:
@@ -127,26 +128,27 @@ class Solver:
         return rest.w + along / square * weights
 
 
-def term_count(kernel: SobolevKernel) -> float:
+def term_count(kernel: Kernel) -> float:
     """The FFT pairs in one product, or infinity if they are too many."""
     plan = expansion(kernel)
     return plan.terms if plan else math.inf
 
 
-def _matrix(kernel: SobolevKernel, nodes: Nodes) -> Circulants:
-    if nodes.lattice is None or nodes.lattice.tent:
-        raise ValueError("solver='fft' needs a Lattice with distinct points and no tent transform")
+def _matrix(kernel: Kernel, nodes: Nodes) -> Circulants:
+    if not kernel.factor.is_bernoulli:
+        raise ValueError("solver='fft' needs a periodic kernel, or the Sobolev kernel")
+    lattice = whole_lattice(nodes)
     if (plan := expansion(kernel)) is None:
         raise ValueError(f"too many coordinates matter for solver='fft': over {MAX_TERMS} terms")
-    return Circulants(kernel, nodes.lattice, plan)
+    return Circulants(kernel, lattice, plan)
 
 
-def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
+def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
     """Optimal weights in O(n) memory."""
     return from_normalized(*Solver(kernel, nodes).normalized, normalize, "fft")
 
 
-def squared_error(kernel: SobolevKernel, nodes: Nodes, weights: Floats, defect: float) -> float:
+def squared_error(kernel: Kernel, nodes: Nodes, weights: Floats, defect: float) -> float:
     """(1 − Σw)² + wᵀK₀w."""
     form, noise = _matrix(kernel, nodes).form(weights)
     require_digits(defect**2 + form, noise)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support._checks import EPS, Floats, scaled_float
 
 
-def _sorted(kernel: SobolevKernel, nodes: Nodes) -> tuple[np.ndarray, Floats, float]:
+def _sorted(kernel: Kernel, nodes: Nodes) -> tuple[np.ndarray, Floats, float]:
     """The order of the nodes, the n + 1 gaps that they leave in [0, 1], and γ."""
     (j,) = active_coordinates(kernel.gamma)
     order = np.argsort(nodes.points[:, j], kind="stable")
@@ -23,7 +23,7 @@ def _sorted(kernel: SobolevKernel, nodes: Nodes) -> tuple[np.ndarray, Floats, fl
     )
 
 
-def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
+def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
     """The best weights that sum to one are the lengths of the nodes' Voronoi cells."""
     order, gaps, gamma = _sorted(kernel, nodes)
     gaps[[0, -1]] *= 2  # the end cells reach to the ends, as if to a mirror image
@@ -35,7 +35,7 @@ def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool) -> Solution:
     return Solution(weights, square / scale, "semiseparable")
 
 
-def squared_error(kernel: SobolevKernel, nodes: Nodes, weights: Floats, defect: float) -> float:
+def squared_error(kernel: Kernel, nodes: Nodes, weights: Floats, defect: float) -> float:
     """wᵀK₀w is γ times the integral of the squared discrepancy, Σ_{t_k ≤ x} w_k − x Σw."""
     order, gaps, gamma = _sorted(kernel, nodes)
     total, n = 1 - defect, len(nodes)

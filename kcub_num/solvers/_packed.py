@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from kcub_num.kernels._assembly import Assembler
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers import _cg
 from kcub_num.solvers._cholesky import Factor
@@ -129,7 +129,7 @@ class _Landmarks:
         return result
 
 
-def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool, *, keep: bool = True) -> Solution:
+def solve(kernel: Kernel, nodes: Nodes, normalize: bool, *, keep: bool = True) -> Solution:
     """Optimal weights. Unless `keep`, no part of the matrix is stored."""
     source, n = assembler(kernel), len(nodes)
     diagonal = source.diagonal(nodes.points)
@@ -137,15 +137,17 @@ def solve(kernel: SobolevKernel, nodes: Nodes, normalize: bool, *, keep: bool = 
         3 * source.rows(nodes.points[:1]).size + 2 * _GROUPS
     )
     # The condition number that k landmarks leave grows as (n/k)^2α.
-    wanted = max(n // (16 if kernel.alpha == 1 else 4), 256)
+    wanted = max(n // (16 if kernel.factor.smoothness == 1 else 4), 256)
     count = max(1, min(wanted, n, int(spare / (24 * n)), _MOST_LANDMARKS))
     landmarks = _Landmarks(source, nodes, diagonal, count)
     matrix = _Strips(source, nodes.points, keep * (spare - 9 * n * count))
     system = _cg.System(matrix.times, landmarks, 1000 + 40 * n // count)
-    if kernel.alpha > 1:
+    if kernel.factor.smoothness > 1:
         # Nodes that nearly coincide tell of a derivative, in a direction that the iteration
         # would overlook. A random right side has a share in it, and then does not converge.
         probe = np.random.default_rng(0).standard_normal(n) * np.sqrt(diagonal)
         _cg.iterate(system, np.zeros(n), probe, 1e-3 / n * _cg.dot(probe, landmarks(probe)))
     name = "cg" if matrix.whole else "tiles"
-    return _cg.solve(system, n, lambda w: form_noise(w, diagonal), normalize, name)
+    return _cg.solve(
+        system, n, lambda w: form_noise(w, diagonal * kernel.factor.roughness), normalize, name
+    )

@@ -1,14 +1,15 @@
 """What a solver is given, and what it returns."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 from kcub_num.kernels._custom import CustomKernel
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._gamma import active_coordinates
+from kcub_num.kernels._kernel import Kernel, checked_nodes
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
 from kcub_num.support._checks import Floats
 
-Kernel: TypeAlias = SobolevKernel | CustomKernel
+AnyKernel: TypeAlias = Kernel | CustomKernel
 
 TOLERANCE = 1e-6  # of the squared error, which leaves six digits of the error itself
 
@@ -28,10 +29,43 @@ def from_normalized(weights: Floats, square: float, normalize: bool, solver: str
     return Solution(weights / scale, square / scale, solver)
 
 
-def nodes_for(kernel: Kernel, nodes: NodesLike) -> Nodes:
+def nodes_for(kernel: AnyKernel, nodes: NodesLike) -> Nodes:
     """Check a kernel, and nodes against it."""
-    if isinstance(kernel, SobolevKernel):
-        return as_nodes(nodes, kernel.dim)
+    if isinstance(kernel, Kernel):
+        return checked_nodes(kernel, nodes)
     if isinstance(kernel, CustomKernel):
         return as_nodes(nodes, in_cube=False)
-    raise TypeError(f"kernel must be a SobolevKernel or a CustomKernel, not {type(kernel)}")
+    raise TypeError(f"kernel must be one of kcub's, such as a SobolevKernel, not {type(kernel)}")
+
+
+def points_for(kernel: AnyKernel, nodes: Nodes, x: NodesLike) -> Nodes:
+    """Check points at which a function of some nodes is evaluated."""
+    points = nodes_for(kernel, x)
+    if points.dim != nodes.dim:
+        raise ValueError(f"x has {points.dim} coordinates, but the nodes have {nodes.dim}")
+    return points
+
+
+def is_centred(kernel: AnyKernel) -> TypeGuard[Kernel]:
+    """Whether h = 1. Then e² = (1 − Σw)² + wᵀK₀w, a sum in which nothing cancels."""
+    return isinstance(kernel, Kernel) and kernel.factor.is_centred
+
+
+def is_regular(kernel: AnyKernel) -> TypeGuard[Kernel]:
+    """Whether the Gram matrix is known to be regular on the nodes that `distinct` keeps."""
+    return isinstance(kernel, Kernel) and kernel.factor.is_strict
+
+
+def is_constant(kernel: AnyKernel) -> bool:
+    """Whether all gammas are 0, so that the space holds only constants."""
+    return isinstance(kernel, Kernel) and not active_coordinates(kernel.gamma)
+
+
+def has_more_digits(kernel: AnyKernel) -> bool:
+    """Whether `kcub_num.mp` can evaluate it."""
+    return isinstance(kernel, Kernel) or kernel.multiprecision
+
+
+def roughness(kernel: AnyKernel) -> float:
+    """By how much its values' rounding errors exceed what `form_noise` takes them for."""
+    return kernel.factor.roughness if isinstance(kernel, Kernel) else 1.0

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.solvers._problem import TOLERANCE
 from kcub_num.support._checks import EPS, Floats
 from kcub_num.support._errors import ConvergenceError
@@ -19,17 +19,17 @@ from kcub_num.support._errors import ConvergenceError
 _MOST_ROWS, _FEWEST_ROWS, _ENTRIES = 256, 32, 2**22
 
 
-def require_optimal(kernel: SobolevKernel, points: Floats, weights: Floats, square: float) -> None:
+def require_optimal(kernel: Kernel, points: Floats, weights: Floats, square: float) -> None:
     """Raise if the residual shows that these weights, with that squared error, are not optimal."""
     source, n = assembler(kernel), len(points)
     count = min(n, _MOST_ROWS, max(_ENTRIES // n, _FEWEST_ROWS))
     sample = points[np.random.default_rng(0).choice(n, count, replace=False)]
     gram = source.square(sample)
-    size = source.diagonal(np.zeros((1, kernel.dim)))[0]  # no entry is larger
+    size = source.diagonal(np.vstack([sample, np.zeros(kernel.dim)])).max()  # of the largest entry
     residual = (source.times(sample, points, weights[:, None])[:, 0] - square) / size
     allowed = TOLERANCE * square / size
     # The ridge only lowers the bound. It keeps the residual's rounding to a quarter of `allowed`.
-    noise = EPS * np.abs(weights).sum() * math.sqrt(n + 16 * kernel.alpha * kernel.dim)
+    noise = EPS * np.abs(weights).sum() * math.sqrt(n + 16 * kernel.factor.smoothness * kernel.dim)
     ridge = count * max(4 * noise**2 / allowed, 100 * EPS)
     gain = residual @ cho_solve(cho_factor(gram / size + ridge * np.eye(count)), residual)
     if not gain <= 2 * allowed:

@@ -11,17 +11,22 @@ from kcub_num.support._errors import PrecisionError
 _TINY = 1e-290  # below this, products underflow and relative bounds end
 
 
+def unshared_noise(weights: Floats, diagonal: Floats) -> float:
+    """The part of `form_noise` from errors that act as a random matrix, whose norm grows as √n."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = weights * np.sqrt(np.abs(diagonal))
+        return float(4 * EPS * math.sqrt(len(weights)) * np.square(scaled).sum())
+
+
 def form_noise(weights: Floats, diagonal: Floats) -> float:
     """An estimate, on the safe side, of the rounding error in wᵀAw for a kernel matrix A.
 
     Entry (k, l) is off by a few units of rounding in √(A_kk A_ll). Errors shared by all entries
-    (a rounded constant) add up with the signs of the weights. The others act as a random
-    matrix, whose norm grows as √n.
+    (a rounded constant) add up with the signs of the weights.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        scaled = weights * np.sqrt(np.abs(diagonal))
-        spread = math.sqrt(len(weights)) * np.square(scaled).sum()
-        return float(EPS * (np.square(scaled.sum()) + 4 * spread))
+        shared = EPS * np.square((weights * np.sqrt(np.abs(diagonal))).sum())
+        return float(shared + unshared_noise(weights, diagonal))
 
 
 def require_digits(square: float, noise: float, what: str = "worst-case error") -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.solvers import _cosine, _edges
 from kcub_num.solvers._cosine import Subset
@@ -40,8 +40,8 @@ class _Terms(NamedTuple):
 class Series:
     """For K₀ / 2^exponent, whose sets of coordinates have the `gammas`, down to the `floors`."""
 
-    def __init__(self, kernel: SobolevKernel, lattice: Lattice, exponent: int) -> None:
-        self.lattice, self.alpha, n = lattice, kernel.alpha, lattice.n
+    def __init__(self, kernel: Kernel, lattice: Lattice, exponent: int) -> None:
+        self.lattice, self.alpha, n = lattice, kernel.factor.smoothness, lattice.n
         self.coordinates = tuple(active_coordinates(kernel.gamma))
         gammas = {u: kernel.gamma.of(u) for u in _cosine.subsets(self.coordinates)}
         scaled = {u: scaled_float(gamma, -exponent) for u, gamma in gammas.items()}

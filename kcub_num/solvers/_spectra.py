@@ -12,7 +12,7 @@ import flint
 import numpy as np
 from scipy.special import zeta
 
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import Floats, scaled_float
 
@@ -46,9 +46,9 @@ def convolve(a: Floats, b: Floats) -> Floats:
 class Spectra:
     """For a kernel with few `coordinates` that matter."""
 
-    def __init__(self, kernel: SobolevKernel, lattice: Lattice, coordinates: list[int]) -> None:
+    def __init__(self, kernel: Kernel, lattice: Lattice, coordinates: list[int]) -> None:
         self._gamma, self._coordinates, self._n = kernel.gamma, sorted(coordinates), lattice.n
-        n, line = lattice.n, aliased(kernel.alpha, lattice.n)
+        n, line = lattice.n, aliased(kernel.factor.smoothness, lattice.n)
 
         @cache
         def product(subset: tuple[int, ...]) -> Floats:

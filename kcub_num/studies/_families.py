@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kcub_num.construction._cbc import vector_for
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel, checked_nodes, from_cube
 from kcub_num.lattices._lattice import Lattice, components, is_power_of_two
 from kcub_num.lattices._nodes import NodesLike, as_nodes
 from kcub_num.lattices._sequences import halton_points, sobol_net
@@ -38,7 +38,7 @@ class Lattices:
     z: tuple[int, ...] | None
     tent: bool
 
-    def vector(self, kernel: SobolevKernel, n: int) -> tuple[int, ...]:
+    def vector(self, kernel: Kernel, n: int) -> tuple[int, ...]:
         """The generating vector for n."""
         return self.z or components(vector_for(kernel, n, self.tent).z)
 
@@ -75,18 +75,20 @@ Family = Lattices | Drawn | Fixed
 
 def digest(nodes: NodesLike) -> str:
     """A fingerprint of nodes, by which a checkpoint notices that the user's own have changed."""
-    return hashlib.sha256(as_nodes(nodes).points.astype("<f8").tobytes()).hexdigest()[:16]
+    return hashlib.sha256(
+        as_nodes(nodes, in_cube=False).points.astype("<f8").tobytes()
+    ).hexdigest()[:16]
 
 
-def make_named(name: str, kernel: SobolevKernel, n: int, rng: np.random.Generator) -> NodesLike:
+def make_named(name: str, kernel: Kernel, n: int, rng: np.random.Generator) -> NodesLike:
     """The nodes of a family in `NAMES` that is no lattice."""
-    if name in _NET_ORDERS:
-        return sobol_net(n, kernel.dim, _NET_ORDERS[name], rng=rng)
-    if name == "halton":
-        return halton_points(n, kernel.dim, rng)
     if name == "designed":
         return design_nodes(kernel, n, rng)
-    return rng.random((n, kernel.dim))
+    if name in _NET_ORDERS:
+        return from_cube(kernel, sobol_net(n, kernel.dim, _NET_ORDERS[name], rng=rng))
+    if name == "halton":
+        return from_cube(kernel, halton_points(n, kernel.dim, rng))
+    return from_cube(kernel, rng.random((n, kernel.dim)))
 
 
 def check_sizes(name: str, sizes: list[int]) -> None:
@@ -111,10 +113,10 @@ class Reader:
     """Turns what the user gave as `nodes` into families, by name."""
 
     def __init__(
-        self, kernel: SobolevKernel, sizes: list[int], z: Any, tent: bool, *, exact: bool
+        self, kernel: Kernel, sizes: list[int], z: Any, tent: bool, *, exact: bool
     ) -> None:
         self._kernel, self._sizes, self._z, self._tent = kernel, sizes, z, tent
-        self._exact = exact
+        self._read = partial(read_nodes, exact=exact, in_cube=kernel.factor.measure == "uniform")
         self._unused = {"z"} if z is not None else set()
         if tent:
             self._unused.add("tent")
@@ -184,23 +186,23 @@ class Reader:
 
     def _from_files(self, path: str | os.PathLike[str]) -> Fixed:
         if _SIZE_MARK not in os.fspath(path):
-            return self._first_rows(read_nodes(path, exact=self._exact).nodes, os.fspath(path))
+            return self._first_rows(self._read(path).nodes, os.fspath(path))
         by_size = {}
         for n, own in zip(self._sizes, paths_for(path, self._sizes), strict=True):
-            nodes = read_nodes(own, exact=self._exact).nodes
-            by_size[n] = checked_nodes(nodes, n, self._kernel.dim, str(own))
+            nodes = self._read(own).nodes
+            by_size[n] = counted_nodes(nodes, n, self._kernel, str(own))
         return Fixed(by_size)
 
     def _first_rows(self, nodes: Any, source: str) -> Fixed:
         largest = self._sizes[-1]
-        checked_nodes(nodes[:largest], largest, self._kernel.dim, source)
+        counted_nodes(nodes[:largest], largest, self._kernel, source)
         return Fixed({n: nodes[:n] for n in self._sizes})
 
 
-def checked_nodes(nodes: NodesLike, n: int, dim: int, source: str) -> NodesLike:
-    """`nodes`, if they are n points of the unit cube. An error names their source."""
+def counted_nodes(nodes: NodesLike, n: int, kernel: Kernel, source: str) -> NodesLike:
+    """`nodes`, if they are n points that suit the kernel. An error names their source."""
     try:
-        count = len(as_nodes(nodes, dim))
+        count = len(checked_nodes(kernel, nodes))
     except (ValueError, TypeError) as error:
         raise type(error)(f"{source}: {error}") from None
     if count != n:

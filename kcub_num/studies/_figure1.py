@@ -9,7 +9,7 @@ import numpy as np
 
 from kcub_num.construction._cbc import cbc
 from kcub_num.files._atomic import PathLike
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import optimal_rule

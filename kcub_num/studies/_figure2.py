@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import Any
 
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.studies._study import Study
 from kcub_num.studies._sweep import wce_study
 from kcub_num.support._checks import integer

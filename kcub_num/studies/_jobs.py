@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel, from_cube
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import NodesLike
 from kcub_num.studies._checkpoint import Checkpoint
-from kcub_num.studies._families import Drawn, Family, Fixed, Lattices, checked_nodes, digest
+from kcub_num.studies._families import Drawn, Family, Fixed, Lattices, counted_nodes, digest
 from kcub_num.studies._runs import FamilyRun, Job
 from kcub_num.support._checks import Seed, integer, sequence
 
@@ -45,7 +45,7 @@ def _randomisations(
 
 
 def jobs_for(
-    kernel: SobolevKernel,
+    kernel: Kernel,
     families: dict[str, Family],
     sizes: list[int],
     shifts: Any,
@@ -68,14 +68,14 @@ def jobs_for(
     return list(dict.fromkeys(jobs))
 
 
-def nodes_of(family: Family, job: Job, dim: int) -> NodesLike:
+def nodes_of(family: Family, job: Job, kernel: Kernel) -> NodesLike:
     """The nodes of one job."""
     if isinstance(family, Lattices):
-        return Lattice(job.z, job.n, job.shift, family.tent)
+        return from_cube(kernel, Lattice(job.z, job.n, job.shift, family.tent))
     if isinstance(family, Fixed):
         return family.by_size[job.n]
     nodes = family.make(job.n, np.random.default_rng(job.seed))
-    return checked_nodes(nodes, job.n, dim, f"the result of {job.family or 'nodes'}(n, rng)")
+    return counted_nodes(nodes, job.n, kernel, f"the result of {job.family or 'nodes'}(n, rng)")
 
 
 def is_users_own(family: Family) -> bool:
@@ -84,7 +84,7 @@ def is_users_own(family: Family) -> bool:
 
 
 def check_own_nodes(
-    families: dict[str, Family], jobs: list[Job], finished: Checkpoint, dim: int
+    families: dict[str, Family], jobs: list[Job], finished: Checkpoint, kernel: Kernel
 ) -> None:
     """Refuse stored runs on nodes that have changed. A function may be slow, and is tried once."""
     for name, family in families.items():
@@ -93,7 +93,7 @@ def check_own_nodes(
         stored = [job for job in jobs if job.family == name and job in finished.runs]
         for job in stored if isinstance(family, Fixed) else stored[:1]:
             run = finished.runs[job]
-            if isinstance(run, FamilyRun) and run.digest != digest(nodes_of(family, job, dim)):
+            if isinstance(run, FamilyRun) and run.digest != digest(nodes_of(family, job, kernel)):
                 raise finished.refusal(
                     f"other nodes{name and f' for {name}'} at n = {job.n}: they were changed, or "
                     "drawn from another generator than rng"

@@ -10,6 +10,7 @@ from typing import Any
 from kcub_num.files._atomic import PathLike, check_destination, write_text
 from kcub_num.files._table import write_table
 from kcub_num.files._text import read_text
+from kcub_num.kernels._catalogue import kernel_from_json
 from kcub_num.studies._plots import draw_errors, new_figure, save_figure
 from kcub_num.studies._rates import CONFIDENCE, fitted_rate, local_slopes, rate_interval, rate_text
 from kcub_num.studies._runs import AnyRun, FamilyRun, Job, Run  # old pickles look for Run here
@@ -27,7 +28,11 @@ from kcub_num.support._errors import FileFormatError
 from kcub_num.support._numbers import bits_for, decimal, root
 
 FORMAT = "kcub-study"
-_RUNS_OF_VERSION: dict[int, Any] = {1: Run, 2: FamilyRun}
+_VERSIONS = (
+    1,
+    2,
+    3,
+)  # the second has families of nodes, and the third other kernels than Sobolev's
 SUFFIXES = (".csv", ".json", ".tex")
 MAX_BYTES = 2**28
 
@@ -123,11 +128,18 @@ class Study:
             rows += [[f"rate {a} to {b}", *map(rate_text, slopes)] for (a, b), *slopes in steps]
         return rows
 
+    @property
+    def _version(self) -> int:
+        kernels = [self.settings["kernel"], *self.settings["spaces"].values()]
+        if any("name" in kernel for kernel in kernels):
+            return 3
+        return 2 if "nodes" in self.settings else 1
+
     def to_dict(self) -> dict[str, Any]:
         """Everything, in the form of the JSON file."""
         return {
             "format": FORMAT,
-            "version": 2 if "nodes" in self.settings else 1,
+            "version": self._version,
             "settings": self.settings,
             "n": self.ns,
             "errors": self._texts(None),
@@ -171,7 +183,8 @@ class Study:
         if "nodes" not in settings:
             shifted = "shifted" if self.runs[0].shift else "unshifted"
             nodes = f"{shifted} {'tent lattice' if settings['tent'] else 'lattice'}, "
-        return f"s = {settings['dim']}, {nodes}weights optimised for H{settings['kernel']['alpha']}"
+        label = kernel_from_json(settings["kernel"]).label
+        return f"s = {settings['dim']}, {nodes}weights optimised for {label}"
 
     def _draw(self, axes: Any, labels: dict[str, str]) -> None:
         """Some of the series, each under its label."""
@@ -227,9 +240,9 @@ def load_study(path: PathLike) -> Study:
         data = json.loads(text)
         if data["format"] != FORMAT:
             raise KeyError("format")
-        if data["version"] not in _RUNS_OF_VERSION:
+        if data["version"] not in _VERSIONS:
             raise FileFormatError(f"{path}: format version {data['version']} needs a newer kcub")
-        kind = _RUNS_OF_VERSION[data["version"]]
+        kind: Any = FamilyRun if "nodes" in data["settings"] else Run
         runs = tuple(kind(*(run[field] for field in kind._fields)) for run in data["runs"])
         for run in runs:
             integer(run.n, "n", 1)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -10,15 +10,16 @@ from typing import Any
 from kcub_num import mp
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._lock import sole_writer
-from kcub_num.kernels._gamma_files import kernel_to_json, to_text
-from kcub_num.kernels._sobolev import SobolevKernel
-from kcub_num.lattices._nodes import NodesLike, as_nodes
+from kcub_num.kernels._catalogue import kernel_to_json
+from kcub_num.kernels._gamma_files import to_text
+from kcub_num.kernels._kernel import Kernel, checked_nodes
+from kcub_num.kernels.families._sobolev import SobolevKernel
+from kcub_num.lattices._nodes import NodesLike
 from kcub_num.lattices._vector import GeneratingVector
-from kcub_num.mp._iterative import Shape, require_reach
 from kcub_num.mp._other_spaces import optimal_errors
-from kcub_num.rules._choose import require_solver
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import least_error
+from kcub_num.solvers._choose import Problem, require_solver
 from kcub_num.solvers._distinct import distinct
 from kcub_num.studies._checkpoint import Checkpoint
 from kcub_num.studies._families import (
@@ -32,6 +33,7 @@ from kcub_num.studies._jobs import check_own_nodes, is_users_own, jobs_for, node
 from kcub_num.studies._runs import FamilyRun, Job, Run
 from kcub_num.studies._study import Study
 from kcub_num.support._checks import Seed, integer, sequence
+from kcub_num.support._errors import PrecisionError
 from kcub_num.support._executors import Workers, workers_for
 from kcub_num.support._numbers import bits_for, decimal
 from kcub_num.support._progress import stage
@@ -40,22 +42,24 @@ FAST_DIGITS = 6
 _SPARE_DIGITS = 3  # stored beyond those that are correct, so that text is not rounded twice
 
 
-def _needs_mp(kernel: SobolevKernel, spaces: dict[str, SobolevKernel], digits: int) -> bool:
+def _needs_mp(kernel: Kernel, spaces: dict[str, Kernel], digits: int) -> bool:
     return digits > FAST_DIGITS or set(spaces.values()) != {kernel}
 
 
 def _errors(
-    kernel: SobolevKernel,
-    spaces: dict[str, SobolevKernel],
+    kernel: Kernel,
+    spaces: dict[str, Kernel],
     normalize: bool,
     digits: int,
     nodes: NodesLike,
 ) -> dict[str, str]:
-    if _needs_mp(kernel, spaces, digits):
+    optimal: dict[str, Any] = {}
+    if not _needs_mp(kernel, spaces, digits):
+        with suppress(PrecisionError):  # the error may be below the range of float64
+            optimal = dict.fromkeys(spaces, least_error(kernel, nodes, normalize))
+    if not optimal:
         found = optimal_errors(kernel, list(spaces.values()), nodes, normalize, digits)
         optimal = dict(zip(spaces, found, strict=True))
-    else:
-        optimal = dict.fromkeys(spaces, least_error(kernel, nodes, normalize))
     measure = (
         worst_case_error if digits <= FAST_DIGITS else partial(mp.worst_case_error, digits=digits)
     )
@@ -69,44 +73,59 @@ def _errors(
 def _run(
     errors_on: Callable[[NodesLike], dict[str, str]],
     families: dict[str, Family],
-    dim: int,
+    kernel: Kernel,
     job: Job,
 ) -> FamilyRun:
     family = families[job.family]
-    nodes = nodes_of(family, job, dim)
+    nodes = nodes_of(family, job, kernel)
     mark = digest(nodes) if is_users_own(family) else None
     z = list(job.z) if job.z else None
     return FamilyRun(job.n, z, to_text(job.shift), errors_on(nodes), job.family, job.seed, mark)
 
 
-def _named_spaces(kernel: SobolevKernel, measure: Iterable[Any] | None) -> dict[str, SobolevKernel]:
+def with_alpha(kernel: Kernel, alpha: int) -> Kernel:
+    """The space of that smoothness in the kernel's family; in Sobolev's, if the kernel has no α."""
+    if "alpha" in (arguments := kernel.arguments):
+        return kernel.from_arguments(**arguments | {"alpha": alpha})
+    return SobolevKernel(alpha, kernel.gamma if kernel.constant else [1] * kernel.dim)
+
+
+def _named_spaces(kernel: Kernel, measure: Iterable[Any] | None) -> dict[str, Kernel]:
     items = [kernel] if measure is None else sequence(measure, "measure")
-    spaces = [SobolevKernel(int(m), kernel.gamma) if isinstance(m, Integral) else m for m in items]
-    named, seen = {}, Counter[int]()
-    for space in [kernel, *spaces]:
-        if not isinstance(space, SobolevKernel):
-            raise TypeError(f"a study needs SobolevKernels, not {type(space).__name__}")
+    for item in [kernel, *(m for m in items if not isinstance(m, Integral))]:
+        if not isinstance(item, Kernel):
+            raise TypeError(
+                f"a study needs kcub's own kernels, such as SobolevKernels, "
+                f"not {type(item).__name__}"
+            )
+    named, seen = {}, Counter[str]()
+    for space in dict.fromkeys(
+        with_alpha(kernel, int(m)) if isinstance(m, Integral) else m for m in items
+    ):
         if space.dim != kernel.dim:
             raise ValueError(f"a space has s = {space.dim}, but the kernel has s = {kernel.dim}")
-    for space in dict.fromkeys(spaces):
-        seen[space.alpha] += 1
-        suffix = f"_{seen[space.alpha]}" if seen[space.alpha] > 1 else ""
-        named[f"H{space.alpha}{suffix}"] = space
+        if space.factor.measure != kernel.factor.measure:
+            raise ValueError(
+                f"{space.label} has the {space.factor.measure} measure, but the kernel has the "
+                f"{kernel.factor.measure} one: their errors are those of different integrals"
+            )
+        seen[space.label] += 1
+        named[space.label + (f"_{seen[space.label]}" if seen[space.label] > 1 else "")] = space
     return named
 
 
 def _require_solvers(
-    kernel: SobolevKernel, families: dict[str, Family], jobs: list[Job], in_mp: bool
+    kernel: Kernel, families: dict[str, Family], jobs: list[Job], in_mp: bool
 ) -> None:
     """Refuse each family's largest n at once, if it is out of reach."""
-    require = require_reach if in_mp else require_solver
+    bits = 0 if in_mp else None
     for job in {job.family: job for job in jobs}.values():
         family = families[job.family]
         if isinstance(family, Lattices):
-            lattice = as_nodes(nodes_of(family, job, kernel.dim))
-            require(kernel, Shape.of(distinct(kernel, lattice).nodes))
+            lattice = checked_nodes(kernel, nodes_of(family, job, kernel))
+            require_solver(Problem.of(kernel, distinct(kernel, lattice).nodes), bits)
         elif not is_users_own(family):  # the user's may be lattices, or repeat
-            require(kernel, Shape(job.n, None))
+            require_solver(Problem(kernel, job.n), bits)
 
 
 def _complete(jobs: list[Job], team: Workers, finished: Checkpoint, plain: bool) -> None:
@@ -124,14 +143,14 @@ def _complete(jobs: list[Job], team: Workers, finished: Checkpoint, plain: bool)
 
 
 def wce_study(
-    kernel: SobolevKernel,
+    kernel: Kernel,
     ns: Iterable[int],
     z: GeneratingVector | Sequence[int] | None = None,
     *,
     nodes: Any = None,
     shifts: int | Iterable[Any] | None = None,
     tent: bool = False,
-    measure: Iterable[SobolevKernel | int] | None = None,
+    measure: Iterable[Kernel | int] | None = None,
     normalize: bool = False,
     digits: int = FAST_DIGITS,
     rng: Seed = None,
@@ -154,7 +173,8 @@ def wce_study(
         How many randomisations to draw from `rng`, or a list of the lattices' shifts. None leaves
         the lattice unshifted; with `nodes`, it means one randomisation.
     measure
-        The spaces to measure in, by default `kernel`'s. An integer is an α, with its gammas.
+        The spaces to measure in, by default `kernel`'s. An integer is an α, with its gammas, in
+        its family if that has an α, and else in Sobolev's.
     digits
         The correct digits of each error.
     checkpoint
@@ -184,12 +204,12 @@ def wce_study(
         shifts = 1 if shifts is None else shifts
     errors_on = partial(_errors, kernel, spaces, normalize, digits)
     with (
-        workers_for(partial(_run, errors_on, families, kernel.dim), workers, executor) as team,
+        workers_for(partial(_run, errors_on, families, kernel), workers, executor) as team,
         nullcontext() if checkpoint is None else sole_writer(checkpoint),
     ):
         finished = Checkpoint(checkpoint, settings)
         jobs = jobs_for(kernel, families, sizes, shifts, rng, list(finished.runs))
-        check_own_nodes(families, jobs, finished, kernel.dim)
+        check_own_nodes(families, jobs, finished, kernel)
         missing = [job for job in jobs if job not in finished.runs]
         _require_solvers(kernel, families, missing, _needs_mp(kernel, spaces, digits))
         _complete(missing, team, finished, plain=nodes is None)

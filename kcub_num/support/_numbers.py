@@ -22,6 +22,7 @@ Objects: TypeAlias = NDArray[np.object_]
 MAX_DIGITS = 1000
 MAX_BITS = 8192  # of working precision
 GUARD_BITS = 12
+ZERO_BITS = 1000  # a kernel of finite rank has exact rules: an error this far below its size is 0
 
 
 class TooFewBits(ArithmeticError):
@@ -33,14 +34,15 @@ def bits_for(digits: int) -> int:
     return math.ceil(integer(digits, "digits", 1, MAX_DIGITS) * math.log2(10)) + GUARD_BITS
 
 
-def within_cap(bits: float, tried: float = 0) -> int:
+def within_cap(bits: float, tried: float = 0, cap: int = MAX_BITS) -> int:
     """`bits` of working precision, or the cap if that was not `tried` yet; else an error."""
-    if bits > MAX_BITS and not 0 < tried < MAX_BITS:
+    if bits > cap and not 0 < tried < cap:
         raise PrecisionError(
-            f"this problem needs more than the cap of {MAX_BITS} bits of working precision. "
-            "Ask for fewer digits, use a lower alpha, or merge nodes that nearly coincide"
+            f"this problem needs more than the cap of {cap} bits of working precision. "
+            "Ask for fewer digits, use a less smooth kernel or fewer nodes, "
+            "or merge nodes that nearly coincide"
         )
-    return math.ceil(min(bits, MAX_BITS))
+    return math.ceil(min(bits, cap))
 
 
 def shifted(ints: Any, bits: int) -> Any:

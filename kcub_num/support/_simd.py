@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _typed: Any = intrinsic  # the decorated functions take `context` only while they are compiled
 
 
@@ -42,22 +42,30 @@ class _Pack(types.Type):
         super().__init__(name="Pack")
 
 
-_pack = _Pack()
+PACK = _Pack()
 
 
 @register_model(_Pack)
 class _PackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
 def _lanes_at(builder: Any, pointer: Any, offset: Any, element: Any) -> tuple[Any, Any]:
-    vector = ir.VectorType(ir.FloatType(), LANES) if element == types.float32 else _VECTOR
+    vector = ir.VectorType(ir.FloatType(), LANES) if element == types.float32 else VECTOR
     return builder.bitcast(builder.gep(pointer, [offset]), vector.as_pointer()), vector
 
 
-def _call(builder: Any, name: str, arguments: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
+def broadcast(builder: Any, value: Any) -> Any:
+    """Emit a pack with that value in every lane."""
+    index = ir.IntType(32)
+    first = builder.insert_element(VECTOR(ir.Undefined), value, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
+
+
+def lanewise(builder: Any, name: str, arguments: Any) -> Any:
+    """Emit a call of one of LLVM's intrinsics on packs."""
+    signature = ir.FunctionType(VECTOR, [VECTOR] * len(arguments))
     function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f64")
     return builder.call(function, arguments)
 
@@ -85,9 +93,9 @@ def load(context: Any, pointer: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place, vector = _lanes_at(builder, arguments[0], arguments[1], pointer.dtype)
         value = builder.load(place, align=4)
-        return value if vector is _VECTOR else builder.fpext(value, _VECTOR)
+        return value if vector is VECTOR else builder.fpext(value, VECTOR)
 
-    return _pack(pointer, types.intp), emit
+    return PACK(pointer, types.intp), emit
 
 
 @_typed
@@ -100,9 +108,9 @@ def gather(context: Any, pointer: Any, offsets: Any) -> Any:
             offset = builder.load(builder.gep(arguments[1], [lane]))
             value = builder.load(builder.gep(arguments[0], [offset]))
             lanes = builder.insert_element(lanes, value, lane)
-        return builder.fpext(lanes, _VECTOR)
+        return builder.fpext(lanes, VECTOR)
 
-    return _pack(pointer, offsets), emit
+    return PACK(pointer, offsets), emit
 
 
 @_typed
@@ -111,35 +119,29 @@ def store(context: Any, pointer: Any, offset: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place, vector = _lanes_at(builder, arguments[0], arguments[1], pointer.dtype)
-        lanes = arguments[2] if vector is _VECTOR else builder.fptrunc(arguments[2], vector)
+        lanes = arguments[2] if vector is VECTOR else builder.fptrunc(arguments[2], vector)
         builder.store(lanes, place, align=4)
         return context.get_dummy_value()
 
-    return types.none(pointer, types.intp, _pack), emit
+    return types.none(pointer, types.intp, PACK), emit
 
 
 @_typed
 def splat(context: Any, value: Any) -> Any:
     """A pack with `value` in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        index = ir.IntType(32)
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], index(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
-
-    return _pack(types.float64), emit
+    return PACK(types.float64), lambda c, builder, s, a: broadcast(builder, a[0])
 
 
 @_typed
 def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c``, fused where the processor can."""
-    return _pack(_pack, _pack, _pack), lambda c, builder, s, a: _call(builder, "llvm.fmuladd", a)
+    return PACK(PACK, PACK, PACK), lambda c, builder, s, a: lanewise(builder, "llvm.fmuladd", a)
 
 
 @_typed
 def absolute(context: Any, a: Any) -> Any:
     """The absolute value of each lane."""
-    return _pack(_pack), lambda c, builder, s, a: _call(builder, "llvm.fabs", a)
+    return PACK(PACK), lambda c, builder, s, a: lanewise(builder, "llvm.fabs", a)
 
 
 @_typed
@@ -149,17 +151,17 @@ def maximum(context: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
 
-    return _pack(_pack, _pack), emit
+    return PACK(PACK, PACK), emit
 
 
 def _define(operation: Any, instruction: str) -> None:
     @_typed
-    def lanewise(context: Any, a: Any, b: Any) -> Any:
-        return _pack(_pack, _pack), lambda c, builder, s, a: getattr(builder, instruction)(*a)
+    def by_lane(context: Any, a: Any, b: Any) -> Any:
+        return PACK(PACK, PACK), lambda c, builder, s, a: getattr(builder, instruction)(*a)
 
     @overload(operation)
     def choose(a, b):  # type: ignore[no-untyped-def]  # must match the lambda's signature
-        return (lambda a, b: lanewise(a, b)) if a == b == _pack else None
+        return (lambda a, b: by_lane(a, b)) if a == b == PACK else None
 
 
 _define(operator.add, "fadd")

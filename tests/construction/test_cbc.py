@@ -9,14 +9,18 @@ from helpers import KINDS, close, gamma_of, published, slowly, subset_gamma
 
 import kcub_num as kc
 import kcub_sym as ks
-from kcub_num.construction._criterion import PLAIN, TENT
+from kcub_num.construction._criterion import problem_of
 
 P2 = 2 * math.pi**2  # LatNet Builder's weight g is our γ / (2π²)
 
 
+def omega_for(tent):
+    return problem_of([1], tent)[1]
+
+
 def exact_square(z, n, gamma, tent=False):
     """e² of the first len(z) coordinates, as the sum over subsets."""
-    coefficients = (TENT if tent else PLAIN).coefficients
+    coefficients = omega_for(tent).coefficients
     scale = 360 * n**5
     omega = [
         int(scale * sum(c * F(min(r, n - r), n) ** p for p, c in enumerate(coefficients)))
@@ -68,8 +72,8 @@ def test_each_embedded_step_minimises_the_worst_ratio(kind, tent):
 def test_the_criteria_are_the_shift_averages_of_the_exact_layer():
     for t in F(0), F(1, 7), F(2, 5), F(1, 2), F(1, 3), F(1, 9):
         for criterion, derived in (
-            (PLAIN, ks.shift_average(1, t)),
-            (TENT, ks.shift_average(2, t, tent=True)),
+            (omega_for(False), ks.shift_average(1, t)),
+            (omega_for(True), ks.shift_average(2, t, tent=True)),
         ):
             assert (
                 sp.Rational(sum(c * t**p for p, c in enumerate(criterion.coefficients))) == derived

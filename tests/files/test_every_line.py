@@ -166,6 +166,7 @@ def designs():
         yield np.random.default_rng(seed).random((n, 1 + seed % 2)).round(3)
 
 
+@pytest.mark.slow
 def test_no_run_of_a_design_is_taken_for_a_summary():
     for x in designs():
         for y in x.sum(1), x.prod(1), np.exp(x.sum(1)), np.ones(len(x)), x.max(1):

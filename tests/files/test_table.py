@@ -60,6 +60,7 @@ def test_a_formula_that_was_computed_may_be_zero(tmp_path):
     assert read_table(tmp_path / "t.xlsx").numbers([2]).tolist() == [[0]] * 64
 
 
+@pytest.mark.slow
 def test_a_sheets_extent_costs_nothing(tmp_path, kcub):
     result = kcub.json(f"integrate {INPUTS / 'styled-far-column.xlsx'}")
     assert (result["estimate"], result["n_evals"]) == (pytest.approx(1), 40)

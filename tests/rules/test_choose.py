@@ -1,11 +1,9 @@
-from dataclasses import replace
-
 import pytest
 from helpers import close, lattice_for
 
 import kcub_num as kc
-from kcub_num.rules import _methods
-from kcub_num.solvers import _fft
+from kcub_num.rules import _solve
+from kcub_num.solvers import _choose, _fft
 from kcub_num.solvers._problem import Solution
 
 
@@ -21,7 +19,7 @@ def test_auto_follows_structure_and_memory(monkeypatch):
     tight = kc.optimal_rule(kernel, tent)
     assert (tight.solver, tight.wce) == ("tiles", close(dense.wce, 1e-6))
     monkeypatch.delenv("KCUB_MEMORY_GB")
-    monkeypatch.setattr(_methods, "CG_FROM", 2000)
+    monkeypatch.setattr(_choose, "CG_FROM", 2000)
     assert kc.optimal_rule(kernel, tent).solver == "cg"
 
 
@@ -59,8 +57,7 @@ def test_when_every_method_fails_the_first_cause_is_kept(monkeypatch):
     def diverge(kernel, nodes, normalize):
         raise kc.ConvergenceError("the iteration stalled. Use solver='auto'")
 
-    methods = [replace(m, solve=diverge) if m.name == "fft" else m for m in _methods.METHODS]
-    monkeypatch.setattr(_methods, "METHODS", methods)
+    monkeypatch.setitem(_solve.BY_NAME, "fft", diverge)
     with pytest.raises(
         kc.TooLargeError, match="fft failed: the iteration stalled. Use n"
     ) as caught:
@@ -75,8 +72,8 @@ def test_when_every_method_fails_the_first_cause_is_kept(monkeypatch):
 def test_a_new_method_joins_by_its_cost_and_may_decline(monkeypatch, reason, seconds, chosen):
     dense = kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8))
     solution = Solution(dense.weights, dense.wce**2, "new")
-    new = _methods.Method("new", lambda *_: solution, lambda *_: reason, lambda *_: seconds)
-    monkeypatch.setattr(_methods, "METHODS", (*_methods.METHODS, new))
+    monkeypatch.setitem(_choose.METHODS, "new", lambda problem: reason or seconds)
+    monkeypatch.setitem(_solve.BY_NAME, "new", lambda *_: solution)
     assert kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8)).solver == chosen
 
 

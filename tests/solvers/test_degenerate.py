@@ -11,6 +11,7 @@ from helpers import agree, close, slowly
 import kcub_num as kc
 from kcub_num import mp
 from kcub_num.mp import _iterative, _tent
+from kcub_num.solvers import _choose
 from kcub_num.solvers._residual import require_optimal
 from kcub_num.support._numbers import Scaled
 
@@ -106,7 +107,7 @@ def test_auto_passes_over_a_solver_that_is_wrong(monkeypatch):
 
     kernel, lattice = kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 1141], 3000, [0.3, 0.1], True)
     monkeypatch.setattr(_tent.Solver, "normalized", equal_weights)
-    monkeypatch.setattr(_iterative, "_TENT_SECONDS_PER_NODE", {(2, 1): 0})
+    monkeypatch.setattr(_choose, "_TENT_SECONDS_PER_NODE", {(2, 1): 0})
     assert kc.optimal_rule(kernel, lattice).solver == "cholesky"
     with pytest.raises(kc.ConvergenceError, match="not optimal"):
         kc.optimal_rule(kernel, lattice, solver="tent")
@@ -120,8 +121,8 @@ def test_refinement_notices_an_iteration_that_is_blind(monkeypatch):
     kernel, lattice = kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 47], 128, [0.3, 0.1])
     dense, solve = mp.optimal_rule(kernel, lattice, 20), _iterative.Iteration.solve
     monkeypatch.setattr(_iterative.Iteration, "solve", blind)
-    monkeypatch.setattr(_iterative, "FFT_FROM", 100)
-    monkeypatch.setattr(_iterative, "NODES_PER_TERM", 1)
-    monkeypatch.setattr("kcub_num.mp._refinement.dense_seconds", lambda n, in_limbs: np.inf)
+    monkeypatch.setattr(_choose, "FFT_FROM", 100)
+    monkeypatch.setattr(_choose, "NODES_PER_TERM", 1)
+    monkeypatch.setattr("kcub_num.solvers._choose.CHOLESKY_SECONDS", 1)
     rule = mp.optimal_rule(kernel, lattice, 20)
     assert rule.solver == "refinement" and agree(rule.wce, dense.wce, 20)

@@ -54,6 +54,7 @@ def lines(path):
     return path.read_text().split()
 
 
+@pytest.mark.slow
 def test_a_lazy_model_in_a_lambda_loads_once_a_worker(parallel, tmp_path):
     log, loaded = tmp_path / "loads", []
 

@@ -89,7 +89,7 @@ def _as_asked(
     if choices.method == "equal":
         means = mean(values - centre) + centre
     else:
-        kernel = choices.paper_kernel(nodes.points.shape[1])
+        kernel = choices.paper_kernel(nodes.dim)
         means = optimal_rule(kernel, nodes.lattice or nodes.points).apply(values)
     return Estimate(means, best.bars + abs(means - best.means), choices.method, kernel)
 

@@ -20,7 +20,7 @@ from kcub_num.integration.models._fit import Family, conditioned
 from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.models._process import Data, Process
 from kcub_num.integration.models._selection import distinct_subset, likeliest_process
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.support._checks import TINY, Floats, Ints
 
 _MIN_SPECTRUM_NODES = 128  # fewer leave the median Fourier coefficient too uncertain

@@ -14,7 +14,7 @@ from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.models._process import Data, Process
 from kcub_num.kernels._gamma import Gamma
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.support._checks import Floats
 from kcub_num.support._errors import PrecisionError
 

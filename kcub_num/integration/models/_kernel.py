@@ -1,5 +1,6 @@
 """The family of kernels that `integrate` chooses from."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,13 +11,15 @@ from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._loops import contract
 from kcub_num.kernels import _bernoulli, _loops
 from kcub_num.kernels._assembly import Assembler
+from kcub_num.kernels._factor import CompiledFactor
+from kcub_num.kernels.families._sobolev import Sobolev
 from kcub_num.support._checks import Floats
 from kcub_num.support._simd import LANES
 
 DEGREE = 10  # of a coordinate's polynomials; a model that needs more suits a Sobolev kernel
 # A Sobolev term is about 2π times smaller than the one before, and b₁ has the variance 1/12. With
 # like factors, one gamma and one frequency mean about the same for both kinds of coordinate.
-_FALL, _FIRST_VARIANCE = 4, 1 / 12
+_SCALES = np.sqrt(1 / 12 / factorial(np.arange(1, DEGREE + 1))) / 4.0 ** np.arange(DEGREE)
 
 
 @dataclass(frozen=True)
@@ -68,44 +71,52 @@ def native_coordinates(kernel: FittedKernel) -> dict[int, Polynomials]:
 
 def polynomial_scales(kernel: FittedKernel, j: int) -> Floats:
     """The c_k in γ_j η_j = Σ c_k² φ_k φ_k."""
-    k = np.arange(1, DEGREE + 1)
-    first = kernel.gamma[j] * _FIRST_VARIANCE
-    return np.sqrt(first / factorial(k)) * (kernel.frequency[j] / _FALL) ** (k - 1)
+    return math.sqrt(kernel.gamma[j]) * _SCALES * kernel.frequency[j] ** np.arange(DEGREE)
+
+
+@dataclass(frozen=True)
+class _Polynomial(CompiledFactor):
+    """It runs through the loops of the Sobolev factor, as smooth terms with no periodic one."""
+
+    family: Polynomials
+
+    def code(self, *, slope: bool = False) -> int:
+        return DEGREE
+
+    def constants(self, gammas: Floats, code: int) -> Floats:
+        return np.zeros((len(gammas), code + 1))
+
+    def features(self, x: Floats, gammas: Floats, code: int) -> Floats:
+        features = np.zeros((*x.shape, code + 1))
+        values = self.family.values(x.ravel(), DEGREE)[:, 1:].reshape(*x.shape, DEGREE)
+        features[..., 1 : DEGREE + 1] = values * np.outer(np.sqrt(gammas), _SCALES)
+        return features
 
 
 class Model(Assembler):
-    """Assembles a fitted kernel's K₀, and contracts its derivatives.
+    """Assembles a fitted kernel's K₀ from its factors, and contracts its derivatives.
 
-    The points hold t for a coordinate with polynomials, and u for the others. Polynomials run
-    through the loops of a Sobolev kernel, as its smooth terms with no periodic one.
+    The points hold t for a coordinate with polynomials, and u for the others.
     """
 
     def __init__(self, kernel: FittedKernel) -> None:
-        self._kernel, self._native = kernel, native_coordinates(kernel)
-        self._alpha, dim = kernel.alpha, len(kernel.gamma)
+        self._alpha, dim, native = kernel.alpha, len(kernel.gamma), native_coordinates(kernel)
         self._coordinates = list(range(dim))
+        self._factors = [
+            _Polynomial(native[j]) if j in native else Sobolev(kernel.alpha) for j in range(dim)
+        ]
+        self._terms = max(kernel.alpha, DEGREE) if native else kernel.alpha
         self._set_plan(_loops.PRODUCT, list(kernel.gamma))
         self._padding = len(self._scales) - dim
-        self._terms = max(kernel.alpha, DEGREE) if self._native else kernel.alpha
         frequency = np.r_[np.ones(self._padding), kernel.frequency]
-        self._growth = frequency[:, None] ** np.r_[0, np.arange(kernel.alpha)]
-        periodic = np.zeros((len(frequency), self._terms + 1))
-        periodic[:, : kernel.alpha + 1] = self.plan.periodic * self._growth[:, -1:] ** 2
-        periodic[[self._padding + j for j in self._native]] = 0
-        self.plan = self.plan._replace(alpha=self._terms, periodic=periodic)
+        self._growth = frequency[:, None] ** np.r_[0, np.arange(self._terms)]
+        self.plan.constants[:] *= self._growth[:, [kernel.alpha]] ** 2
+
+    def _code(self) -> int:
+        return self._terms
 
     def rows(self, points: Floats) -> Floats:
-        if not self._native:
-            return super().rows(points) * self._growth
-        rows, x = np.zeros((len(points), *self.plan.periodic.shape)), points[:, self._coordinates]
-        rows[..., 0] = x
-        for tau in range(1, self._alpha + 1):
-            scales = np.sqrt(self._scales) * self._growth[:, tau]
-            rows[..., tau] = scales * _bernoulli.values(tau, x)
-        for j, family in self._native.items():
-            values = family.values(points[:, j], DEGREE)[:, 1:]
-            rows[:, self._padding + j, 1 : DEGREE + 1] = values * polynomial_scales(self._kernel, j)
-        return rows
+        return super().rows(points) * self._growth
 
     def contract(self, points: Floats, w: Floats, a: Floats) -> tuple[Floats, Floats]:
         """Σ w ∘ D and D a, for D the derivatives by each log γ_j, then by each log frequency²."""
@@ -113,7 +124,7 @@ class Model(Assembler):
         columns = self.columns(rows)
         kinds = 2 if self._terms > 1 else 1  # α = 1 has no frequencies
         both = np.stack([rows, rows * np.r_[1, np.arange(self._terms)]][:kinds])
-        periodic = np.stack([self.plan.periodic, (self._alpha - 1) * self.plan.periodic])
+        periodic = np.stack([self.plan.constants, (self._alpha - 1) * self.plan.constants])
         out = np.zeros((len(columns), kinds, rows.shape[1], 2, LANES))
         padded = np.pad(w, ((0, 0), (0, -n % LANES))) if n % LANES else w
         scratch = np.empty(2 * rows.shape[1] * LANES)

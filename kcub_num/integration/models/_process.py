@@ -12,7 +12,9 @@ import numpy as np
 from scipy.linalg import blas, lapack, lstsq, qr
 
 from kcub_num.integration.models._kernel import FittedKernel, Model, native_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
+from kcub_num.kernels._assembly import Assembler
+from kcub_num.kernels._kernel import assembler
+from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.support._checks import EPS, TINY, Floats, Ints
 from kcub_num.support._errors import PrecisionError
 
@@ -55,12 +57,16 @@ def _product(a: Floats, b: Floats) -> Floats:
     return blas.dgemm(1.0, a, b, trans_a=True)
 
 
+def _model_of(kernel: FittedKernel | SobolevKernel) -> Assembler:
+    return Model(kernel) if isinstance(kernel, FittedKernel) else assembler(kernel)
+
+
 class Process:
     """With K₀ + noise · I = LLᵀ, everything is done on vectors multiplied by L⁻¹."""
 
     def __init__(self, kernel: FittedKernel | SobolevKernel, nugget: float, data: Data) -> None:
         self.kernel, self.nugget, self.data = kernel, nugget, data
-        self._model = Model(kernel) if isinstance(kernel, FittedKernel) else assembler(kernel)
+        self._model = _model_of(kernel)
         n, self._points = len(data.points), data.seen_by(kernel)
         matrix = self._model.square(self._points, full=False)
         # Polynomials grow in the tails, and so does what they leave out.
@@ -82,6 +88,10 @@ class Process:
         self.variance = np.maximum(np.square(self.residual).sum(0) / self.freedom, TINY)
         volume = np.log(self._upper.diagonal()).sum() + np.log(abs(self._triangle.diagonal())).sum()
         self.loss = float(volume + self.freedom * np.log(self.variance).mean() / 2)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled model is laid out for the compiled loops of its own release."""
+        vars(self).update(state, _model=_model_of(state["kernel"]))
 
     def _forward(self, right: Floats) -> Floats:
         return blas.dtrsm(1.0, self._upper, right, trans_a=True)

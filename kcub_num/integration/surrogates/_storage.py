@@ -13,7 +13,7 @@ from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._kernel import DEGREE, FittedKernel
 from kcub_num.integration.surrogates._inputs import Input, Inputs
-from kcub_num.kernels._sobolev import MAX_ALPHA
+from kcub_num.kernels._kernel import MAX_ALPHA
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, finite_array, integer, values_at_nodes
 from kcub_num.support._errors import FileFormatError

@@ -1,4 +1,4 @@
-"""Move nodes downhill within the cube, by L-BFGS-B."""
+"""Move nodes downhill, within the cube if the measure lives there, by L-BFGS-B."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -58,7 +58,8 @@ def descend(objective: InFloats | InHigherPrecision, start: Floats, budget: Budg
             raise _Finished
         return value, unit * gradient.ravel()
 
-    bounds = Bounds(margin / unit, (1 - margin) / unit)
+    in_cube = objective.kernel.factor.measure == "uniform"
+    bounds = Bounds(margin / unit, (1 - margin) / unit) if in_cube else None
     limits = {"maxcor": _MEMORY, "maxiter": budget.left, "maxfun": budget.left}
     options = limits | {"ftol": 1e-12, "gtol": 0}
     try:

@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel, from_cube
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.rules._optimal import least_error
 from kcub_num.rules.design._descent import Budget, descend
@@ -37,15 +37,17 @@ def _default_steps(n: int) -> int:
     return max(round(_STEPS * min(_ALL_STEPS_UP_TO / n, 1) ** 2), _MIN_STEPS)
 
 
-def _moved(kernel: SobolevKernel, starts: list[Trial], steps: int) -> Floats:
+def _moved(kernel: Kernel, starts: list[Trial], steps: int) -> Floats:
     """Descend from each start in turn, while steps are left. The solvers judge each result."""
     in_floats = InFloats(kernel)
-    least, best = starts[0].error, starts[0].lattice[:]
+    least, best = starts[0].error, np.array(from_cube(kernel, starts[0].lattice))
     # The search magnifies any rounding. With one BLAS thread, the number of cores changes none.
     with stage("Moving the nodes", steps) as report, threadpool_limits(1, "blas"):
         budget = Budget(steps, report)
         for start in starts:
-            points, marginal = descend(in_floats, start.lattice.points, budget)
+            points, marginal = descend(
+                in_floats, np.array(from_cube(kernel, start.lattice)), budget
+            )
             if marginal and budget.left > 0:
                 points, _ = descend(InHigherPrecision(kernel), points, budget)
             error = least_error(kernel, points, normalize=False)
@@ -58,11 +60,11 @@ def _moved(kernel: SobolevKernel, starts: list[Trial], steps: int) -> Floats:
 
 @overload
 def design_nodes(
-    kernel: SobolevKernel, n: int, rng: Seed = None, *, lattice: Literal[True]
+    kernel: Kernel, n: int, rng: Seed = None, *, lattice: Literal[True]
 ) -> Lattice: ...
 @overload
 def design_nodes(
-    kernel: SobolevKernel,
+    kernel: Kernel,
     n: int,
     rng: Seed = None,
     *,
@@ -70,7 +72,7 @@ def design_nodes(
     steps: int | None = None,
 ) -> Floats: ...
 def design_nodes(
-    kernel: SobolevKernel,
+    kernel: Kernel,
     n: int,
     rng: Seed = None,
     *,
@@ -96,8 +98,20 @@ def design_nodes(
     >>> kc.optimal_rule(kernel, nodes).wce < kc.optimal_rule(kernel, start).wce
     True
     """
-    if not isinstance(kernel, SobolevKernel):
-        raise TypeError(f"design_nodes needs a SobolevKernel, not {type(kernel).__name__}")
+    if not isinstance(kernel, Kernel):
+        raise TypeError(
+            f"design_nodes needs one of kcub's own kernels, such as a SobolevKernel, "
+            f"not {type(kernel).__name__}"
+        )
+    if not kernel.factor.is_strict:
+        raise ValueError(
+            "design_nodes needs a kernel whose Gram matrices are regular, "
+            "and this one has a finite rank or a symmetry"
+        )
+    if lattice and kernel.factor.measure != "uniform":
+        raise ValueError(
+            "a Lattice lies in the unit cube; for the normal measure, leave out lattice=True"
+        )
     if not isinstance(lattice, bool | np.bool_):
         raise TypeError(f"lattice must be True or False, not {lattice!r}")
     if lattice and steps is not None:

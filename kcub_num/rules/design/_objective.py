@@ -1,6 +1,7 @@
-"""What a design lowers, log e² = −log S with S = Σv and v = K₀⁻¹1, and its gradient in the nodes.
+"""What a design lowers, log e², and its gradient in the nodes: ∂(wᵀKw − 2wᵀh)/e².
 
-That is the error of the best weights that sum to one. The optimal error, 1/(1 + S), falls with it.
+For a centred kernel, e is the error of the best weights that sum to one. The optimal error falls
+with it.
 """
 
 import math
@@ -11,11 +12,17 @@ from scipy.linalg import lapack
 
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._gradient import FormGradient
-from kcub_num.kernels._sobolev import SobolevKernel, assembler
-from kcub_num.lattices._nodes import as_nodes
+from kcub_num.kernels._kernel import (
+    Kernel,
+    assembler,
+    checked_nodes,
+    embedding_gradient,
+    embedding_less_constant,
+)
+from kcub_num.mp._balls import embedding
 from kcub_num.mp._matrix import times_at
-from kcub_num.mp._refinement import unit_solution
-from kcub_num.mp._sorted import exponent_of
+from kcub_num.mp._optimal import optimum
+from kcub_num.mp._strips import exponent_of
 from kcub_num.solvers._distinct import distinct
 from kcub_num.support._checks import EPS, Floats, log2
 from kcub_num.support._errors import PrecisionError
@@ -43,48 +50,59 @@ class InFloats:
 
     cost = 1
 
-    def __init__(self, kernel: SobolevKernel) -> None:
-        self._kernel, self._gradient = kernel, FormGradient(kernel)
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel, self._gradient = kernel, FormGradient(kernel)
 
     def __call__(self, points: Floats) -> Value:
-        n, matrix = len(points), assembler(self._kernel).square(points, full=False)
-        ridge = 4 * EPS * math.sqrt(n) * matrix.diagonal()
+        kernel, n = self.kernel, len(points)
+        matrix = assembler(kernel).square(points, kernel.offset, full=False)
+        ridge = 4 * EPS * math.sqrt(n) * kernel.factor.roughness * matrix.diagonal()
         matrix.flat[:: n + 1] += ridge
         upper, failed = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
+        h = kernel.constant + embedding_less_constant(kernel, points)
         with np.errstate(all="ignore"):
-            v = lapack.dpotrs(upper, np.ones(n))[0]
-            total = v.sum()
+            w = lapack.dpotrs(upper, h)[0]
+            total = (w * h).sum()
+        noise = 8 * kernel.dim * EPS * kernel.norm_as_float()  # as in `check_square`
         if failed or not 0 < total < math.inf:
             raise PrecisionError("float64 cannot factorise the Gram matrix")
-        v /= math.sqrt(total)
-        marginal = (ridge * v) @ v > _MAX_RIDGE_SHARE
-        return Value(-math.log(total), self._gradient(points, v), bool(marginal))
+        if kernel.factor.is_centred:  # e² = 1/total, and the weights are w/total
+            v = w / math.sqrt(total)
+            marginal = (ridge * v) @ v > _MAX_RIDGE_SHARE
+            return Value(-math.log(total), self._gradient(points, v), bool(marginal))
+        if not (square := kernel.norm_as_float() - total + noise) > 0:
+            raise PrecisionError("float64 has no digits of the error")
+        gradient = self._gradient(points, w) - 2 * w[:, None] * embedding_gradient(kernel, points)
+        marginal = (ridge * w) @ w + noise > _MAX_RIDGE_SHARE * square
+        return Value(math.log(square), gradient / square, bool(marginal))
 
 
 class InHigherPrecision:
-    """The squared error itself. Its gradient is 2 v_i ∇r(x_i)/S, for r = Σ v_k K₀(·, x_k)."""
+    """The squared error itself. Its gradient is 2 w_i ∇r(x_i)/e², for r = Σ w_k K(·, x_k) − h."""
 
     cost = 25  # in steps of float64; it is slower still, but its first steps gain the most
 
-    def __init__(self, kernel: SobolevKernel) -> None:
-        self._kernel = kernel
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
 
     def __call__(self, points: Floats) -> Value:
-        kernel, kept = self._kernel, distinct(self._kernel, as_nodes(points))
-        bits = _BITS + round(-math.log2(_STEP))
-        v, total, _ = unit_solution(kernel, kept.nodes, bits, guard=True)
-        # On good nodes r/S varies by about 1/S, while the terms of its sum have the kernel's size.
-        bits += max(math.ceil(log2(total)) + exponent_of(kernel), 0)
-        weights = v.times(1 / total, bits)
-        accuracy = bits + weights.magnitude + math.log2(len(points))
+        kernel, kept = self.kernel, distinct(self.kernel, checked_nodes(self.kernel, points))
+        bits, is_centred = _BITS + round(-math.log2(_STEP)), kernel.factor.is_centred
+        weights, square, _ = optimum(kernel, kept.nodes, is_centred, bits, guard=True)
+        # On good nodes r varies by about e², while the terms of its sum have the kernel's size.
+        bits += max(exponent_of(kernel) - math.floor(log2(square)), 0)
+        accuracy = within_cap(bits + max(weights.magnitude + math.log2(len(points)), 0))
         x, slopes = kept.nodes.points, np.zeros(kept.nodes.points.shape)
+        low, high = (0, 1) if kernel.factor.measure == "uniform" else (-np.inf, np.inf)
         for j in active_coordinates(kernel.gamma):
             above, below = x.copy(), x.copy()
-            above[:, j] = np.minimum(x[:, j] + _STEP, 1)
-            below[:, j] = np.maximum(x[:, j] - _STEP, 0)
-            beside = as_nodes(np.vstack([above, below]))
-            r = times_at(kernel, beside, kept.nodes, v, within_cap(accuracy))
-            rise = r._replace(ints=r.ints[: len(x)] - r.ints[len(x) :]).floats()
-            slopes[:, j] = rise / (above[:, j] - below[:, j])
+            above[:, j] = np.minimum(x[:, j] + _STEP, high)
+            below[:, j] = np.maximum(x[:, j] - _STEP, low)
+            beside = checked_nodes(kernel, np.vstack([above, below]))
+            r = times_at(kernel, beside, kept.nodes, weights, accuracy)
+            if not is_centred:
+                r = r.plus(embedding(kernel, beside, accuracy), -1)
+            rise = r._replace(ints=r.ints[: len(x)] - r.ints[len(x) :]).times(1 / square, 64)
+            slopes[:, j] = rise.floats() / (above[:, j] - below[:, j])
         gradient = 2 * kept.share(weights.floats())[:, None] * slopes[kept.group]
-        return Value(-log2(total) * math.log(2), gradient)
+        return Value(log2(square) * math.log(2), gradient)

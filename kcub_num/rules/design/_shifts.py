@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kcub_num.construction._cbc import vector_for
-from kcub_num.kernels._sobolev import SobolevKernel
+from kcub_num.kernels._kernel import Kernel, from_cube
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.mp._iterative import Shape
-from kcub_num.rules._choose import expected_seconds, require_solver
 from kcub_num.rules._optimal import least_error
+from kcub_num.solvers._choose import Problem, expected_seconds, require_solver
 from kcub_num.support._progress import stage
 
 # The best of 16 shifts has most of the gain, and the best of 64 nearly all. Large lattices get few.
@@ -27,11 +26,12 @@ class Trial(NamedTuple):
     lattice: Lattice
 
 
-def _kinds(kernel: SobolevKernel, n: int) -> list[Lattice]:
+def _kinds(kernel: Kernel, n: int) -> list[Lattice]:
     """The lattices without and with the tent; or one, if only it has a fast solver."""
-    kinds = [Lattice(vector_for(kernel, n, tent).z, n, None, tent) for tent in (False, True)]
-    seconds = [expected_seconds(kernel, Shape(n, kind)) for kind in kinds]
-    require_solver(kernel, Shape(n, kinds[np.argmin(seconds)]))
+    tents = (False,) if kernel.factor.is_periodic else (False, True)
+    kinds = [Lattice(vector_for(kernel, n, tent).z, n, None, tent) for tent in tents]
+    seconds = [expected_seconds(Problem(kernel, n, kind)) for kind in kinds]
+    require_solver(Problem(kernel, n, kinds[np.argmin(seconds)]))
     limit = max(_AFFORDABLE_SECONDS, _AFFORDABLE_RATIO * min(seconds))
     return [kind for kind, time in zip(kinds, seconds, strict=True) if time <= limit]
 
@@ -47,17 +47,21 @@ def _shifted(kind: Lattice, generator: np.random.Generator) -> Iterator[Lattice]
         yield Lattice(kind.z, kind.n, [(cell + offset) / kind.n for cell in cells], kind.tent)
 
 
-def ranked_lattices(kernel: SobolevKernel, n: int, generator: np.random.Generator) -> list[Trial]:
+def ranked_lattices(kernel: Kernel, n: int, generator: np.random.Generator) -> list[Trial]:
     """Shifted lattices from CBC, the best first."""
     draws = {kind.tent: _shifted(kind, generator) for kind in _kinds(kernel, n)}
     count = min(max(_NODES_IN_ALL_TRIALS // n, _MIN_TRIALS), _MAX_TRIALS)
+    if kernel.factor.is_periodic:  # all shifts have the same error
+        count = 1
     opening = list(draws) * _TRIALS_OF_EACH_KIND
     trials: list[Trial] = []
     with stage("Trying shifts", count) as report:
         for index in range(count):
             tent = opening[index] if index < len(opening) else trials[0].lattice.tent
             lattice = next(draws[tent])
-            trials.append(Trial(least_error(kernel, lattice, normalize=False), lattice))
+            trials.append(
+                Trial(least_error(kernel, from_cube(kernel, lattice), normalize=False), lattice)
+            )
             trials.sort(key=lambda trial: float(f"{trial.error:.4e}"))  # rounding breaks no tie
             report(index + 1)
     return trials

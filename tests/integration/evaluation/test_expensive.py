@@ -31,6 +31,7 @@ def expected():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_workers(expected):
     for workers in 2, 3:
         assert (

@@ -1,4 +1,4 @@
-"""The dense solve for a kernel of the user's own, whose Gram matrix may be singular.
+"""The dense solve for a kernel with any embedding. The Gram matrix of a user's may be singular.
 
 K may vanish at a node, or a periodic K may take two nodes for one. A basis among the nodes then
 carries the weights.
@@ -10,10 +10,10 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lapack
 
-from kcub_num.kernels._custom import CustomKernel
+from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._cholesky import Factor
-from kcub_num.solvers._problem import Solution
+from kcub_num.solvers._problem import AnyKernel, Solution, is_regular, roughness
 from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import EPS, Floats, Ints
 from kcub_num.support._errors import PrecisionError
@@ -46,8 +46,11 @@ def _basis(gram: Floats, points: Floats) -> Ints | None:
     return rows[np.sort(kept)]
 
 
-def factor_on_a_basis(kernel: CustomKernel, points: Floats) -> tuple[Factor, Ints]:
+def factor_on_a_basis(kernel: AnyKernel, points: Floats) -> tuple[Factor, Ints]:
     """The factor of the Gram matrix on some rows, which are all unless the others add nothing."""
+    if is_regular(kernel):
+        matrix = assembler(kernel).square(points, kernel.constant, full=False)
+        return Factor(matrix), np.arange(len(points))
     try:
         return Factor(kernel.gram(points)), np.arange(len(points))
     except PrecisionError as error:
@@ -60,9 +63,7 @@ def factor_on_a_basis(kernel: CustomKernel, points: Floats) -> tuple[Factor, Int
         raise PrecisionError(f"{error}, or it is not positive definite") from None
 
 
-def _idle_weights(
-    kernel: CustomKernel, points: Floats, factor: Factor, rows: Ints
-) -> Floats | None:
+def _idle_weights(kernel: AnyKernel, points: Floats, factor: Factor, rows: Ints) -> Floats | None:
     """Weights that sum to one and give 0 on the whole space, if there are any."""
     rest = np.setdiff1d(np.arange(len(points)), rows)
     if not len(rest):
@@ -77,7 +78,7 @@ def _idle_weights(
     return weights / sums[best]
 
 
-def solve(kernel: CustomKernel, nodes: Nodes, normalize: bool) -> Solution:
+def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
     """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
     embedding, norm = kernel.mean_embedding(nodes.points), kernel.norm_as_float()
     if not (embedding.any() or kernel.gram(nodes.points).any()):  # any weights are as good as none
@@ -92,15 +93,20 @@ def solve(kernel: CustomKernel, nodes: Nodes, normalize: bool) -> Solution:
         half, squared_error = half + defect / total * ones, squared_error + defect**2 / total
     weights = np.zeros(len(nodes))
     weights[rows] = factor.backward(half)
-    check_custom(squared_error, form_noise(weights[rows], factor.diagonal) + 4 * EPS * norm)
+    check_square(kernel, squared_error, weights[rows], factor.diagonal)
     if idle is not None:
         weights += (1 - math.fsum(weights)) * idle
     return Solution(weights, squared_error, "cholesky")
 
 
-def check_custom(squared_error: float, noise: float) -> None:
-    """Tell a wrong embedding from a lack of precision."""
-    if squared_error < -100 * noise:
+def check_square(
+    kernel: AnyKernel, squared_error: float, weights: Floats, diagonal: Floats
+) -> None:
+    """Require six digits of ‖h‖² − 2wᵀh + wᵀKw, and tell a wrong embedding from a lack of them."""
+    # Each coordinate's mean is off by a few units of rounding, which all nodes may share.
+    units = 8 * kernel.dim if isinstance(kernel, Kernel) else 4
+    noise = form_noise(weights, diagonal * roughness(kernel)) + units * EPS * kernel.norm_as_float()
+    if squared_error < -100 * noise and not isinstance(kernel, Kernel):
         raise ValueError(
             f"the squared error came out as {squared_error:.3g}, which is negative: "
             "embedding and squared_norm do not belong to this kernel"

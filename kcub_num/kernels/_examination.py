@@ -1,0 +1,136 @@
+"""Examine a user's η at many points: refuse it if it is no kernel, or else find its structure."""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import flint
+import numpy as np
+
+from kcub_num.kernels._arithmetic import BALLS, FLOATS, log_size, working_precision
+from kcub_num.kernels._factor import Factor
+from kcub_num.kernels._kernel import MAX_ALPHA
+from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._numbers import Objects
+
+_CELLS = 60  # of the grid, which thus holds the halves to the sixths, and any symmetry of those
+_BITS, _RANK_BITS = 256, 4096  # the second resolves a Gaussian's pivots on that grid
+_FINE = 601  # points for the eigenvalues in float64
+_MAX_ZEROS = 4  # with more, η vanishes on whole intervals
+_MAX_ROUGHNESS = 1e7  # beyond, float64 keeps fewer than eight digits
+
+
+class Structure(NamedTuple):
+    """The attributes of a `Factor` that have these names."""
+
+    smoothness: int = 1
+    is_periodic: bool = False
+    is_strict: bool = True
+    zeros: tuple[Fraction, ...] = ()
+    roughness: float = 1.0
+
+
+def _no_value(x: float, y: float) -> ValueError:
+    return ValueError(f"the formula has no finite real value at x = {x:g}, y = {y:g}")
+
+
+def _table(factor: Factor, x: list[Fraction]) -> Objects:
+    """The points are first rounded, so that equal ones are known to be equal."""
+    points = np.array([ball.mid() for ball in BALLS.array(x)])
+    with np.errstate(all="ignore"):
+        table = np.array(factor.values(points[:, None], points, BALLS))
+    for i, k in np.argwhere(~np.vectorize(flint.arb.is_finite)(table))[:1]:
+        raise _no_value(float(x[i]), float(x[k]))
+    return table
+
+
+def _differ(a: Objects, b: Objects, size: float) -> Any:
+    """Beyond what the rounding of the points can explain, even under a root."""
+    return np.vectorize(lambda gap: log_size(gap.abs_lower()) > size - _BITS / 4)(a - b)
+
+
+def _roughness(factor: Factor, x: Floats, table: Objects) -> float:
+    exact = table.astype(float)
+    with np.errstate(all="ignore"):
+        errors = np.nan_to_num(abs(factor.values(x[:, None], x, FLOATS) - exact), nan=np.inf)
+    share = errors.max() / abs(exact).max() / EPS
+    if not share < _MAX_ROUGHNESS:
+        i, k = np.unravel_index(errors.argmax(), errors.shape)
+        raise ValueError(
+            f"float64 cannot evaluate the formula at x = {x[i]:.10g}, y = {x[k]:.10g}. Write it in "
+            "a form that does not cancel or overflow"
+        )
+    # Where η(x, x) is small, its errors are not, and the solvers measure them against that.
+    return max(
+        share * abs(exact).max() / np.median(abs(exact.diagonal()) + EPS * abs(exact).max()) / 2,
+        1.0,
+    )
+
+
+def _require_semidefinite(factor: Factor, roughness: float) -> None:
+    x = np.sort(np.r_[np.linspace(0, 1, _FINE // 2), np.random.default_rng(0).random(_FINE // 2)])
+    with np.errstate(all="ignore"):
+        matrix = np.array(factor.values(x[:, None], x, FLOATS))
+    for i, k in np.argwhere(~np.isfinite(matrix))[:1]:
+        raise _no_value(x[i], x[k])
+    least = np.linalg.eigvalsh(matrix)[0]
+    if least < -100 * _FINE * EPS * min(roughness, _MAX_ROUGHNESS) * abs(matrix).max():
+        raise ValueError(
+            f"the formula is not positive definite: on {len(x)} points, its Gram matrix has the "
+            f"eigenvalue {least:.3g}"
+        )
+
+
+def _pivots(table: Objects, size: float) -> list[float]:
+    """The logarithms of those of Cholesky's factorisation; −∞ for a row that adds nothing."""
+    logs, count = [], len(table)
+    while len(table):
+        pivot, column, table = table[0, 0], table[1:, 0], table[1:, 1:]
+        if log_size(pivot.abs_lower()) < size - _RANK_BITS / 3:
+            logs.append(-math.inf)
+            continue
+        if pivot < 0:
+            raise ValueError(
+                f"the formula is not positive definite: its Gram matrix on {count} even points has "
+                "a negative eigenvalue"
+            )
+        logs.append(log_size(pivot))
+        table = table - np.outer(column / pivot, column)
+    return logs
+
+
+def examine(factor: Factor) -> Structure:
+    """Raises ValueError if η is not finite, symmetric and positive semidefinite at the points."""
+    generic = np.random.default_rng(0).random(12)
+    x = np.r_[0, 1, 0.5, 0.25, generic, generic[:4] + 1e-9, 1e-9, 1 - 1e-9]
+    with working_precision(_BITS):
+        table = _table(factor, [*map(Fraction, x)])
+        sizes = np.vectorize(log_size, otypes=[float])(table)
+        if (size := sizes.max()) == -np.inf:
+            raise ValueError("the formula vanishes at every point that was tried")
+        for i, k in np.argwhere(_differ(table, table.T, size))[-1:]:
+            raise ValueError(
+                f"the formula is not symmetric: η({x[i]:.3g}, {x[k]:.3g}) is "
+                f"{float(table[i, k]):.6g}, but η({x[k]:.3g}, {x[i]:.3g}) is "
+                f"{float(table[k, i]):.6g}"
+            )
+        distances = BALLS.array((Fraction(a) - Fraction(b)) % 1 for a in x for b in x)
+        wrapped = factor.values(distances, distances[:1], BALLS).reshape(table.shape)
+        is_periodic = not _differ(table, wrapped, size).any()
+    roughness = float(_roughness(factor, x, table))
+    _require_semidefinite(factor, roughness)
+    grid = [Fraction(k, _CELLS) for k in range(_CELLS + (not is_periodic))]
+    with working_precision(_RANK_BITS):
+        table = _table(factor, grid)
+        is_zero = np.array(
+            [log_size(v.abs_lower()) < size - _RANK_BITS / 3 for v in table.diagonal()]
+        )
+        rows = np.flatnonzero(~is_zero)
+        fine, coarse = (_pivots(table[np.ix_(r, r)], size) for r in (rows, rows[::2]))
+    if is_zero.sum() > _MAX_ZEROS or -math.inf in fine:
+        return Structure(MAX_ALPHA, is_periodic, is_strict=False, roughness=roughness)
+    # A pivot is a squared power function at the distance h, which falls as h^(2α − 1).
+    halving = np.median(coarse) - np.median(fine)
+    smoothness = min(max(round((halving + 1) / 2), 1), MAX_ALPHA)
+    zeros = tuple(point for point, vanishes in zip(grid, is_zero, strict=True) if vanishes)
+    return Structure(smoothness, is_periodic, True, zeros, roughness)

@@ -1,0 +1,200 @@
+"""Evaluate a sympy expression in any arithmetic, without running any text as Python."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import lru_cache, reduce
+from typing import Any
+
+import sympy as sp
+
+from kcub_num.kernels._arithmetic import Arithmetic
+
+X, Y = sp.symbols("x y", real=True)
+LENGTH = sp.Symbol("length", positive=True)
+# Those that a kernel may use, and the further ones that its integrals may.
+FUNCTIONS = (
+    *(sp.Abs, sp.Min, sp.Max, sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh),
+    *(sp.asin, sp.acos, sp.atan, sp.asinh, sp.erf, sp.erfc, sp.floor, sp.sign, sp.sinc),
+)
+_OF_INTEGRALS = (
+    sp.erfi,
+    sp.Ei,
+    sp.zeta,
+    sp.gamma,
+    sp.atanh,
+    sp.acosh,
+    sp.Si,
+    sp.Ci,
+    sp.Shi,
+    sp.Chi,
+)
+_CONSTANTS = {sp.pi: "pi", sp.E: "e", sp.EulerGamma: "euler", sp.Catalan: "catalan"}
+_MOST_TERMS = 24  # of a separated formula: the O(n) solve costs their number squared
+
+
+class Erfcx(sp.Function):
+    """exp(z²) erfc(z), whose two factors leave the range of any arithmetic long before it does."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return 2 * self.args[0] * self - 2 / sp.sqrt(sp.pi)
+
+
+@lru_cache(maxsize=1024)
+def _signed(total: Any) -> tuple[list[Any], list[Any]]:
+    """The terms of a sum that are added, and those that are subtracted."""
+    added = [term for term in total.args if not term.could_extract_minus_sign()]
+    return added, [-term for term in total.args if term not in added]
+
+
+class Walk:
+    """Evaluates expressions from the `values` of their symbols. Each part is done once."""
+
+    def __init__(self, values: dict[Any, Any], arithmetic: Arithmetic) -> None:
+        self._known, self._arithmetic, self._call = dict(values), arithmetic, arithmetic.call
+
+    def __call__(self, expression: Any) -> Any:
+        if expression not in self._known:
+            self._known[expression] = self._value(expression)
+        return self._known[expression]
+
+    def _fold(self, name: str, parts: Iterable[Any]) -> Any:
+        return reduce(lambda a, b: self._call(name, a, b), map(self, parts))
+
+    def _value(self, e: Any) -> Any:
+        if e.is_Rational:
+            return self._arithmetic.number(Fraction(e.p, e.q))
+        if e in _CONSTANTS:
+            return self._arithmetic.constant(_CONSTANTS[e])
+        if e.is_Add:
+            added, subtracted = _signed(e)
+            total = self._fold("add", added or [sp.S.Zero])
+            for term in subtracted:
+                total = self._call("subtract", total, self(term))
+            return total
+        if e.is_Mul:
+            return self._fold("multiply", e.args)
+        if e.is_Pow:
+            return self._power(*e.args)
+        if isinstance(e, sp.Piecewise):
+            value = self(e.args[-1].expr)
+            for piece, condition in e.args[-2::-1]:
+                value = self._choose(condition, self(piece), value)
+            return value
+        if isinstance(e, sp.sinc):
+            return self(
+                sp.Piecewise((1, sp.Eq(e.args[0], 0)), (sp.sin(e.args[0]) / e.args[0], True))
+            )
+        if isinstance(e, sp.besseli):
+            return self._call("besseli", *map(self, e.args))
+        if isinstance(e, sp.Heaviside):
+            return self((1 + sp.sign(e.args[0])) / 2)
+        if isinstance(e, sp.Min | sp.Max):
+            return self._fold(e.func.__name__.lower(), e.args)
+        if isinstance(e, (*FUNCTIONS, *_OF_INTEGRALS, Erfcx)) and len(e.args) == 1:
+            return self._call(e.func.__name__.lower(), self(e.args[0]))
+        raise NotImplementedError(f"{e.func.__name__ if e.args else e} cannot be evaluated")
+
+    def _power(self, base: Any, power: Any) -> Any:
+        if not (power.is_Rational and power.q <= 2):
+            return self._call("power", self(base), self(power))
+        if power < 0:
+            return self._call("divide", self(sp.S.One), self._power(base, -power))
+        root = self(base) if power.q == 1 else self._call("sqrt", self(base))
+        result = root
+        for digit in bin(power.p)[3:]:  # by repeated squaring
+            result = self._call("multiply", result, result)
+            if digit == "1":
+                result = self._call("multiply", result, root)
+        return result
+
+    def _choose(self, condition: Any, then: Any, otherwise: Any) -> Any:
+        if isinstance(condition, sp.And):
+            return reduce(lambda v, c: self._choose(c, v, otherwise), condition.args, then)
+        if isinstance(condition, sp.Or):
+            return reduce(lambda v, c: self._choose(c, then, v), condition.args, otherwise)
+        if isinstance(condition, sp.StrictLessThan | sp.StrictGreaterThan | sp.Ne):
+            return self._choose(condition.negated, otherwise, then)
+        if isinstance(condition, sp.Eq):
+            margin = -abs(condition.lhs - condition.rhs)
+        elif isinstance(condition, sp.LessThan | sp.GreaterThan):
+            margin = condition.gts - condition.lts
+        else:
+            raise NotImplementedError(f"the condition {condition} cannot be evaluated")
+        return self._arithmetic.where(self(margin), then, otherwise)
+
+
+def separate(expression: Any) -> list[tuple[Any, Any]]:
+    """The u_i(x) and g_i(x) for which it is Σ u_i(x) g_i(y); none if its expansion shows none."""
+    parts = defaultdict(list)
+    for term in sp.Add.make_args(_expanded(expression)):
+        in_y, in_x = term.as_independent(X, as_Add=False)
+        if in_x.has(Y):
+            return []
+        parts[in_x].append(in_y.xreplace({Y: X}))
+    return [(u, sp.Add(*g)) for u, g in parts.items()] if len(parts) <= _MOST_TERMS else []
+
+
+def _expanded(e: Any) -> Any:
+    """Multiplied out, with the addition theorems of the functions that have them."""
+    if not (e.has(X) and e.has(Y)):
+        return e
+    if isinstance(e, sp.exp | sp.sin | sp.cos | sp.sinh | sp.cosh):
+        in_y, in_x = sp.expand(e.args[0]).as_independent(X, as_Add=True)
+        a, b = sp.Dummy(), sp.Dummy()
+        return sp.expand(e.func(a + b), trig=True).xreplace({a: in_x, b: in_y})
+    if e.is_Add or e.is_Mul or (e.is_Pow and e.exp.is_Integer and 0 < e.exp <= _MOST_TERMS):
+        inner = e.func(*map(_expanded, e.args))
+        return sp.expand_mul(sp.expand_multinomial(inner, deep=False), deep=False)
+    return e
+
+
+class Hoisted:
+    """Expressions in x and y, with a symbol for each part that does not need both.
+
+    Such a part is computed once a node, and not once a pair. `features` are the parts in one
+    variable, written in x; feature i has the symbols ``row(i)`` at x and ``column(i)`` at y.
+    """
+
+    def __init__(self, *expressions: Any) -> None:
+        self.features: list[Any] = []
+        self.constants: list[Any] = []
+        self.expressions = [self._lift(expression) for expression in expressions]
+
+    @staticmethod
+    def symbol(kind: str, number: int) -> Any:
+        """That of a "row", a "column" or a "constant"."""
+        return sp.Symbol(f"{kind}{number}", real=True)
+
+    def _named(self, part: Any) -> Any:
+        if part in (0, 1):
+            return part
+        if part.could_extract_minus_sign():
+            return -self._named(-part)
+        kind = "row" if part.has(X) else "column" if part.has(Y) else "constant"
+        known, part = self.constants if kind == "constant" else self.features, part.xreplace({Y: X})
+        if part not in known:
+            known.append(part)
+        return self.symbol(kind, known.index(part))
+
+    def _lift(self, e: Any) -> Any:
+        if isinstance(e, sp.Expr) and not (e.has(X) and e.has(Y)):
+            return self._named(e)
+        if e.is_Pow and e.exp.is_Rational:
+            return sp.Pow(self._lift(e.base), e.exp)
+        if isinstance(e, sp.Heaviside):
+            return sp.Heaviside(self._lift(e.args[0]))
+        if not (e.is_Add or e.is_Mul):
+            return e.func(*map(self._lift, e.args)) if e.args else e
+        mixed = [part for part in e.args if part.has(X) and part.has(Y)]
+        in_x = e.func(*(part for part in e.args if part.has(X) and not part.has(Y)))
+        in_y = e.func(*(part for part in e.args if part.has(Y) and not part.has(X)))
+        fixed = e.func(*(part for part in e.args if not part.has(X, Y)))
+        parts = [fixed, in_x, in_y]
+        if e.is_Add and in_x != 0 and in_x.xreplace({X: Y}) == in_y:
+            parts = [in_x + fixed / 2, in_y + fixed / 2]  # one feature serves both
+        slope, rest = in_x.as_independent(X, as_Add=False)
+        if e.is_Add and rest == X and in_y == -slope * Y:  # x − y is exact where they are close
+            difference = self._named(slope) * (self._named(X) - self._named(Y))
+            return sp.Add(difference, self._named(fixed), *map(self._lift, mixed))
+        return e.func(*map(self._named, parts), *map(self._lift, mixed))

@@ -1,0 +1,1 @@
+"""One file for each family of kernels: its factor, and its public class."""

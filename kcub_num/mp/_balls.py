@@ -1,0 +1,108 @@
+"""Any factor's values in fixed point, from Arb, whose balls show when a formula has cancelled."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from kcub_num.kernels._arithmetic import BALLS, fixed_point, log_size, settled, working_precision
+from kcub_num.kernels._kernel import Kernel, over_subsets
+from kcub_num.lattices._nodes import Nodes
+from kcub_num.mp._limbs import LIMB, Limbs, count_for, split
+from kcub_num.mp._strips import STRIP, Strips, exponent_of
+from kcub_num.support import _memory
+from kcub_num.support._numbers import MAX_BITS, Objects, Scaled
+from kcub_num.support._progress import stage
+
+# Python's own cost hides that of Arb's arithmetic up to some hundreds of bits. So a solve keeps its
+# entries with more bits than it needs now, for the higher precisions that it will climb to.
+_SPARE_LIMBS = 12
+_KEPT: WeakKeyDictionary[Nodes, tuple[Kernel, list[Limbs]]] = WeakKeyDictionary()
+
+
+def _columns(nodes: Nodes, bits: int) -> list[Objects]:
+    """The coordinates, rounded so finely that even their differences keep `bits` bits.
+
+    As balls, equal nodes would not be known to be equal.
+    """
+    columns = []
+    for j in range(nodes.dim):
+        fractions = nodes.fractions(j)
+        with working_precision(bits + 48 + 2 * max(x.denominator for x in fractions).bit_length()):
+            columns.append(np.array([x.mid() for x in BALLS.array(fractions)]))
+    return columns
+
+
+def embedding(kernel: Kernel, nodes: Nodes, bits: int) -> Scaled:
+    """h at the nodes, to `bits` bits of its largest value, unless that is negligible."""
+    if kernel.factor.is_periodic and len(nodes) > 1:  # then h is constant
+        ints, exponent = embedding(kernel, nodes.take(np.arange(1)), bits)
+        return Scaled(ints.repeat(len(nodes)), exponent)
+    columns, factors = _columns(nodes, bits), kernel.factors
+
+    def compute() -> Any:
+        return kernel.constant + over_subsets(
+            kernel, lambda j: factors[j].embedding(columns[j], BALLS), BALLS
+        )
+
+    top = exponent_of(kernel)
+    while True:  # far out in a normal tail, h is tiny
+        balls = settled(compute, bits + 32, top)
+        size = max(map(log_size, balls))
+        if size > top - 32 or top < -MAX_BITS:
+            return Scaled(fixed_point(balls, bits + 32 - top), top - bits - 32)
+        top = math.ceil(max(size, -MAX_BITS - 1))
+
+
+class BallMatrix(Strips):
+    """For a factor without structure."""
+
+    def __init__(self, kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> None:
+        super().__init__(kernel, len(nodes), accuracy, ridge)
+        self._kernel, self._nodes, self.count = kernel, nodes, count_for(accuracy + 3)
+
+    @cached_property
+    def _x(self) -> list[Objects]:
+        return _columns(self._nodes, LIMB * (2 * self.count + _SPARE_LIMBS))
+
+    def _entries(self, start: int, stop: int, width: int, count: int) -> Limbs:
+        kernel, factors, x, bits = self._kernel, self._kernel.factors, self._x, LIMB * count
+
+        def etas(j: int) -> Any:
+            return factors[j].values(x[j][start:stop, None], x[j][:width], BALLS)
+
+        def compute() -> Any:
+            total = over_subsets(kernel, etas, BALLS, bits)
+            return total + kernel.offset if kernel.offset else total
+
+        balls = settled(compute, bits, self.exponent)
+        return split(fixed_point(balls, bits - self.exponent), count).astype(np.float32)
+
+    def _kept(self) -> list[Limbs] | None:
+        kernel, strips = _KEPT.get(self._nodes, (None, []))
+        return strips if kernel == self._kernel and len(strips[0]) >= self.count else None
+
+    def block(self, start: int, stop: int, width: int) -> Limbs:
+        if (
+            (kept := self._kept())
+            and start % STRIP == 0
+            and stop == width == kept[start // STRIP].shape[2]
+        ):
+            return kept[start // STRIP][: self.count].copy()
+        return self._entries(start, stop, width, self.count)
+
+    @cached_property
+    def strips(self) -> list[Limbs]:
+        count = self.count + max(self.count // 2, _SPARE_LIMBS)
+        if not self._kept() and _memory.fits(14 * count * self.n**2):
+            kept = []
+            with stage("Assembling", self.n**2) as report:
+                for start in self._starts:
+                    stop = min(start + STRIP, self.n)
+                    kept.append(self._entries(start, stop, stop, count))
+                    report(stop**2)
+            _KEPT[self._nodes] = self._kernel, kept
+        return super().strips

@@ -15,6 +15,7 @@ from kcub_num.support._checks import parse_exact
 # Far above any kernel in use, and low enough that sympy builds the formula at once.
 _MAX_CHARACTERS, _MAX_PARTS, _MAX_DEPTH, _MAX_POWER, _MAX_SIZE = 4000, 500, 40, 128, 1e100
 _MAX_BITS = 1200  # of a numerator or denominator; a float64 has at most 1074
+_MAX_ROOT = 10**4  # of an exponent's denominator
 
 _NAMES = {"x": X, "y": Y, "pi": sp.pi, "E": sp.E}
 _CALLS = {function.__name__.lower(): function for function in (*FUNCTIONS, sp.sqrt, sp.Heaviside)}
@@ -30,6 +31,20 @@ _RELATIONS: dict[type, Any] = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast
 _CONNECTIVES: dict[type, Any] = {ast.BitAnd: sp.And, ast.BitOr: sp.Or}
 
 
+def _require_tame(exponent: Any, power: float) -> None:
+    """sympy would work out such a power of a number at once, to millions of digits."""
+    if power > _MAX_POWER or (exponent.is_Rational and exponent.q > _MAX_ROOT):
+        raise ValueError(f"its powers must not exceed {_MAX_POWER}, nor have over four decimals")
+
+
+def _exp(argument: Any) -> Any:
+    """A multiple of a logarithm is a power in disguise."""
+    for term in sp.preorder_traversal(argument):
+        if term.is_Mul and term.has(sp.log):
+            _require_tame(term.as_coeff_Mul()[0], abs(term.as_coeff_Mul()[0]))
+    return sp.exp(argument)
+
+
 class _Builder:
     """`power` is the product of the exponents that a part stands under."""
 
@@ -40,6 +55,8 @@ class _Builder:
         if depth > _MAX_DEPTH:
             raise ValueError(f"it is nested more than {_MAX_DEPTH} deep")
         result = self._unchecked(node, depth + 1, power)
+        if any(max(abs(r.p), r.q).bit_length() > _MAX_BITS for r in result.atoms(sp.Rational)):
+            raise ValueError(f"{self._source(node)[:50]} holds a number with too many digits")
         if not result.free_symbols:
             with np.errstate(all="ignore"):
                 is_tame = (
@@ -47,8 +64,8 @@ class _Builder:
                     and result.is_real
                     and abs(Walk({}, FLOATS)(result)) < _MAX_SIZE
                 )
-            if not is_tame or (result.is_Rational and result.q.bit_length() > _MAX_BITS):
-                raise ValueError(f"{self._source(node)} is no real number from 1e-300 to 1e100")
+            if not is_tame:
+                raise ValueError(f"{self._source(node)} is no real number below 1e100")
         return result
 
     def _source(self, node: ast.expr) -> str:
@@ -69,9 +86,13 @@ class _Builder:
                 exponent = self.value(right, depth, power)
                 if not exponent.free_symbols:
                     power *= max(abs(float(exponent)), 1)
-                if power > _MAX_POWER:
-                    raise ValueError(f"its powers must not exceed {_MAX_POWER}")
-                return self.value(left, depth, power) ** exponent
+                _require_tame(exponent, power)
+                base = self.value(left, depth, power)
+                root, inner = base.as_base_exp()
+                if root is sp.E:
+                    return _exp(inner * exponent)
+                _require_tame(inner * exponent, power)
+                return base**exponent
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 # A long sum is a deep tree to Python, but not to sympy.
                 return _OPERATORS[type(op)](
@@ -84,7 +105,8 @@ class _Builder:
                     raise ValueError(f"{name} is none of the functions {', '.join(sorted(_CALLS))}")
                 if len(arguments) != 1 and name.lower() not in ("min", "max"):
                     raise ValueError(f"{name} takes one argument")
-                return _CALLS[name.lower()](*(self.value(a, depth, power) for a in arguments))
+                function = _exp if name.lower() == "exp" else _CALLS[name.lower()]
+                return function(*(self.value(a, depth, power) for a in arguments))
         raise ValueError(f"{self._source(node)} is not allowed in a formula")
 
     def _piece(self, node: ast.expr, depth: int, power: float) -> tuple[Any, Any]:

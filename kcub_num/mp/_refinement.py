@@ -34,6 +34,7 @@ T = TypeVar("T")
 Solve = Callable[[Scaled], Scaled]
 Factorisation = tuple[Solve, float, str]  # with the bits that it loses, and its name
 FIRST_BITS = 94  # five limbs, for a small recurrence
+_SAMPLED_FROM = 200  # nodes; then a quarter of them is tried first, since it may fail far sooner
 _MAX_SPREAD = 200  # bits; an entry further below the largest may be an exact zero
 
 
@@ -81,9 +82,12 @@ def _dense(
             elif name in ITERATIONS and not ridge:
                 iteration = iteration_for(kernel, nodes, name)
                 yield iteration.solve, iteration.lost, iteration.name
+    sample = nodes.take(np.arange(0, n, 4))
     while True:
         needed = 1.5 * accuracy
         with suppress(TooFewBits):
+            if n > _SAMPLED_FROM and not kernel.factor.is_bernoulli:
+                LimbFactor(dense_matrix(kernel, sample, accuracy, ridge))
             solve = LimbFactor(dense_matrix(kernel, nodes, accuracy, ridge)).solve
             lost = lost_bits(solve, n)
             if accuracy - lost >= min(gain, 40):

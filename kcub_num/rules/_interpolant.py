@@ -54,7 +54,7 @@ class Interpolant:
         if self._precise is not None:
             return self._precise(x).astype(self.coefficients.dtype)
         points = nodes_for(self.kernel, x).points
-        step = max(256, 2**22 // len(self.nodes))
+        step = max(min(256, 2**26 // len(self.nodes)), 2**22 // len(self.nodes), 1)
         blocks = (points[start : start + step] for start in range(0, len(points), step))
         return np.concatenate([self._evaluate(block) for block in blocks])
 

@@ -24,6 +24,7 @@ def formula(text, gamma=(1,)):
 def test_symbols_of_any_name_and_text_give_one_kernel():
     s, t = sp.symbols("y x", positive=True)
     kernel = kc.FormulaKernel(sp.Min(s, t) - 1.0 * s * t, s, t, [1])
+    assert kc.FormulaKernel(0.3 * sp.Min(s, t), s, t, [1]) == formula("3*Min(x, y)/10")
     assert kernel == formula("min(x, y) − x*y") == pickle.loads(pickle.dumps(kernel))
     assert (kernel.embedding - s * (1 - s) / 2).expand() == 0
     assert kernel.double_integral == sp.Rational(1, 12)
@@ -110,6 +111,10 @@ def test_a_formula_with_other_symbols_or_functions_is_refused():
         ("exp('x')", "not allowed"),
         ("9**9**9**9", "powers"),
         ("((x + y)**99)**99", "powers"),
+        ("exp(x + 1e99*log(2))", "powers"),
+        ("E**(1e99*log(2))", "powers"),
+        ("(12*x)**0.99999999999", "four decimals"),
+        ("exp(99*log(" * 9 + "2*x" + "))" * 9, "too many digits"),
         ("exp(exp(exp(100)))", "no real number"),
         ("1e999999999", "must lie within"),
         ("1/0", "no real number"),

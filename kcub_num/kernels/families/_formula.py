@@ -69,6 +69,11 @@ def _derived(eta: Any) -> Formula:
     return Formula(eta, means, is_centred, *structure)
 
 
+def _as_written(number: Any) -> Any:
+    """The shortest decimal that gives a float, as in a formula's text."""
+    return sp.Rational(repr(float(number)) if number == float(number) else str(number))
+
+
 def _in_own_symbols(eta: Any, x: Any, y: Any) -> Any:
     if isinstance(eta, str):
         if (str(x), str(y)) != ("x", "y"):
@@ -83,7 +88,7 @@ def _in_own_symbols(eta: Any, x: Any, y: Any) -> Any:
             f"the formula holds {', '.join(sorted(map(str, others)))}, beside its own {x} and {y}"
         )
     return eta.xreplace(
-        {x: X, y: Y} | {number: sp.Rational(number) for number in eta.atoms(sp.Float)}
+        {x: X, y: Y} | {number: _as_written(number) for number in eta.atoms(sp.Float)}
     )
 
 

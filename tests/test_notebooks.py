@@ -3,10 +3,10 @@ import pytest
 from helpers import ROOT, slowly
 from nbclient import NotebookClient
 
-FIRST, *OTHERS = sorted(ROOT.glob("notebooks/*.ipynb"))
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
-@pytest.mark.parametrize("path", [FIRST, *slowly(*OTHERS)], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", slowly(*NOTEBOOKS), ids=lambda path: path.stem)
 def test_notebook_shows_a_picture_and_its_headline_holds(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]

@@ -56,6 +56,7 @@ def test_each_step_is_the_smallest_exact_minimiser(n, kind, tent):
 
 @pytest.mark.parametrize("kind", KINDS[:3])
 @pytest.mark.parametrize("tent", [False, True])
+@pytest.mark.slow
 def test_each_embedded_step_minimises_the_worst_ratio(kind, tent):
     gamma, ns = gamma_of(kind, 4), [8, 16, 32, 64, 128]
     z = kc.cbc(128, gamma, n_min=8, tent=tent).z.tolist()

@@ -21,6 +21,7 @@ def narrow_density(x):
     ],
     ids=["rare", "on a background", "one of two outputs"],
 )
+@pytest.mark.slow
 def test_equal_values_do_not_converge(f, exact):
     result = kc.integrate(f, measure=[stats.norm()], rtol=0.2, n=2**16, rng=0, method="equal")
     assert result.converged and result.n_evals > 4096

@@ -27,6 +27,7 @@ def test_no_options():
     ],
     ids=["smooth", "kink", "root", "jump"],
 )
+@pytest.mark.slow
 def test_the_error_bar_is_honest_and_not_idle(f, exact):
     results = [kc.integrate(f, *CUBE, n=256, rng=seed, design="lattice") for seed in range(12)]
     errors, bars = np.array([(abs(r.estimate - exact), r.error) for r in results]).T

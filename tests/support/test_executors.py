@@ -68,6 +68,7 @@ def test_a_lazy_model_in_a_lambda_loads_once_a_worker(parallel, tmp_path):
     assert len(lines(log)) == len(set(lines(log))) <= 2
 
 
+@pytest.mark.slow
 def test_a_large_closure_is_not_sent_with_every_job(client, monkeypatch):
     data, sizes, submit = np.ones(100_000), [], client.submit
 
@@ -85,6 +86,7 @@ def with_noise(draw):
     return lambda x: time.sleep(0.02) or x.sum() + draw()
 
 
+@pytest.mark.slow
 def test_copies_of_a_generator_get_a_warning_and_a_bar_that_holds(parallel):
     generator = np.random.default_rng(0)
     with pytest.warns(UserWarning, match="2 workers started from copies of one random generator"):
@@ -94,6 +96,7 @@ def test_copies_of_a_generator_get_a_warning_and_a_bar_that_holds(parallel):
 
 @pytest.mark.skipif(multiprocessing.get_start_method() != "fork", reason="needs fork")
 @pytest.mark.parametrize("kind", ["global", "random", "lazy"])
+@pytest.mark.slow
 def test_generators_are_found_wherever_they_are(kind):
     made = []
 

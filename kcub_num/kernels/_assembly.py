@@ -22,6 +22,7 @@ from kcub_num.support._threads import thread_map
 _BITS = 53  # pruned states add less than this many bits of the smallest diagonal entry
 _LOG_RANGE = 450  # the unscaled POD loop needs its states and orders within 2^±this
 _SHARED_WORK = 2**26
+_CACHED_COLUMNS = 2**13  # with fewer, Python's share of the time shows
 _NO_INTS: Ints = np.zeros(0, dtype=np.int64)
 
 
@@ -197,6 +198,21 @@ class Assembler:
             return math.fsum((sums * weights[start:stop]).tolist())
 
         return thread_map(strip, range(0, len(points), TILE)[::-1], "Summing the error")
+
+    def few_rows_times(self, x: Floats, y: Floats, vector: Floats) -> Floats:
+        """K₀(x, y) @ vector for a short x, in parts of y that stay in the cache."""
+        rows, width = self.rows(x), _CACHED_COLUMNS
+
+        def part(start: int) -> Floats:
+            own, sums = vector[start : start + width], np.empty(len(x))
+            columns = self.columns(self.rows(y[start : start + width]))
+            padded = np.r_[own, np.zeros(-len(own) % LANES)]
+            for first in range(0, len(x), TILE):
+                strip = slice(first, first + TILE)
+                _loops.times(self.plan, rows[strip], columns, padded, sums[strip])
+            return sums
+
+        return np.sum(thread_map(part, range(0, len(y), width)), axis=0)
 
     def times(self, x: Floats, y: Floats, vectors: Floats) -> Floats:
         """K₀(x, y) @ vectors, for vectors of shape (len(y), m), without storing the matrix."""

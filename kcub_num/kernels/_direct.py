@@ -51,6 +51,11 @@ class DirectAssembler(Assembler):
             return super().cross(x, y, constant)
         return constant + self._values(x[:, None], y)
 
+    def few_rows_times(self, x: Floats, y: Floats, vector: Floats) -> Floats:
+        if not self.is_small(len(x) * len(y)):
+            return super().few_rows_times(x, y, vector)
+        return self.cross(x, y) @ vector
+
     def quadratic_form(self, points: Floats, weights: Floats) -> list[float]:
         if not self.is_small(len(points) ** 2):
             return super().quadratic_form(points, weights)

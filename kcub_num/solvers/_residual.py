@@ -26,7 +26,7 @@ def require_optimal(kernel: Kernel, points: Floats, weights: Floats, square: flo
     sample = points[np.random.default_rng(0).choice(n, count, replace=False)]
     gram = source.square(sample)
     size = source.diagonal(np.vstack([sample, np.zeros(kernel.dim)])).max()  # of the largest entry
-    residual = (source.times(sample, points, weights[:, None])[:, 0] - square) / size
+    residual = (source.few_rows_times(sample, points, weights) - square) / size
     allowed = TOLERANCE * square / size
     # The ridge only lowers the bound. It keeps the residual's rounding to a quarter of `allowed`.
     noise = EPS * np.abs(weights).sum() * math.sqrt(n + 16 * kernel.factor.smoothness * kernel.dim)

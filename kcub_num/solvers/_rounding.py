@@ -40,7 +40,7 @@ def require_digits(square: float, noise: float, what: str = "worst-case error") 
 
 def sum_defect(weights: Floats) -> float:
     """1 − Σw, correctly rounded."""
-    return -math.fsum([-1.0, *weights.tolist()])
+    return -math.fsum(np.append(-1.0, weights).data)
 
 
 def balance(weights: Floats, defect: float) -> None:

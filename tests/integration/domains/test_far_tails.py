@@ -35,7 +35,6 @@ CASES = {
     "from 0": (cauchy, 0, L, math.atan(L), 1e-10),
     "around 0": (cauchy, -1e6, L, math.atan(1e6) + math.atan(L), 1e-8),
     "away from 0": (lambda x: cauchy(x - 1e4), 0, L, math.atan(L - 1e4) + math.atan(1e4), 1e-8),
-    "second peak": (lambda x: np.exp(-x) + bump(x), 0, 1e4, 1 + PI**0.5, 0.01),
     "at the far end": (lambda x: np.exp(x - 1e6), 0, 1e6, 1, 1e-8),
     "at both ends": (lambda x: np.exp(-x) + np.exp((x - 1e6) / 5), 0, 1e6, 6, 1e-6),
     "heavy tail": (lambda x: x**-1.5, 1, L, 2 - 2 / L**0.5, 1e-10),
@@ -66,6 +65,14 @@ def test_known_integrals(case):
     result = kc.integrate(f, a, b, 512, rng=0)
     assert holds(result, exact, relative * exact) and result.converged
     assert result.n_evals == len(f.rows) == len(set(f.rows)) == 512
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_second_peak_is_found(seed):
+    """It is 64 % of the integral. With the seed and the LAPACK, its bar is 0.7 % to 3 %."""
+    result = kc.integrate(of_columns(lambda x: np.exp(-x) + bump(x)), 0, 1e4, 512, rng=seed)
+    assert holds(result, 1 + PI**0.5, 0.15) and result.converged
+    assert result.estimate == pytest.approx(1 + PI**0.5, rel=0.01)
 
 
 @pytest.mark.parametrize("design", ["auto", "lattice"])

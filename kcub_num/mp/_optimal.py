@@ -1,20 +1,23 @@
 """The optimal weights of Lemma 1 on distinct nodes, to any number of bits."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._balls import embedding
 from kcub_num.mp._matrix import squared_error, squared_norm
 from kcub_num.mp._refinement import System, refine, spread, with_system
+from kcub_num.mp._spline import Spline
 from kcub_num.solvers._choose import Problem
 from kcub_num.support._checks import log2
-from kcub_num.support._numbers import MAX_BITS, Scaled, objects
+from kcub_num.support._numbers import MAX_BITS, Scaled, TooFewBits, objects
 
 
 class Optimum(NamedTuple):
@@ -70,6 +73,23 @@ def _general(normalize: bool, bits: int, guard: bool, system: System) -> Optimum
         )
 
 
+def _by_spline(kernel: Kernel, nodes: Nodes, normalize: bool, bits: int, guard: bool) -> Optimum:
+    """The best weights that sum to one do not depend on γ, and the optimal ones are a multiple."""
+    (j,), alpha = active_coordinates(kernel.gamma), kernel.factor.smoothness
+    goal = bits + math.ceil((2 + guard * 2 * alpha) * math.log2(8 * len(nodes)))  # on good nodes
+    while True:
+        v, square = Spline(alpha, nodes, j, goal).solve()
+        square *= kernel.gamma.of([j])
+        cancelled = math.ceil(max(-log2(square), 0))
+        needed = bits + spread(v) + 2 * max(v.magnitude, 0) + guard * cancelled
+        if needed <= goal:
+            share = Fraction(1) if normalize else 1 / (1 + square)
+            return Optimum(
+                v if normalize else v.times(share, goal), share * square, "semiseparable"
+            )
+        goal = needed + 8
+
+
 def _equal(kernel: Kernel, nodes: Nodes, normalize: bool, bits: int) -> Optimum:
     """Where the matrix is circulant."""
     n = len(nodes)
@@ -95,7 +115,11 @@ def optimum(
     With `guard`, the weights also get the bits that cancel in a worst-case error. `ridge` is added
     to the diagonal, relative to the scale of the matrix. No factorisation has over `limit` bits.
     """
-    if Problem.of(kernel, nodes).is_circulant and not ridge:
+    problem = Problem.of(kernel, nodes)
+    if problem.is_circulant and not ridge:
         return _equal(kernel, nodes, normalize, bits)
+    if problem.is_a_spline and not ridge:
+        with suppress(TooFewBits):
+            return _by_spline(kernel, nodes, normalize, bits, guard)
     work = partial(_centred if kernel.factor.is_centred else _general, normalize, bits, guard)
     return with_system(work, kernel, nodes, bits, ridge, limit)

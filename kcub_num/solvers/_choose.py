@@ -80,6 +80,11 @@ class Problem(NamedTuple):
         return self.dim == 1 and bool(separations(self.kernel, self.reach))
 
     @property
+    def is_a_spline(self) -> bool:
+        """Whether, besides, the matrix has a band that is narrow beside its size."""
+        return self.kernel.factor.is_bernoulli and self.dim == 1 and self.n > 4 * self.alpha
+
+    @property
     def exhausts_floats(self) -> bool:
         """Whether the dense solve in float64 would mostly have no digits left."""
         return self.alpha > 1 and self.dim < _MIN_SMOOTH_DIM and self.n > _MAX_SMOOTH_FLOAT_NODES

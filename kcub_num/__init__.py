@@ -31,6 +31,7 @@ from kcub_num.rules._interpolant import Interpolant, interpolate
 from kcub_num.rules._optimal import optimal_rule
 from kcub_num.rules._power import power_function
 from kcub_num.rules._rule import Rule, load_rule
+from kcub_num.rules._sparse import sparse_grid
 from kcub_num.rules.design._design import design_nodes
 from kcub_num.support import _errors
 from kcub_num.support._errors import (
@@ -101,6 +102,7 @@ __all__ = [
     "report_progress",
     "shift_averaged_error",
     "sobol_net",
+    "sparse_grid",
     "studies",
     "worst_case_error",
 ]

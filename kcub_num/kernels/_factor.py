@@ -39,6 +39,7 @@ class Factor(CompiledFactor):
 
     measure = "uniform"  # on [0, 1], or "normal" on the real line
     smoothness = 1  # errors fall as about n^−smoothness in one dimension
+    length = Fraction(1)  # over which η falls off, on the real line
     is_centred = False  # the embedding is 0
     is_periodic = False  # η depends on (x − y) mod 1 alone
     is_bernoulli = False  # η is the paper's: semiseparable, and periodic but for its faces

@@ -105,6 +105,12 @@ def solve(
     return Optimum(Scaled.from_fractions(weights, 2 * bits + 200), square, "reference")
 
 
+def guarded_bits(weights: Scaled, square: Fraction, bits: int, n: int) -> int:
+    """Rounding n weights to so many does not disturb the error, here or in a smoother space."""
+    cancelled = weights.magnitude + math.log2(n) - log2(square or Fraction(1))
+    return bits + math.ceil(max(cancelled, 0))
+
+
 def optimal_rule(
     kernel: AnyKernel,
     nodes: NodesLike,
@@ -130,9 +136,7 @@ def optimal_rule(
     kept = distinct(kernel, given)
     constrained = normalize and kept.idle is None
     weights, square, name = solve(kernel, kept.nodes, constrained, bits, guard=True, solver=solver)
-    # Rounding the weights must not disturb the error, here or in a smoother space.
-    cancelled = max(weights.magnitude + math.log2(len(given)) - log2(square or Fraction(1)), 0)
-    precision = bits + math.ceil(cancelled)
+    precision = guarded_bits(weights, square, bits, len(given))
     extra = precision + spread(weights)
     shared = kept.share(weights.ints << extra, np.floor_divide)
     if normalize and kept.idle is not None:

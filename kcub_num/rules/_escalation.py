@@ -11,8 +11,8 @@ from kcub_num.support._checks import EPS, Floats, scaled_float
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._numbers import MAX_BITS, Scaled
 
-_WEIGHT_BITS = 56
-_ERROR_BITS = 32
+WEIGHT_BITS = 56
+ERROR_BITS = 32
 _MOST_BITS = 1200  # of a Gaussian's factorisation; by then e² has left the range of float64
 _RIDGE = Fraction(EPS) ** 2 / 256  # the variance of a weight's rounding, times a diagonal entry
 
@@ -24,7 +24,8 @@ def as_float(square: Fraction) -> float:
     return scaled_float(square)
 
 
-def _rounded(weights: Scaled) -> Floats:
+def rounded(weights: Scaled) -> Floats:
+    """Weights in float64, unless they are out of range."""
     if weights.magnitude > 1000:
         raise PrecisionError("the weights are outside the range of float64; use kcub_num.mp")
     return weights.floats()
@@ -34,19 +35,19 @@ def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
     """The optimal weights, correctly rounded, and the error before that rounding."""
     limit = MAX_BITS if is_centred(kernel) else _MOST_BITS
     weights, square, method = _rules.solve(
-        kernel, nodes, normalize, _WEIGHT_BITS, guard=False, limit=limit
+        kernel, nodes, normalize, WEIGHT_BITS, guard=False, limit=limit
     )
     name = f"mp-{method}" if method in ("semiseparable", "fft") else "mp"
-    return Solution(_rounded(weights), as_float(square), name)
+    return Solution(rounded(weights), as_float(square), name)
 
 
 def roundable_weights(kernel: Kernel, nodes: Nodes, normalize: bool) -> tuple[Floats, float]:
     """The weights whose expected squared error after rounding is least, and that expectation."""
-    weights, square, _ = optimum(kernel, nodes, normalize, _WEIGHT_BITS, guard=False, ridge=_RIDGE)
-    return _rounded(weights), as_float(square)
+    weights, square, _ = optimum(kernel, nodes, normalize, WEIGHT_BITS, guard=False, ridge=_RIDGE)
+    return rounded(weights), as_float(square)
 
 
 def squared_error(kernel: AnyKernel, nodes: Nodes, weights: object) -> float:
     """The squared error of weights at their exact values. None means 1/n each."""
     values = _rules.exact_weights(weights, len(nodes))
-    return as_float(_rules.squared_error(kernel, nodes, values, _ERROR_BITS))
+    return as_float(_rules.squared_error(kernel, nodes, values, ERROR_BITS))

@@ -24,7 +24,7 @@ from kcub_num.solvers._rounding import balance, sum_defect
 from kcub_num.support._checks import EPS, Floats, read_only
 from kcub_num.support._errors import PrecisionError
 
-_NOTICEABLE = 1e-2  # a loss in the squared error, by rounding the weights, that earns a warning
+NOTICEABLE = 1e-2  # a loss in the squared error, by rounding the weights, that earns a warning
 
 
 def _rounding_is_harmless(kernel: AnyKernel, nodes: Nodes, weights: Floats, square: float) -> bool:
@@ -57,7 +57,8 @@ def _as_returned(
     return square
 
 
-def _warn(fact: str, square: float) -> None:
+def warn_of_rounding(fact: str, square: float) -> None:
+    """Tell the caller's caller that the returned weights are not the optimal ones."""
     warnings.warn(
         f"the optimal weights {fact}; the returned weights have {math.sqrt(square):.3g}. "
         "kcub_num.mp, or --digits, gives the optimal ones",
@@ -108,17 +109,17 @@ def optimal_rule(
         if solver != "auto" or not is_regular(kernel) or kernel.factor.is_centred:
             raise
         (weights, square), name = _roundable(kernel, given, kept, normalize), "mp-ridge"
-        _warn("are beyond the precision of float64", square)
+        warn_of_rounding("are beyond the precision of float64", square)
     else:
         weights, name = _shared(kept, solution.weights, normalize), solution.solver
         square = _as_returned(kernel, given, weights, solution, normalize)
-        if square > (1 + _NOTICEABLE) * solution.squared_error:
+        if square > (1 + NOTICEABLE) * solution.squared_error:
             if is_regular(kernel) and name.startswith("mp") and name != "mp-fft":
                 other, other_square = _roundable(kernel, given, kept, normalize)
                 if other_square < square:
                     weights, square, name = other, other_square, "mp-ridge"
             error = math.sqrt(solution.squared_error)
-            _warn(f"have the error {error:.3g}, but float64 cannot hold them", square)
+            warn_of_rounding(f"have the error {error:.3g}, but float64 cannot hold them", square)
     return Rule(
         given.points if given.lattice is None else cast(Floats, given.lattice),
         read_only(weights),

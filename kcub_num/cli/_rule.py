@@ -1,5 +1,6 @@
 """``kcub rule``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,16 +16,26 @@ from kcub_num.cli._spaces import Spaces, describe, name_of
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.rules._solve import SOLVERS
 from kcub_num.rules._storage import SUFFIXES
-from kcub_num.studies._families import NAMES
+from kcub_num.studies._families import NAMES, SPARSE
 from kcub_num.support._numbers import decimal, outward
 
 _NODES = "Other nodes"
+
+
+def _optimal(
+    kernel: Kernel, chosen: Chosen, normalize: bool, solver: str, digits: int | None
+) -> kc.Rule | mp.Rule:
+    if digits is None:
+        return kc.optimal_rule(kernel, chosen.nodes, normalize, solver)
+    return mp.optimal_rule(kernel, chosen.nodes, digits, normalize)
 
 
 def _errors(
     kernel: Kernel, chosen: Chosen, result: kc.Rule | mp.Rule, digits: int | None
 ) -> dict[str, Any]:
     """By their keys in the JSON."""
+    if hasattr(result, "equal_weight_error"):
+        return {"wce": result.wce, "equal_weight_wce": result.equal_weight_error(kernel)}
     errors, others = {"wce": result.wce}, {"equal_weight_wce": None}
     if chosen.weights is not None:
         others["given_weight_wce"] = chosen.weights
@@ -91,6 +102,7 @@ def rule(
     as_json: opt.Json = False,
 ) -> None:
     """Optimal weights, and the worst-case errors with and without them."""
+    spaces = Spaces.among(locals())
     with working() as warned:
         inputs = [vector, gamma_file, Path(nodes) if nodes else None]
         check_output(out, SUFFIXES if digits is None else (".csv",), force, inputs, RULE)
@@ -98,19 +110,6 @@ def rule(
         opt.at_most_one(nodes=nodes, design=design or None, design_lattice=design_lattice or None)
         flags = LatticeOptions(z, vector, tent, seed, shift)
         size = None if n is None else opt.count(n, "--n")
-        spaces = Spaces(
-            kernel_name,
-            kernel_formula,
-            alpha,
-            nu,
-            lengths,
-            anchor,
-            law,
-            gamma,
-            decay,
-            order,
-            gamma_file,
-        )
         table = node_file(nodes, exact=digits is not None, in_cube=law != "normal")
         if table is not None:
             flags.refuse("--nodes FILE")
@@ -118,19 +117,26 @@ def rule(
                 dim = table.nodes.shape[1]
         kernel = spaces.main(dim, z)
         spaces.refuse_unused(kernel)
+        result: kc.Rule | mp.Rule
         if table is not None:
             chosen = from_file(table, str(nodes), size, kernel.dim)
         elif size is None:
             raise ValueError("give the number of nodes with --n, or a file with --nodes")
+        elif nodes in SPARSE:
+            flags.refuse("a sparse grid")
+            if solver != "auto":
+                raise ValueError("a sparse grid has a solver of its own; leave out --solver")
+            build: Any = (
+                kc.sparse_grid if digits is None else partial(mp.sparse_grid, digits=digits)
+            )
+            result = build(kernel, size, graded=SPARSE[nodes], normalize=normalize)
+            chosen = Chosen(result.nodes, nodes)
         elif design or design_lattice:
             chosen = designed(kernel, size, flags, lattice=design_lattice)
         else:
             chosen = made(kernel, size, nodes, flags)
-        result: kc.Rule | mp.Rule
-        if digits is None:
-            result = kc.optimal_rule(kernel, chosen.nodes, normalize, solver)
-        else:
-            result = mp.optimal_rule(kernel, chosen.nodes, digits, normalize)
+        if nodes not in SPARSE:
+            result = _optimal(kernel, chosen, normalize, solver, digits)
         if out is not None:
             result.save(out)
         errors, shown = _errors(kernel, chosen, result, digits), digits or 6

@@ -23,7 +23,7 @@ _SYMBOLS = {"alpha": "α", "nu": "ν"}
 class Spaces:
     """The flags that describe a kernel, as they were given."""
 
-    kernel: str | None
+    kernel_name: str | None
     kernel_formula: str | None
     alpha: int
     nu: str | None
@@ -36,6 +36,11 @@ class Spaces:
     gamma_file: Path | None
     _used: set[str] = field(default_factory=set, init=False)
 
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Spaces":
+        """From all those of a command, which names them as here."""
+        return cls(**{name: arguments[name] for name in inspect.signature(cls).parameters})
+
     @property
     def sets_dim(self) -> bool:
         """Whether a list or a file says how many coordinates there are."""
@@ -43,13 +48,13 @@ class Spaces:
 
     def main(self, dim: int | None, z: str | None) -> Kernel:
         """That of --kernel or --kernel-formula."""
-        opt.at_most_one(kernel=self.kernel, kernel_formula=self.kernel_formula)
+        opt.at_most_one(kernel=self.kernel_name, kernel_formula=self.kernel_formula)
         if dim is None and "," in (self.lengths or ""):
             dim = len(opt.numbers(self.lengths or "", "--lengths"))
         gamma = opt.gammas(dim, z, self.gamma, self.decay, self.order, self.gamma_file)
         self._gamma = gamma
         if self.kernel_formula is None:
-            return self._built(self.kernel or "sobolev", gamma)
+            return self._built(self.kernel_name or "sobolev", gamma)
         self._used |= {*_FLAGS["gamma"]}
         return kc.FormulaKernel(self.kernel_formula, "x", "y", gamma)
 

@@ -99,26 +99,13 @@ def study(
     as_json: opt.Json = False,
 ) -> None:
     """Worst-case errors against n, with fitted rates."""
-
+    spaces = Spaces.among(locals())
     with working():
         sizes, families = _sizes(n), None if nodes is None else _families(nodes)
 
     def sweep(**options: Any) -> Study:
         opt.at_most_one(shift=shift, seed=seed)
         opt.at_most_one(shift=shift, shifts=shifts)
-        spaces = Spaces(
-            kernel_name,
-            kernel_formula,
-            alpha,
-            nu,
-            lengths,
-            anchor,
-            law,
-            gamma,
-            decay,
-            order,
-            gamma_file,
-        )
         kernel = spaces.main(dim, z)
         others = [spaces.other(item, kernel) for item in measure.split(",")] if measure else None
         spaces.refuse_unused(kernel)

@@ -51,6 +51,9 @@ def _print_study(study: Study) -> None:
         say(("\n" if index else "") + title(quantity))
         columns = [0, *(1 + names.index(name) for name in members)]
         print_table(["n", *members.values()], [[row[j] for j in columns] for row in rows])
+    if grids := [name.removesuffix(": nodes") for name in headings[1 + len(names) :]]:
+        say("\nNodes of the sparse grids, to which their rates are fitted")
+        print_table(["n", *grids], [[row[0], *row[-len(grids) :]] for row in rows[: len(study.ns)]])
 
 
 def run_sweep(

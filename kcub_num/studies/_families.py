@@ -19,12 +19,14 @@ from kcub_num.lattices._nodes import NodesLike, as_nodes
 from kcub_num.lattices._sequences import halton_points, sobol_net
 from kcub_num.lattices._vector import GeneratingVector, as_vector
 from kcub_num.lattices._vector_files import read_generating_vector
+from kcub_num.mp.sparse._axes import axes_of
 from kcub_num.rules._storage import read_nodes
 from kcub_num.rules.design._design import design_nodes, require_designable
 
 LATTICES = ("lattice", "tent")
+SPARSE = {"sparse": True, "sparse-even": False}  # whether the grid is graded
 _NET_ORDERS = {"sobol": 1, "net2": 2, "net3": 3}
-NAMES = (*LATTICES, "sobol", "halton", "net2", "net3", "random", "designed")
+NAMES = (*LATTICES, "sobol", "halton", "net2", "net3", "random", "designed", *SPARSE)
 UNNAMED = ""  # the one family of a study whose series have no prefix
 _SIZE_MARK = "{n}"
 
@@ -70,7 +72,18 @@ class Fixed:
         return {"kind": "points"}
 
 
-Family = Lattices | Drawn | Fixed
+@dataclass(frozen=True)
+class Grids:
+    """Sparse grids of at most n nodes, which have none either. `kind` is one of `SPARSE`."""
+
+    kind: str
+
+    def describe(self) -> dict[str, Any]:
+        """What a checkpoint records."""
+        return {"kind": self.kind}
+
+
+Family = Lattices | Drawn | Fixed | Grids
 
 
 def digest(nodes: NodesLike) -> str:
@@ -81,7 +94,7 @@ def digest(nodes: NodesLike) -> str:
 
 
 def make_named(name: str, kernel: Kernel, n: int, rng: np.random.Generator) -> NodesLike:
-    """The nodes of a family in `NAMES` that is no lattice."""
+    """The nodes of a family in `NAMES` that is no lattice and no grid."""
     if name == "designed":
         return design_nodes(kernel, n, rng)
     if name in _NET_ORDERS:
@@ -177,6 +190,9 @@ class Reader:
         if text in LATTICES:
             self._unused -= {"z", text}
             return self._lattices(self._z, text == "tent")
+        if text in SPARSE:
+            axes_of(self._kernel)  # refuses other kernels than products, before any work
+            return Grids(text)
         if text in NAMES:
             check_sizes(text, self._sizes)
             return Drawn(partial(make_named, text, self._kernel), text)

@@ -74,6 +74,7 @@ def nodes_of(family: Family, job: Job, kernel: Kernel) -> NodesLike:
         return from_cube(kernel, Lattice(job.z, job.n, job.shift, family.tent))
     if isinstance(family, Fixed):
         return family.by_size[job.n]
+    assert isinstance(family, Drawn)  # a sparse grid comes with its weights
     nodes = family.make(job.n, np.random.default_rng(job.seed))
     return counted_nodes(nodes, job.n, kernel, f"the result of {job.family or 'nodes'}(n, rng)")
 

@@ -41,17 +41,21 @@ def draw_errors(
     ns: Sequence[int],
     series: Mapping[str, Sequence[Any]],
     intervals: Mapping[str, tuple[float, float] | None] | None = None,
+    sizes: Mapping[str, Sequence[int]] | None = None,
 ) -> None:
-    """Plot errors against n, with the whole-number slopes nearest to their rates."""
-    x, ends = np.array(ns, dtype=float), []
+    """Plot errors against n or their own `sizes`, with the whole-number slopes near their rates."""
+    ends = []
     for index, (label, errors) in enumerate(series.items()):
-        y, rate = np.array([error or 0 for error in errors], dtype=float), fitted_rate(ns, errors)
+        own = (sizes or {}).get(label, ns)
+        x, rate = np.array(own, dtype=float), fitted_rate(own, errors)
+        y = np.array([error or 0 for error in errors], dtype=float)
         colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
         style = {"color": colour, "marker": marker, "markersize": 4}
         named = _label(label, rate, (intervals or {}).get(label))
         axes.plot(x[y > 0], y[y > 0], label=named, linewidth=1.3, **style)
         if rate is not None and y[-1] > 0:
             ends.append((rate, y[-1]))
+    x = np.array(ns, dtype=float)
     for slope in {round(rate + change) for rate, _ in ends for change in (-0.1, 0.1)} - {0}:
         _, end = min((abs(rate - slope), last) for rate, last in ends)
         part = x[(len(x) - 1) // 2 :]

@@ -15,9 +15,9 @@ CONFIDENCE = 0.95
 
 
 def fitted_rate(ns: Sequence[int], errors: Sequence[Any]) -> float | None:
-    """The least-squares slope of log error against log n. None without two positive errors."""
+    """The least-squares slope of log error against log n. None without errors at two n."""
     points = [(math.log2(n), log2(exact(e, "error"))) for n, e in zip(ns, errors, strict=True) if e]
-    if len(points) < 2:
+    if len({x for x, _ in points}) < 2:
         return None
     x, y = np.transpose(points)
     return float(np.polyfit(x, y, 1)[0])

@@ -30,7 +30,20 @@ class FamilyRun(NamedTuple):
     digest: str | None
 
 
-AnyRun = Run | FamilyRun
+class GridRun(NamedTuple):
+    """The same on a sparse grid, which was asked for `n` nodes and has `size`."""
+
+    n: int
+    z: None
+    shift: None
+    errors: dict[str, str]
+    family: str
+    seed: None
+    digest: None
+    size: int
+
+
+AnyRun = Run | FamilyRun | GridRun
 
 
 class Job(NamedTuple):
@@ -47,7 +60,7 @@ class Job(NamedTuple):
         """The job that gave a run."""
         z = tuple(run.z) if run.z else None
         shift = tuple(from_text(run.shift)) if run.shift else None
-        if isinstance(run, FamilyRun):
+        if not isinstance(run, Run):
             return cls(run.family, run.n, z, shift, run.seed)
         return cls("", run.n, z, shift)
 

@@ -13,7 +13,13 @@ from kcub_num.files._text import read_text
 from kcub_num.kernels._catalogue import kernel_from_json
 from kcub_num.studies._plots import draw_errors, new_figure, save_figure
 from kcub_num.studies._rates import CONFIDENCE, fitted_rate, local_slopes, rate_interval, rate_text
-from kcub_num.studies._runs import AnyRun, FamilyRun, Job, Run  # old pickles look for Run here
+from kcub_num.studies._runs import (
+    AnyRun,
+    FamilyRun,
+    GridRun,
+    Job,
+    Run,
+)  # old pickles look for Run here
 from kcub_num.studies._tables import (
     ABSENT,
     Rows,
@@ -28,11 +34,7 @@ from kcub_num.support._errors import FileFormatError
 from kcub_num.support._numbers import bits_for, decimal, root
 
 FORMAT = "kcub-study"
-_VERSIONS = (
-    1,
-    2,
-    3,
-)  # the second has families of nodes, and the third other kernels than Sobolev's
+_VERSIONS = 1, 2, 3  # the second has families of nodes; the third, other kernels or sparse grids
 SUFFIXES = (".csv", ".json", ".tex")
 MAX_BYTES = 2**28
 
@@ -63,8 +65,23 @@ class Study:
 
     @property
     def ns(self) -> list[int]:
-        """The numbers of nodes, in increasing order."""
+        """The numbers of nodes that were asked for, in increasing order."""
         return sorted({run.n for run in self.runs})
+
+    @cached_property
+    def _grid_sizes(self) -> dict[str, list[int]]:
+        """By family. Where one has not reached an n, that n stands in."""
+        found: dict[str, dict[int, int]] = {}
+        for run in self.runs:
+            if isinstance(run, GridRun):
+                found.setdefault(run.family, {})[run.n] = run.size
+        return {family: [own.get(n, n) for n in self.ns] for family, own in found.items()}
+
+    @property
+    def sizes(self) -> dict[str, list[int]]:
+        """For each series and each n, the true number of nodes. A sparse grid may have fewer."""
+        ns = self.ns
+        return {name: self._grid_sizes.get(name.rpartition(":")[0], ns) for name in self._squares}
 
     @property
     def errors(self) -> dict[str, list[Any]]:
@@ -81,8 +98,9 @@ class Study:
 
     @property
     def rates(self) -> dict[str, float | None]:
-        """For each series, the least-squares slope of log error against log n."""
-        return {name: fitted_rate(self.ns, errors) for name, errors in self.errors.items()}
+        """For each series, the least-squares slope of log error against the log of `sizes`."""
+        sizes = self.sizes
+        return {name: fitted_rate(sizes[name], errors) for name, errors in self.errors.items()}
 
     @property
     def rate_intervals(self) -> dict[str, tuple[float, float] | None]:
@@ -95,7 +113,8 @@ class Study:
     @property
     def local_slopes(self) -> dict[str, list[float | None]]:
         """For each series, the rate from each n to the next."""
-        return {name: local_slopes(self.ns, errors) for name, errors in self.errors.items()}
+        sizes = self.sizes
+        return {name: local_slopes(sizes[name], errors) for name, errors in self.errors.items()}
 
     def between(self, n_min: int, n_max: int | None = None) -> "Study":
         """The part with n_min ≤ n ≤ n_max, whose rates leave out the other sizes."""
@@ -112,11 +131,17 @@ class Study:
             for name, errors in self.errors.items()
         }
 
+    def _size_columns(self) -> dict[str, list[str]]:
+        """Those of the sparse grids, named as series are."""
+        columns = self._grid_sizes.items()
+        return {f"{family}{family and ':'}nodes": list(map(str, own)) for family, own in columns}
+
     def table(self) -> Rows:
-        """The headings, one row for each n, and the rates."""
-        texts = self._texts(ABSENT)
+        """The headings, one row for each n, and the rates. Sparse grids' sizes come last."""
+        texts, rates = self._texts(ABSENT) | self._size_columns(), self.rates.values()
         rows = [list(row) for row in zip(map(str, self.ns), *texts.values(), strict=True)]
-        return [["n", *map(heading, texts)], *rows, ["rate", *map(rate_text, self.rates.values())]]
+        blanks = [""] * len(self._grid_sizes)
+        return [["n", *map(heading, texts)], *rows, ["rate", *map(rate_text, rates), *blanks]]
 
     def rate_table(self) -> Rows:
         """Rows to go under `table`: the rates' intervals, if any, and then the local slopes."""
@@ -126,12 +151,12 @@ class Study:
         if len(self.ns) > 2:
             steps = zip(itertools.pairwise(self.ns), *self.local_slopes.values(), strict=True)
             rows += [[f"rate {a} to {b}", *map(rate_text, slopes)] for (a, b), *slopes in steps]
-        return rows
+        return [row + [""] * len(self._grid_sizes) for row in rows]
 
     @property
     def _version(self) -> int:
         kernels = [self.settings["kernel"], *self.settings["spaces"].values()]
-        if any("name" in kernel for kernel in kernels):
+        if self._grid_sizes or any("name" in kernel for kernel in kernels):
             return 3
         return 2 if "nodes" in self.settings else 1
 
@@ -142,6 +167,7 @@ class Study:
             "version": self._version,
             "settings": self.settings,
             "n": self.ns,
+            **({"sizes": self.sizes} if self._grid_sizes else {}),
             "errors": self._texts(None),
             "rates": self.rates,
             "rate_intervals": {k: ends and list(ends) for k, ends in self.rate_intervals.items()},
@@ -157,6 +183,7 @@ class Study:
     def _columns(self) -> dict[str, list[str]]:
         """Those of the CSV file."""
         count, columns = len(self.ns), {"n": list(map(str, self.ns)), **self._texts("nan")}
+        columns |= self._size_columns()
         for name, rate in self.rates.items():
             columns[f"rate_{name}"] = ["" if rate is None else csv_number(rate)] * count
         for name, interval in self.rate_intervals.items():
@@ -190,7 +217,8 @@ class Study:
         """Some of the series, each under its label."""
         errors, intervals = self.errors, self.rate_intervals
         series = {label: errors[name] for name, label in labels.items()}
-        draw_errors(axes, self.ns, series, {label: intervals[k] for k, label in labels.items()})
+        spreads = {label: intervals[name] for name, label in labels.items()}
+        draw_errors(axes, self.ns, series, spreads, {labels[k]: self.sizes[k] for k in labels})
         count = max(len(row) for name in labels for row in self._squares[name].values())
         draws = "randomisations" if "nodes" in self.settings else "shifts"
         axes.set_ylabel("worst-case error" + (f", RMS over {count} {draws}" if count > 1 else ""))
@@ -243,9 +271,10 @@ def load_study(path: PathLike) -> Study:
         if data["version"] not in _VERSIONS:
             raise FileFormatError(f"{path}: format version {data['version']} needs a newer kcub")
         kind: Any = FamilyRun if "nodes" in data["settings"] else Run
-        runs = tuple(kind(*(run[field] for field in kind._fields)) for run in data["runs"])
+        kinds = ((GridRun if "size" in run else kind, run) for run in data["runs"])
+        runs = tuple(own._make(run[field] for field in own._fields) for own, run in kinds)
         for run in runs:
-            integer(run.n, "n", 1)
+            integer(getattr(run, "size", 1), "size", 1, integer(run.n, "n", 1))
             if run.errors.keys() != runs[0].errors.keys():
                 raise KeyError("errors")
         study = Study(data["settings"], runs)

@@ -1,7 +1,7 @@
 """Sweep the worst-case error over n, over families of nodes, and over their randomisations."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
 from numbers import Integral
@@ -23,14 +23,16 @@ from kcub_num.solvers._choose import Problem, require_solver
 from kcub_num.solvers._distinct import distinct
 from kcub_num.studies._checkpoint import Checkpoint
 from kcub_num.studies._families import (
+    SPARSE,
     UNNAMED,
     Family,
+    Grids,
     Lattices,
     Reader,
     digest,
 )
 from kcub_num.studies._jobs import check_own_nodes, is_users_own, jobs_for, nodes_of
-from kcub_num.studies._runs import FamilyRun, Job, Run
+from kcub_num.studies._runs import FamilyRun, GridRun, Job, Run
 from kcub_num.studies._study import Study
 from kcub_num.support._checks import Seed, integer, sequence
 from kcub_num.support._errors import PrecisionError
@@ -63,24 +65,41 @@ def _errors(
     measure = (
         worst_case_error if digits <= FAST_DIGITS else partial(mp.worst_case_error, digits=digits)
     )
+    equal = {name: measure(space, nodes) for name, space in spaces.items()}
+    return _as_texts(equal, optimal, normalize, digits)
+
+
+def _as_texts(
+    equal: dict[str, Any], optimal: dict[str, Any], normalize: bool, digits: int
+) -> dict[str, str]:
     errors = {}
-    for name, space in spaces.items():
-        errors[f"equal_in_{name}"] = measure(space, nodes)
+    for name in equal:
+        errors[f"equal_in_{name}"] = equal[name]
         errors[f"{'sum_to_one' if normalize else 'optimal'}_in_{name}"] = optimal[name]
     return {name: decimal(error, digits + _SPARE_DIGITS) for name, error in errors.items()}
 
 
 def _run(
-    errors_on: Callable[[NodesLike], dict[str, str]],
-    families: dict[str, Family],
     kernel: Kernel,
+    spaces: dict[str, Kernel],
+    normalize: bool,
+    digits: int,
+    families: dict[str, Family],
     job: Job,
-) -> FamilyRun:
+) -> FamilyRun | GridRun:
     family = families[job.family]
+    if isinstance(family, Grids):
+        grid = mp.sparse_grid(
+            kernel, job.n, digits, graded=SPARSE[family.kind], normalize=normalize
+        )
+        equal = {name: grid.equal_weight_error(space) for name, space in spaces.items()}
+        optimal = {name: grid.error_in(space) for name, space in spaces.items()}
+        errors = _as_texts(equal, optimal, normalize, digits)
+        return GridRun(job.n, None, None, errors, job.family, None, None, len(grid.weights))
     nodes = nodes_of(family, job, kernel)
     mark = digest(nodes) if is_users_own(family) else None
-    z = list(job.z) if job.z else None
-    return FamilyRun(job.n, z, to_text(job.shift), errors_on(nodes), job.family, job.seed, mark)
+    z, errors = list(job.z) if job.z else None, _errors(kernel, spaces, normalize, digits, nodes)
+    return FamilyRun(job.n, z, to_text(job.shift), errors, job.family, job.seed, mark)
 
 
 def with_alpha(kernel: Kernel, alpha: int) -> Kernel:
@@ -124,7 +143,9 @@ def _require_solvers(
         if isinstance(family, Lattices):
             lattice = checked_nodes(kernel, nodes_of(family, job, kernel))
             require_solver(Problem.of(kernel, distinct(kernel, lattice).nodes), bits)
-        elif not is_users_own(family):  # the user's may be lattices, or repeat
+        elif not (
+            isinstance(family, Grids) or is_users_own(family)
+        ):  # the user's may be lattices, or repeat
             require_solver(Problem(kernel, job.n), bits)
 
 
@@ -132,7 +153,7 @@ def _complete(jobs: list[Job], team: Workers, finished: Checkpoint, plain: bool)
     """Do the jobs, and store each run as it finishes."""
     done = 0
 
-    def accept(job: Job, run: FamilyRun) -> None:
+    def accept(job: Job, run: FamilyRun | GridRun) -> None:
         nonlocal done
         finished.add(job, Run._make(run[: len(Run._fields)]) if plain else run)
         done += job.n**2
@@ -166,9 +187,9 @@ def wce_study(
         The generating vector. Without one, CBC builds one for each n.
     nodes
         A family of nodes in place of that lattice, or a list or dict of families to compare. Each
-        is a name (lattice, tent, sobol, halton, net2, net3, random or designed), a function
-        ``make(n, rng)``, a pair such as ``("tent", z)``, or an array or file whose first n rows are
-        taken. A file name with ``{n}`` in it names one file for each n.
+        is a name (lattice, tent, sobol, halton, net2, net3, random, designed, sparse or
+        sparse-even), a function ``make(n, rng)``, a pair such as ``("tent", z)``, or an array or
+        file whose first n rows are taken. A file name with ``{n}`` names one file for each n.
     shifts
         How many randomisations to draw from `rng`, or a list of the lattices' shifts. None leaves
         the lattice unshifted; with `nodes`, it means one randomisation.
@@ -202,9 +223,9 @@ def wce_study(
     else:
         settings["nodes"] = {name: family.describe() for name, family in families.items()}
         shifts = 1 if shifts is None else shifts
-    errors_on = partial(_errors, kernel, spaces, normalize, digits)
+    run = partial(_run, kernel, spaces, normalize, digits, families)
     with (
-        workers_for(partial(_run, errors_on, families, kernel), workers, executor) as team,
+        workers_for(run, workers, executor) as team,
         nullcontext() if checkpoint is None else sole_writer(checkpoint),
     ):
         finished = Checkpoint(checkpoint, settings)

@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter
 _GREEK = {
     "α": "alpha", "γ": "gamma", "Γ": "Gamma", "Δ": "Delta", "η": "eta", "θ": "theta",
     "λ": "lambda", "ν": "nu", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "ℓ": "ell",
-    "μ": "mu",
+    "μ": "mu", "Λ": "Lambda",
 }  # fmt: skip
 _COMMANDS = _GREEK | {
     "Σ": "sum", "Π": "prod", "∫": "int", "∬": "iint", "⟨": "langle", "⟩": "rangle",

@@ -8,7 +8,7 @@ from scipy.linalg import cho_factor
 
 import kcub_num as kc
 from kcub_num.kernels._kernel import assembler
-from kcub_num.kernels._loops import GROUP
+from kcub_num.kernels._plan import GROUP
 from kcub_num.studies import pde_gammas
 
 

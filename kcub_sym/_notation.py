@@ -17,7 +17,7 @@ _COMMANDS = _GREEK | {
     "∞": "infty", "∅": "emptyset", "×": "times", "π": "pi",
 }  # fmt: skip
 _MATH = {symbol: f"\\{name} " for symbol, name in _COMMANDS.items()} | {
-    "−": "-", "²": "^2", "³": "^3", "⁴": "^4", "ᵀ": "^T ", "₀": "_0 ", "*": r"^\ast ",
+    "−": "-", "²": "^2", "³": "^3", "⁴": "^4", "⁶": "^6", "ᵀ": "^T ", "₀": "_0 ", "*": r"^\ast ",
 }  # fmt: skip
 _TEXT = {symbol: f"${code.strip()}$" for symbol, code in _MATH.items()} | {
     character: f"\\{character}" for character in "_&%#{}"

@@ -1,4 +1,4 @@
-"""The ``kcub`` command. This package is the only one that prints."""
+"""The ``kcub`` command."""
 
 from kcub_num.cli._app import main
 

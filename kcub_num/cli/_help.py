@@ -48,8 +48,8 @@ def _usage(command: Any) -> list[str]:
 
 def _write_help(command: Any, context: Any, formatter: Any) -> None:
     sections = defaultdict(list)
-    for name, child in getattr(command, "commands", {}).items():
-        sections["Commands"].append((name, child.help.partition("\n")[0]))
+    if isinstance(command, Group):
+        sections["Commands"] = list(command.summaries().items())
     for parameter in command.get_params(context):
         panel = getattr(parameter, "rich_help_panel", None)
         sections["Arguments" if _is_argument(parameter) else panel or "Options"].append(
@@ -77,6 +77,10 @@ class Command(TyperCommand):
 
 class Group(TyperGroup):
     """A group of commands with that help."""
+
+    def summaries(self) -> dict[str, str]:
+        """One line on each."""
+        return {name: (own.help or "").partition("\n")[0] for name, own in self.commands.items()}
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _write_help(self, ctx, formatter)

@@ -16,12 +16,12 @@ from kcub_num.studies._plots import PLOT_SUFFIXES
 from kcub_num.studies._rates import rate_text
 from kcub_num.support._checks import integer
 
-app = typer.Typer(cls=Group, no_args_is_help=True, help="The paper's two figures.")
+reproduce = typer.Typer(cls=Group, no_args_is_help=True, help="The paper's two figures.")
 
 NMax = Annotated[str | None, typer.Option(metavar="N", help="The largest n. Default: 2^10.")]
 
 
-@app.command(cls=Command)
+@reproduce.command(cls=Command)
 def wce(
     n_max: NMax = None,
     seed: Annotated[
@@ -89,7 +89,7 @@ def _print_experiment(experiment: studies.PDEExperiment) -> None:
     say("\nOptimal weights sum to 1 − e², so they are low by about e² E[G(u)]: that is the bias.")
 
 
-@app.command(cls=Command)
+@reproduce.command(cls=Command)
 def pde(
     dims: Annotated[
         str | None, typer.Option(metavar="LIST", help="The dimensions s. Default: 1,5,20,100.")

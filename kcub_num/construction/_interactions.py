@@ -18,7 +18,7 @@ from kcub_num.kernels._gamma import POD, SPOD, Gamma, Product, SubsetWeights, ac
 from kcub_num.kernels._pruning import prune
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, Ints, scaled_float
-from kcub_num.support._simd import compiled
+from kcub_num.support._jit import CompiledWhenBusy
 
 _ZERO = -(2**40)  # the exponent of a zero
 
@@ -36,7 +36,10 @@ def _wide(values: Iterable[Fraction]) -> _Wide:
     return _Wide(mantissas, np.array([e if v else _ZERO for v, e in pairs]))
 
 
-@compiled
+def _power(exponent: int) -> float:
+    return math.ldexp(1.0, int(max(exponent, -2000)))
+
+
 def _accumulate(
     out: Floats, states: Floats, scales: Ints, sources: Ints, mantissa: Floats, exponent: Ints
 ) -> int:
@@ -46,14 +49,13 @@ def _accumulate(
         top = max(top, exponent[term] + scales[source])
     out[:] = 0
     for term, source in enumerate(sources):
-        factor = math.ldexp(mantissa[term], max(exponent[term] + scales[source] - top, -2000))
+        factor = mantissa[term] * _power(exponent[term] + scales[source] - top)
         row = states[source]
         for k in range(len(out) if factor else 0):
             out[k] += factor * row[k]
     return top
 
 
-@compiled
 def _advance(
     states: Floats, scales: Ints, steps: Ints, mantissa: Floats, exponent: Ints, omega: Floats
 ) -> None:
@@ -64,8 +66,8 @@ def _advance(
         top = _accumulate(gain, states, scales, sources, mantissa, exponent)
         if top > _ZERO // 2:
             scale, row = max(top, scales[level]), states[level]
-            keep = math.ldexp(1.0, max(scales[level] - scale, -2000))
-            add, large, huge = math.ldexp(1.0, max(top - scale, -2000)), 0, 0
+            keep = _power(scales[level] - scale)
+            add, large, huge = _power(top - scale), 0, 0
             for k in range(len(omega)):
                 row[k] = keep * row[k] + add * omega[k] * gain[k]
                 large += abs(row[k]) > 2.0**-30
@@ -74,6 +76,10 @@ def _advance(
             if shift:
                 row *= math.ldexp(1.0, -shift)
             scales[level] = scale + shift
+
+
+_ACCUMULATE = CompiledWhenBusy(_accumulate, _power)
+_ADVANCE = CompiledWhenBusy(_advance, _accumulate, _power)
 
 
 @lru_cache(maxsize=8)
@@ -109,10 +115,10 @@ class ByOrder:
         mantissa = self._order.mantissa[orders] * row.mantissa
         exponent = self._order.exponent[orders] + row.exponent
         q, sources = np.empty(self._states.shape[1]), np.repeat(levels, len(row.mantissa))
-        top = _accumulate(
+        top = _ACCUMULATE(
             q, self._states, self._scales, sources, mantissa.ravel(), exponent.ravel()
         )
-        return (q, top) if top > _ZERO // 2 else (0 * q, 0)
+        return (q, int(top)) if top > _ZERO // 2 else (0 * q, 0)
 
     def add(self, omega: Floats) -> None:
         """Take in the next coordinate's ω."""
@@ -120,7 +126,7 @@ class ByOrder:
         steps = np.arange(len(row)) + (not self._feeds_itself)
         self._dim += 1
         reached = self._dim * len(row) + 1
-        _advance(self._states[:reached], self._scales, steps, *_wide(row), omega)
+        _ADVANCE(self._states[:reached], self._scales, steps, *_wide(row), omega)
 
 
 class BySubset:

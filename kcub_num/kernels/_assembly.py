@@ -6,17 +6,25 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from kcub_num.kernels import _loops
 from kcub_num.kernels._factor import Bounds, CompiledFactor
 from kcub_num.kernels._gamma import POD, Gamma, Product, active_coordinates
-from kcub_num.kernels._loops import GROUP, TILE
+from kcub_num.kernels._plan import (
+    GROUP,
+    TILE,
+    OrderPlan,
+    Plan,
+    ProductPlan,
+    RecurrencePlan,
+    TensorPlan,
+)
 from kcub_num.kernels._pruning import prune
 from kcub_num.kernels._recurrence import Layout, recurrence
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, Ints, log2, scaled_float
 from kcub_num.support._errors import PrecisionError
-from kcub_num.support._simd import LANES
+from kcub_num.support._lanes import LANES
 from kcub_num.support._threads import thread_map
 
 _BITS = 53  # pruned states add less than this many bits of the smallest diagonal entry
@@ -24,6 +32,19 @@ _LOG_RANGE = 450  # the unscaled POD loop needs its states and orders within 2^�
 _SHARED_WORK = 2**26
 _CACHED_COLUMNS = 2**13  # with fewer, Python's share of the time shows
 _NO_INTS: Ints = np.zeros(0, dtype=np.int64)
+
+
+def _loops() -> Any:
+    """They need Numba, which a small problem does without."""
+    from kcub_num.kernels import _loops
+
+    return _loops
+
+
+def _flat(block: Floats) -> tuple[Floats, int, int]:
+    """Its memory, its rows' stride and its width. Numba would compile anew for each 2-D layout."""
+    (height, width), stride = block.shape, block.strides[0] // 8
+    return as_strided(block, ((height - 1) * stride + width,), (8,)), stride, width
 
 
 def require_finite(values: Floats) -> None:
@@ -43,17 +64,17 @@ class Assembler:
     ) -> None:
         self._factors, self._bounds, self._coordinates = factors, bounds, active_coordinates(gamma)
         if not constant:
-            self._set_plan(_loops.TENSOR, [1.0] * len(factors))
+            self._set_plan(TensorPlan, [1.0] * len(factors))
         elif isinstance(gamma, Product):
             self._coordinates.sort(key=lambda j: gamma.product[j])
             scales = [scaled_float(gamma.product[j]) for j in self._coordinates]
-            self._set_plan(_loops.PRODUCT, scales)
+            self._set_plan(ProductPlan, scales)
         elif not (isinstance(gamma, POD) and self._coordinates and self._plan_pod(gamma)):
             self._plan_general(gamma)
 
     def _set_plan(
         self,
-        kind: int,
+        kind: type[Plan],
         scales: list[float],
         highest: Ints = _NO_INTS,
         coefficients: tuple[float, ...] = (),
@@ -61,7 +82,7 @@ class Assembler:
         layout: Layout | None = None,
     ) -> None:
         # Coordinates with γ = 0 fill the last group.
-        padding = -len(scales) % GROUP if kind in (_loops.PRODUCT, _loops.POD) else 0
+        padding = -len(scales) % GROUP if kind in (ProductPlan, OrderPlan) else 0
         self._coordinates = [0] * padding + self._coordinates
         self._scales = np.array([0.0] * padding + scales)
         require_finite(self._scales)
@@ -74,7 +95,7 @@ class Assembler:
             constants[places] = factor.constants(self._scales[places], code)
         layout = layout or Layout(_NO_INTS, _NO_INTS, _NO_INTS, _NO_INTS, len(coefficients))
         numbers = np.array(coefficients, dtype=float), np.array(keep, dtype=float)
-        self.plan = _loops.Plan(kind, code, constants, highest, *numbers, layout)
+        self.plan = kind(code, constants, highest, *numbers, layout)
 
     def _code(self) -> Any:
         return self._factors[0].code()
@@ -90,7 +111,7 @@ class Assembler:
         self._coordinates = kept.coordinates
         scales = [scaled_float(gamma.product[j], shift) for j in kept.coordinates]
         order = tuple(scaled_float(gamma.order[m], -shift * m) for m in range(len(levels)))
-        self._set_plan(_loops.POD, scales, np.array(kept.highest[::-GROUP][::-1]), order)
+        self._set_plan(OrderPlan, scales, np.array(kept.highest[::-GROUP][::-1]), order)
         return True
 
     def _plan_general(self, gamma: Gamma) -> None:
@@ -102,7 +123,7 @@ class Assembler:
         keep = tuple(scaled_float(Fraction(1), power) for power in steps.keep)
         self._coordinates = steps.coordinates
         scales = [1.0] * len(steps.coordinates)
-        self._set_plan(_loops.GENERAL, scales, _NO_INTS, tuple(coefficients), keep, steps.layout)
+        self._set_plan(RecurrencePlan, scales, _NO_INTS, tuple(coefficients), keep, steps.layout)
 
     def is_small(self, entries: int) -> bool:
         """Whether so many are made without the compiled loops."""
@@ -142,7 +163,7 @@ class Assembler:
         """Write ``constant + K₀`` into `out`, on the calling thread."""
         for start in range(0, len(rows), TILE):
             part = slice(start, start + TILE)
-            _loops.fill(self.plan, rows[part], columns, out[part], float(constant))
+            _loops().fill(self.plan, rows[part], columns, *_flat(out[part]), float(constant))
         return out
 
     def diagonal(self, points: Floats) -> Floats:
@@ -151,7 +172,7 @@ class Assembler:
         for start in range(0, len(points), 32 * TILE):
             part = slice(start, start + 32 * TILE)
             rows = self.rows(points[part])
-            _loops.diagonal(self.plan, rows, self.columns(rows), out[part])
+            _loops().diagonal(self.plan, rows, self.columns(rows), out[part])
         require_finite(out)
         return out
 
@@ -166,7 +187,7 @@ class Assembler:
             stop = min(start + TILE, n)
             self.fill(rows[start:stop], columns, matrix[start:stop, :stop], constant)
             if full:
-                _loops.mirror(matrix, start, stop)
+                _loops().mirror(matrix, start, stop)
 
         # A small matrix is done before a second thread gets a core from the BLAS's waiting ones.
         alone = n * n * rows[0].size < _SHARED_WORK
@@ -194,7 +215,7 @@ class Assembler:
             # Entries left of the diagonal block stand for their mirror images too.
             counted = np.r_[2 * weights[:start], weights[start:stop], np.zeros(-stop % LANES)]
             sums = np.empty(stop - start)
-            _loops.times(self.plan, rows[start:stop], columns, counted, sums)
+            _loops().times(self.plan, rows[start:stop], columns, counted, sums)
             return math.fsum((sums * weights[start:stop]).tolist())
 
         return thread_map(strip, range(0, len(points), TILE)[::-1], "Summing the error")
@@ -209,7 +230,7 @@ class Assembler:
             padded = np.r_[own, np.zeros(-len(own) % LANES)]
             for first in range(0, len(x), TILE):
                 strip = slice(first, first + TILE)
-                _loops.times(self.plan, rows[strip], columns, padded, sums[strip])
+                _loops().times(self.plan, rows[strip], columns, padded, sums[strip])
             return sums
 
         return np.sum(thread_map(part, range(0, len(y), width)), axis=0)

@@ -55,6 +55,15 @@ def values(degree: int, x: Floats) -> Floats:
     return polyval(x - 0.5, np.array(centred(degree), dtype=float))
 
 
+def eta(alpha: int, x: Floats, y: Floats) -> Floats:
+    """η_α in float64, from the smallest terms up, for arrays that broadcast."""
+    t = abs(x - y)
+    total = polyval(t * (1 - t), np.array(periodic(alpha), dtype=float))
+    for tau in range(alpha, 0, -1):
+        total += values(tau, x) * values(tau, y)
+    return total
+
+
 @cache
 def eta_bounds(alpha: int) -> tuple[Fraction, Fraction]:
     """A lower bound of η(x, x), and the largest |η(x, y)|, which is η(0, 0)."""

@@ -1,4 +1,4 @@
-"""Small matrices by NumPy, so that they need not wait for a formula's loops to compile."""
+"""Small matrices by NumPy, so that they need not wait for Numba."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,9 @@ class DirectAssembler(Assembler):
         return total + np.zeros(np.broadcast_shapes(x.shape, y.shape)[:-1])
 
     def diagonal(self, points: Floats) -> Floats:
-        return self._values(points, points) if self._is_tame else super().diagonal(points)
+        if self.is_small(len(points)) or (self._is_tame and not self._own[0].is_bernoulli):
+            return self._values(points, points)  # a formula's loops would compile for this alone
+        return super().diagonal(points)
 
     def square(self, points: Floats, constant: float = 0.0, *, full: bool = True) -> Floats:
         if not self.is_small(len(points) ** 2):
@@ -55,6 +57,11 @@ class DirectAssembler(Assembler):
         if not self.is_small(len(x) * len(y)):
             return super().few_rows_times(x, y, vector)
         return self.cross(x, y) @ vector
+
+    def times(self, x: Floats, y: Floats, vectors: Floats) -> Floats:
+        if not self.is_small(len(x) * len(y)):
+            return super().times(x, y, vectors)
+        return self.cross(x, y) @ vectors
 
     def quadratic_form(self, points: Floats, weights: Floats) -> list[float]:
         if not self.is_small(len(points) ** 2):

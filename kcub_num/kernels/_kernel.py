@@ -158,9 +158,7 @@ def from_cube(kernel: Kernel, nodes: NodesLike) -> NodesLike:
 @lru_cache(maxsize=32)
 def assembler(kernel: Kernel) -> Assembler:
     """The float64 evaluator of a kernel's K₀."""
-    if not kernel.factor.is_bernoulli:
-        return DirectAssembler(kernel.factors, kernel.gamma, kernel.constant)
-    return Assembler(kernel.factors, kernel.factor.bounds, kernel.gamma, kernel.constant)
+    return DirectAssembler(kernel.factors, kernel.gamma, kernel.constant)
 
 
 def over_subsets(kernel: Kernel, etas: Any, arithmetic: Arithmetic, bits: float = math.inf) -> Any:

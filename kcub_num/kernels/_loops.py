@@ -5,14 +5,15 @@ operations. Rows have shape (n, coordinates, features), and columns the shape
 (n / LANES, coordinates, features, LANES), so that one row meets a pack of columns.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba.extending import overload
 
+from kcub_num.kernels._plan import GROUP, TILE, OrderPlan, ProductPlan, TensorPlan
+from kcub_num.kernels._plan import Plan as AnyPlan
 from kcub_num.kernels._program import ProgramType, run
-from kcub_num.kernels._recurrence import Layout
-from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._checks import Floats
 from kcub_num.support._simd import (
     LANES,
     absolute,
@@ -27,21 +28,12 @@ from kcub_num.support._simd import (
     store,
 )
 
-PRODUCT, POD, GENERAL, TENSOR = range(4)
-GROUP = 4  # coordinates that one sweep over the POD orders takes in
-TILE = 128
 
+class Plan:
+    """Older pickles of a fitted model hold one by this name. The model makes its own anew."""
 
-class Plan(NamedTuple):
-    """All that the loops need to know of a kernel."""
-
-    kind: int
-    code: Any  # that of the factors
-    constants: Floats  # theirs, one row a coordinate
-    highest: Ints  # POD: the highest order after each group
-    coefficients: Floats  # POD: the orders. GENERAL: one for each term
-    keep: Floats
-    layout: Layout
+    def __new__(cls, *fields: Any) -> "Plan":
+        return super().__new__(cls)
 
 
 @inlined
@@ -159,60 +151,81 @@ def combine(first_term: Any, source: Any, coefficients: Any, state: Any, update:
     return total
 
 
-@compiled
-def _tile(plan: Plan, rows: Floats, columns: Floats, tile: Floats, scratch: Floats) -> None:
-    """Write K₀ of all `rows` against all `columns` into the corner of `tile`."""
-    code, count, layout = plan.code, rows.shape[1], plan.layout
-    constants, highest = address(plan.constants), address(plan.highest)
-    coefficients, keep = address(plan.coefficients), address(plan.keep)
-    first_update, target = address(layout.first_update), address(layout.target)
-    first_term, source = address(layout.first_term), address(layout.source)
-    state = advance(address(scratch), -(scratch.ctypes.data // 8) % 8)  # on a cache line
-    width = count * rows.shape[2]
-    for pack in range(columns.shape[0]):
-        y = advance(address(columns), pack * width * LANES)
-        for row in range(rows.shape[0]):
-            x = advance(address(rows), row * width)
-            if plan.kind == PRODUCT:
-                value = _product(code, constants, x, y, count)
-            elif plan.kind == TENSOR:
-                value = _tensor(code, constants, x, y, count)
-            elif plan.kind == POD:
-                value = _pod(code, constants, x, y, count // GROUP, highest, coefficients, state)
-            else:
-                store(state, 0, splat(1.0))
-                for index in range(1, layout.states):
-                    store(state, index * LANES, splat(0.0))
-                for j in range(count):
-                    eta = weighted_eta(code, constants, x, y, j)
-                    for update in range(first_update[j], first_update[j + 1]):
-                        at = target[update] * LANES
-                        gain = combine(first_term, source, coefficients, state, update)
-                        store(state, at, fma(eta, gain, splat(keep[update]) * load(state, at)))
-                value = combine(first_term, source, coefficients, state, first_update[count])
-            store(address(tile), row * tile.shape[1] + pack * LANES, value)
+def _tile(plan: AnyPlan, rows: Floats, columns: Floats, tile: Floats, scratch: Floats) -> None:
+    """Write K₀ of all `rows` against all `columns` into the corner of `tile`. Compiled only."""
+
+
+@overload(_tile, jit_options={"error_model": "numpy"}, strict=False)
+def _tile_by_plan(plan: Any, rows: Any, columns: Any, tile: Any, scratch: Any) -> Any:
+    # Constants to Numba, which drops the other branches before it spends time on them.
+    is_product, is_tensor, is_by_order = (
+        plan.instance_class is kind for kind in (ProductPlan, TensorPlan, OrderPlan)
+    )
+
+    def loops(plan: Any, rows: Any, columns: Any, tile: Any, scratch: Any) -> None:
+        code, count, layout = plan.code, rows.shape[1], plan.layout
+        constants, highest = address(plan.constants), address(plan.highest)
+        coefficients, keep = address(plan.coefficients), address(plan.keep)
+        first_update, target = address(layout.first_update), address(layout.target)
+        first_term, source = address(layout.first_term), address(layout.source)
+        state = advance(address(scratch), -(scratch.ctypes.data // 8) % 8)  # on a cache line
+        width = count * rows.shape[2]
+        for pack in range(columns.shape[0]):
+            y = advance(address(columns), pack * width * LANES)
+            for row in range(rows.shape[0]):
+                x = advance(address(rows), row * width)
+                if is_product:
+                    value = _product(code, constants, x, y, count)
+                elif is_tensor:
+                    value = _tensor(code, constants, x, y, count)
+                elif is_by_order:
+                    value = _pod(
+                        code, constants, x, y, count // GROUP, highest, coefficients, state
+                    )
+                else:
+                    store(state, 0, splat(1.0))
+                    for index in range(1, layout.states):
+                        store(state, index * LANES, splat(0.0))
+                    for j in range(count):
+                        eta = weighted_eta(code, constants, x, y, j)
+                        for update in range(first_update[j], first_update[j + 1]):
+                            at = target[update] * LANES
+                            gain = combine(first_term, source, coefficients, state, update)
+                            store(state, at, fma(eta, gain, splat(keep[update]) * load(state, at)))
+                    value = combine(first_term, source, coefficients, state, first_update[count])
+                store(address(tile), row * tile.shape[1] + pack * LANES, value)
+
+    return loops
 
 
 @compiled
-def fill(plan: Plan, rows: Floats, columns: Floats, out: Floats, constant: float) -> None:
-    """Set ``out[i, j] = constant + K₀(rows[i], columns[j])`` for at most TILE rows.
+def fill(
+    plan: AnyPlan,
+    rows: Floats,
+    columns: Floats,
+    out: Floats,
+    stride: int,
+    count: int,
+    constant: float,
+) -> None:
+    """Set ``out[i · stride + j] = constant + K₀(rows[i], columns[j])`` for j below `count`.
 
-    The rows of `out` must be contiguous. Its width says how many columns are wanted.
+    There are at most TILE rows.
     """
     tile = np.empty((TILE, TILE + LANES // 2))
     scratch = np.empty((plan.layout.states + 1) * LANES)
-    for start in range(0, out.shape[1], TILE):
-        width = min(TILE, out.shape[1] - start)
+    for start in range(0, count, TILE):
+        width = min(TILE, count - start)
         packs = columns[start // LANES : (start + width + LANES - 1) // LANES]
         _tile(plan, rows, packs, tile, scratch)
         for i in range(len(rows)):
-            line = advance(address(out), i * (out.strides[0] // 8) + start)
+            line = advance(address(out), i * stride + start)
             for j in range(width):
                 line[j] = tile[i, j] + constant
 
 
 @compiled
-def times(plan: Plan, rows: Floats, columns: Floats, vector: Floats, out: Floats) -> None:
+def times(plan: AnyPlan, rows: Floats, columns: Floats, vector: Floats, out: Floats) -> None:
     """Set ``out = K₀(rows, columns) @ vector`` for at most TILE rows, and whole packs."""
     tile, sums = np.empty((TILE, TILE + LANES // 2)), np.zeros((len(rows), LANES))
     scratch = np.empty((plan.layout.states + 1) * LANES)
@@ -230,7 +243,7 @@ def times(plan: Plan, rows: Floats, columns: Floats, vector: Floats, out: Floats
 
 
 @compiled
-def diagonal(plan: Plan, rows: Floats, columns: Floats, out: Floats) -> None:
+def diagonal(plan: AnyPlan, rows: Floats, columns: Floats, out: Floats) -> None:
     """Set ``out[i] = K₀(rows[i], columns[i])``."""
     tile = np.empty((LANES, LANES))
     scratch = np.empty((plan.layout.states + 1) * LANES)

@@ -11,13 +11,12 @@ from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._recurrence import recurrence
 from kcub_num.kernels._separated import reach_of, separations
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp import _loops
 from kcub_num.mp._limbs import LIMB, Limbs, count_for, split
 from kcub_num.mp._strips import Strips
 from kcub_num.support import _memory
 from kcub_num.support._checks import log2
+from kcub_num.support._lanes import LANES
 from kcub_num.support._numbers import Objects, fixed, objects
-from kcub_num.support._simd import LANES
 
 
 def _bernoulli_features(alpha: int, nodes: Nodes, j: int, bits: int) -> list[Objects]:
@@ -37,7 +36,10 @@ class Matrix(Strips):
     """The paper's η has loops of its own, with half the products of its separated form."""
 
     def __init__(self, kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> None:
+        from kcub_num.mp import _loops  # which need Numba
+
         super().__init__(kernel, len(nodes), accuracy, ridge)
+        self._loops = _loops
         factor, parts = kernel.factor, separations(kernel, reach_of(nodes))
         steps = recurrence(factor.bounds, kernel.gamma, accuracy + 1, kernel.offset)
         alpha, terms, scale, lift = factor.smoothness, 0, 0, 0
@@ -84,6 +86,6 @@ class Matrix(Strips):
 
     def block(self, start: int, stop: int, width: int) -> Limbs:
         out = np.empty((self.count, stop - start, width + -width % LANES), dtype=np.float32)
-        scratch = _loops.scratch_for(self._plan, self.count)
-        _loops.fill(self._plan, self._rows[start:stop], self._columns, out, scratch)
+        scratch = self._loops.scratch_for(self._plan, self.count)
+        self._loops.fill(self._plan, self._rows[start:stop], self._columns, out, scratch)
         return out[:, :, :width]

@@ -25,13 +25,13 @@ from kcub_num.kernels._separated import (
 )
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, split
+from kcub_num.mp._routes import ADDS, ASKS, Pack, Route
 from kcub_num.mp._strips import exponent_of
-from kcub_num.mp._sweep import ADDS, ASKS, Pack, Route, sweep
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, Ints, log2
+from kcub_num.support._lanes import LANES
 from kcub_num.support._numbers import Objects, Scaled, fixed, objects
 from kcub_num.support._progress import stage
-from kcub_num.support._simd import LANES
 from kcub_num.support._threads import thread_count, thread_map
 
 MAX_DIM = 3
@@ -162,6 +162,8 @@ class SortedMatrix:
 
     def _product(self, limbs: Limbs) -> Ints:
         """From limbs (k, n), to limbs that are worth 2^22 more."""
+        from kcub_num.mp._sweep import sweep  # which needs Numba
+
         w, threads = np.ascontiguousarray(limbs.T[self._order]), thread_count()
         jobs = iter(self._jobs)  # shared: sums of limbs are exact, in whatever order they come
 

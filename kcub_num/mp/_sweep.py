@@ -4,36 +4,15 @@ The lanes of a pack are 16 separable terms of the kernel. Sums of limbs are exac
 products are rounded.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from kcub_num.mp._limbs import Limbs
 from kcub_num.mp._loops import add, add_multiple, add_product, take
-from kcub_num.support._checks import Floats, Ints
+from kcub_num.mp._routes import ADDS, ASKS, Pack, Route
+from kcub_num.support._checks import Floats
 from kcub_num.support._simd import LANES, address, advance, compiled, gather, inlined, store
-
-ADDS, ASKS = 1, 2
-
-
-class Route(NamedTuple):
-    """Nodes in the order of their visits. Each `ADDS` its moments at its slot, `ASKS` for the sum
-    of those so far up to its slot, or both. After every `group` visits the tree starts empty.
-    """
-
-    nodes: Ints
-    roles: Ints
-    slots: Ints  # from 1 to `width`
-    width: int
-    group: int
-
-
-class Pack(NamedTuple):
-    """For each lane, the limbs of its gamma, and which feature of each coordinate it takes."""
-
-    gamma: Floats
-    source: Ints
-    target: Ints
 
 
 @inlined

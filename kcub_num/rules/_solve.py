@@ -9,7 +9,7 @@ from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _tent
 from kcub_num.rules import _escalation
-from kcub_num.solvers import _cholesky, _fft, _general, _line, _packed, _periodic
+from kcub_num.solvers import _cholesky, _fft, _general, _line, _periodic
 from kcub_num.solvers._choose import Problem, advice, choose
 from kcub_num.solvers._problem import AnyKernel, Solution, has_more_digits, is_constant, is_regular
 from kcub_num.solvers._residual import require_optimal
@@ -48,6 +48,8 @@ def _by_fft(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
 
 
 def _iterated(kernel: Kernel, nodes: Nodes, normalize: bool, keep: bool) -> Solution:
+    from kcub_num.solvers import _packed  # which needs Numba
+
     if not kernel.factor.is_centred:
         raise ValueError("conjugate gradients need a kernel whose embedding is 1; use 'cholesky'")
     return _checked(partial(_packed.solve, keep=keep), kernel, nodes, normalize)

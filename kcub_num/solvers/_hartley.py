@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from kcub_num.support._checks import Floats
-from kcub_num.support._simd import compiled
+from kcub_num.support._jit import CompiledWhenBusy
 
 # SciPy vectorises over many transforms, but not within one. So a long transform is twice as fast
 # as a matrix of short ones (the four-step FFT). 64 rows were the fastest of 64 to 4096.
@@ -20,7 +20,7 @@ def _twiddles(n: int) -> NDArray[Any]:
     return np.exp(np.outer(np.arange(_ROWS // 2 + 1), np.arange(n // _ROWS)) * (-2j * np.pi / n))
 
 
-@compiled
+@CompiledWhenBusy
 def _unfold(waves: NDArray[Any], out: Floats) -> None:
     """From the Fourier coefficients ``waves[h % _ROWS, h // _ROWS]``, and their mirror images."""
     for column in range(waves.shape[1]):

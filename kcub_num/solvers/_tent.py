@@ -23,8 +23,8 @@ from kcub_num.solvers._series import Series
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, Ints, log2
 from kcub_num.support._errors import PrecisionError
+from kcub_num.support._jit import CompiledWhenBusy
 from kcub_num.support._progress import stage
-from kcub_num.support._simd import compiled
 from kcub_num.support._threads import thread_map
 
 _STRONG = {2: 1.25, 3: 0.5}  # modes a node, by s; more would fill the factor in
@@ -70,7 +70,7 @@ class _Edge(NamedTuple):
     frequencies: Ints
 
 
-@compiled
+@CompiledWhenBusy
 def _forward(starts: Ints, rows: Ints, values: Floats, x: Floats) -> None:
     """x ← L⁻¹x, for the part of a unit lower triangle below its diagonal, by columns."""
     for j in range(len(x)):
@@ -78,7 +78,7 @@ def _forward(starts: Ints, rows: Ints, values: Floats, x: Floats) -> None:
             x[rows[entry]] -= values[entry] * x[j]
 
 
-@compiled
+@CompiledWhenBusy
 def _backward(starts: Ints, rows: Ints, values: Floats, x: Floats) -> None:
     """x ← L⁻ᵀx."""
     for j in range(len(x) - 1, -1, -1):

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kcub_num.kernels._gamma import MAX_DIM, POD
-from kcub_num.studies._banded import bilinear_forms
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, exact, finite_array, integer
-from kcub_num.support._simd import LANES
+from kcub_num.support._lanes import LANES
 from kcub_num.support._threads import thread_map
 
 
@@ -85,6 +84,8 @@ class EllipticPDE:
         self._load, self._integral = vector(source or (lambda x: x[0])), vector(lambda x: 1)
 
     def __call__(self, y: ArrayLike) -> Floats:
+        from kcub_num.studies._banded import bilinear_forms  # which needs Numba
+
         samples = finite_array(y, "y")
         if samples.shape[-1:] != (self.dim,):
             raise ValueError(f"y must have shape (m, {self.dim}), not {samples.shape}")

@@ -18,7 +18,7 @@ def report_progress(listener: Listener) -> Iterator[None]:
     >>> import kcub_num as kc
     >>> stages = set()
     >>> with kc.report_progress(lambda label, done, total: stages.add(label)):
-    ...     _ = kc.SobolevKernel(1, [1]).gram([0.25, 0.5])
+    ...     _ = kc.SobolevKernel(1, [1]).gram(kc.Lattice([1], 1024))
     >>> stages
     {'Assembling'}
     """

@@ -12,12 +12,15 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+from kcub_num.support._lanes import LANES
+from kcub_num.support._notice import CompileNotice
+
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _typed: Any = intrinsic  # the decorated functions take `context` only while they are compiled
+event.register("numba:compile", CompileNotice())
 
 
 def compiled(function: Callable[..., Any]) -> Any:

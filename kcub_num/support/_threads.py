@@ -12,6 +12,7 @@ from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import Any, TypeVar
 
+import scipy.linalg  # noqa: F401  # a limit reaches only the BLAS libraries that are loaded
 from threadpoolctl import ThreadpoolController
 
 from kcub_num.support import _cgroup

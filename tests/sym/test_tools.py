@@ -160,4 +160,4 @@ def test_layers_stay_apart_and_no_text_is_evaluated():
         assert may_cross or not any(name.startswith(other) for name in imports), path
         called = {ast.unparse(n.func).rpartition(".")[2] for n in tree if isinstance(n, ast.Call)}
         assert not called & {"eval", "exec", "sympify", "parse_expr", "S"}, path
-        assert place == "cli" or "print" not in called, path
+        assert place == "cli" or path.name == "_notice.py" or "print" not in called, path

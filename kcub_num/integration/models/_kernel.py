@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import factorial
 
 from kcub_num.integration.domains._polynomials import Polynomials
-from kcub_num.integration.models._loops import contract
-from kcub_num.kernels import _bernoulli, _loops
+from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._factor import CompiledFactor
+from kcub_num.kernels._plan import ProductPlan
 from kcub_num.kernels.families._sobolev import Sobolev
 from kcub_num.support._checks import Floats
-from kcub_num.support._simd import LANES
+from kcub_num.support._lanes import LANES
 
 DEGREE = 10  # of a coordinate's polynomials; a model that needs more suits a Sobolev kernel
 # A Sobolev term is about 2π times smaller than the one before, and b₁ has the variance 1/12. With
@@ -106,7 +106,7 @@ class Model(Assembler):
             _Polynomial(native[j]) if j in native else Sobolev(kernel.alpha) for j in range(dim)
         ]
         self._terms = max(kernel.alpha, DEGREE) if native else kernel.alpha
-        self._set_plan(_loops.PRODUCT, list(kernel.gamma))
+        self._set_plan(ProductPlan, list(kernel.gamma))
         self._padding = len(self._scales) - dim
         frequency = np.r_[np.ones(self._padding), kernel.frequency]
         self._growth = frequency[:, None] ** np.r_[0, np.arange(self._terms)]
@@ -120,6 +120,8 @@ class Model(Assembler):
 
     def contract(self, points: Floats, w: Floats, a: Floats) -> tuple[Floats, Floats]:
         """Σ w ∘ D and D a, for D the derivatives by each log γ_j, then by each log frequency²."""
+        from kcub_num.integration.models._loops import contract  # which needs Numba
+
         rows, n = self.rows(points), len(points)
         columns = self.columns(rows)
         kinds = 2 if self._terms > 1 else 1  # α = 1 has no frequencies

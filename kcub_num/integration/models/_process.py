@@ -69,6 +69,7 @@ class Process:
         self._model = _model_of(kernel)
         n, self._points = len(data.points), data.seen_by(kernel)
         matrix = self._model.square(self._points, full=False)
+        self._size = matrix.diagonal().mean()
         # Polynomials grow in the tails, and so does what they leave out.
         self._noise_varies = self._points is not data.points
         if self._noise_varies:
@@ -88,6 +89,11 @@ class Process:
         self.variance = np.maximum(np.square(self.residual).sum(0) / self.freedom, TINY)
         volume = np.log(self._upper.diagonal()).sum() + np.log(abs(self._triangle.diagonal())).sum()
         self.loss = float(volume + self.freedom * np.log(self.variance).mean() / 2)
+
+    @cached_property
+    def _size(self) -> float:
+        """The mean of K₀(x, x). Only a process from an older pickle still has to compute it."""
+        return float(self._model.diagonal(self._points).mean())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickled model is laid out for the compiled loops of its own release."""
@@ -171,8 +177,7 @@ class Process:
         if stretched:
             embedding = cast(FittedKernel, self.kernel).embedding(self.data.points, stretched)
             values -= embedding @ self.coefficients
-        size = self._model.diagonal(self._points).mean()
-        rounding = EPS * size * np.linalg.norm(self.coefficients, axis=0)
+        rounding = EPS * self._size * np.linalg.norm(self.coefficients, axis=0)
         return values + data.trend[:, 1:] @ self.trend_coefficients[1:], rounding
 
     def slopes(self) -> tuple[Floats, Floats]:

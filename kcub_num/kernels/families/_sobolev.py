@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 
 from kcub_num.kernels import _bernoulli
-from kcub_num.kernels._arithmetic import Arithmetic
+from kcub_num.kernels._arithmetic import FLOATS, Arithmetic
 from kcub_num.kernels._factor import Bounds, Factor
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.kernels._kernel import MAX_ALPHA, Kernel
@@ -47,6 +47,8 @@ class Sobolev(Factor):
 
     def values(self, x: Any, y: Any, arithmetic: Arithmetic) -> Any:
         alpha = self.smoothness
+        if arithmetic is FLOATS:
+            return _bernoulli.eta(alpha, x, y)
         total = _horner(2 * alpha, abs(x - y), arithmetic) * (-1) ** (alpha + 1)
         for tau in range(1, alpha + 1):
             total = total + _horner(tau, x, arithmetic) * _horner(tau, y, arithmetic)

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._gradient import FormGradient
 from kcub_num.kernels._kernel import (
     Kernel,
-    assembler,
     checked_nodes,
     embedding_gradient,
     embedding_less_constant,
@@ -51,11 +50,17 @@ class InFloats:
     cost = 1
 
     def __init__(self, kernel: Kernel) -> None:
+        from kcub_num.kernels._gradient import FormGradient  # which needs Numba
+
         self.kernel, self._gradient = kernel, FormGradient(kernel)
+        # Compiled at any size, since it runs thousands of times.
+        self._source = Assembler(
+            kernel.factors, kernel.factor.bounds, kernel.gamma, kernel.constant
+        )
 
     def __call__(self, points: Floats) -> Value:
         kernel, n = self.kernel, len(points)
-        matrix = assembler(kernel).square(points, kernel.offset, full=False)
+        matrix = self._source.square(points, kernel.offset, full=False)
         ridge = 4 * EPS * math.sqrt(n) * kernel.factor.roughness * matrix.diagonal()
         matrix.flat[:: n + 1] += ridge
         upper, failed = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)

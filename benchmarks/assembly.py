@@ -40,6 +40,7 @@ def numpy_pod(gamma: kc.POD, points: np.ndarray) -> np.ndarray:
 
 def memory_in_gram_matrices(n: int) -> float:
     points = np.random.default_rng(0).random((n, 100))
+    kc.SobolevKernel(1, pde_gammas(100)).gram(points[:128])  # loads the compiled code
     before = peak_bytes()
     kc.optimal_rule(kc.SobolevKernel(1, pde_gammas(100)), points, solver="cholesky")
     return (peak_bytes() - before) / (8 * n * n)

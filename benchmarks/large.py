@@ -37,10 +37,10 @@ LIMITS = [
 
 
 def measure(dim: int, alpha: int, tent: bool, power: int, digits: int | None) -> tuple:
-    """The rule, seconds, and the process's peak in GB."""
+    """The rule, seconds, and the process's peak in GB, after a solve that loads the loops."""
     kernel, rules = kc.SobolevKernel(alpha, [1] * dim), []
-    small, lattice = (kc.Lattice(Z[:dim], n, SHIFT[:dim], tent) for n in (64, 2**power))
-    kc.optimal_rule(kernel, small, solver="tent" if tent else "fft")  # loads the compiled code
+    small, lattice = (kc.Lattice(Z[:dim], n, SHIFT[:dim], tent) for n in (1024, 2**power))
+    kc.optimal_rule(kc.SobolevKernel(1, [1] * dim), small, solver="tent" if tent else "fft")
     solve = partial(mp.optimal_rule, digits=digits) if digits else kc.optimal_rule
     time = seconds(lambda: rules.append(solve(kernel, lattice)), 1)
     return rules[0].solver, float(rules[0].wce), time, peak_bytes() / 1e9

@@ -25,7 +25,7 @@ def problem(alpha: int, dim: int, n: int) -> tuple[kc.SobolevKernel, kc.Lattice]
 def measure(alpha: int, dim: int, n: int, solver: str) -> tuple[str, float, float]:
     """The method that ran, seconds, and the process's peak in GB."""
     solve = mp.optimal_rule if solver == "30 digits" else partial(kc.optimal_rule, solver=solver)
-    solve(*problem(alpha, dim, 64))
+    solve(*problem(alpha, dim, 2**14 if dim == 1 else 512))
     (kernel, lattice), names = problem(alpha, dim, n), []
     time = seconds(lambda: names.append(solve(kernel, lattice).solver), 3 if n <= 4096 else 1)
     return names[-1], time, peak_bytes() / 1e9

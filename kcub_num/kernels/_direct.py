@@ -43,7 +43,8 @@ class DirectAssembler(Assembler):
     def square(self, points: Floats, constant: float = 0.0, *, full: bool = True) -> Floats:
         if not self.is_small(len(points) ** 2):
             matrix = super().square(points, constant, full=full)
-            require_finite(matrix.sum(1) if full else matrix[-1])  # a formula may overflow anywhere
+            if not self._own[0].is_bernoulli:  # a formula may overflow anywhere
+                require_finite(matrix.sum(1) if full else matrix[-1])
             return matrix
         lower = np.tril(self.cross(points, points, constant))
         return lower + np.tril(lower, -1).T

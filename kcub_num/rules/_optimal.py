@@ -17,6 +17,7 @@ from kcub_num.solvers._problem import (
     AnyKernel,
     Solution,
     is_centred,
+    is_constant,
     is_regular,
     nodes_for,
 )
@@ -44,7 +45,7 @@ def _as_returned(
 ) -> float:
     """The squared error of the float64 weights themselves, after mending their sum in place."""
     square = solution.squared_error
-    if is_centred(kernel):
+    if is_centred(kernel) or is_constant(kernel):
         # e² = (1 − Σw)² + wᵀK₀w. Where e is tiny, the rounding of Σw shows in the first term.
         defect = 0.0 if normalize else square
         if abs(sum_defect(weights) ** 2 - defect**2) > TOLERANCE / 100 * square:

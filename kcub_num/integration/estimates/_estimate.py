@@ -146,6 +146,10 @@ def estimate(
         predicted = centre + _predicted(result.process, places, domain, stretched)
         misses = abs(layout.of(probes.values) - predicted)
         usual = bars * math.sqrt(n) / 2 + _RESOLVED  # a bar is two standard errors
+        if n > MAX_DENSE_NODES:  # a lattice then averages far larger misses than its bar suggests
+            rows = np.random.default_rng(0).integers(n, size=_MIN_SURROGATE_NODES)
+            left = data.values[rows] - _predicted(result.process, images[rows], domain, stretched)
+            usual = np.maximum(usual, (shares[rows, None] * left).std(0))
         bars = np.maximum(bars, probes.bars(misses, usual, images[:n], domain, stretched))
     result = result._replace(means=result.means + centre, bars=bars, process=None)
     if choices.method != "auto":

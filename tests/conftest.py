@@ -6,6 +6,7 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
+import kcub_num.studies  # noqa: F401  # else pytest imports a named doctest's module a second time
 from kcub_num.cli._app import app
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # parallel tests already fill the cores

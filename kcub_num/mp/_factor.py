@@ -19,7 +19,8 @@ from kcub_num.support._progress import stage
 _BLOCK = 32
 
 
-def _cholesky(block: Objects, bits: int, floor: int) -> Objects:
+def cholesky(block: Objects, bits: int, floor: int) -> Objects:
+    """Of a small lower triangle with `bits` fractional bits. Each pivot must exceed `floor`."""
     lower = np.zeros_like(block)
     for j in range(len(block)):
         column = (block[j:, j] << bits) - lower[j:, :j].dot(lower[j, :j])
@@ -74,7 +75,7 @@ class LimbFactor:
                 rest = _less(lower[:, start:, block], matmul(lower[:, start:, :start], known, k))
                 floor = n << (bits - matrix.accuracy)
                 inverse, extra = _inverse(
-                    _cholesky(join(rest[:, : stop - start]), bits, floor), bits
+                    cholesky(join(rest[:, : stop - start]), bits, floor), bits
                 )
                 self._inverses.append((inverse, extra))
                 below = matmul(rest[:, stop - start :], inverse.transpose(0, 2, 1), k + extra)

@@ -143,9 +143,8 @@ def _require_solvers(
         if isinstance(family, Lattices):
             lattice = checked_nodes(kernel, nodes_of(family, job, kernel))
             require_solver(Problem.of(kernel, distinct(kernel, lattice).nodes), bits)
-        elif not (
-            isinstance(family, Grids) or is_users_own(family)
-        ):  # the user's may be lattices, or repeat
+        # A grid needs no such solver, and the user's own nodes may be lattices, or repeat.
+        elif not (isinstance(family, Grids) or is_users_own(family)):
             require_solver(Problem(kernel, job.n), bits)
 
 

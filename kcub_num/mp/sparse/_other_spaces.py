@@ -14,13 +14,14 @@ import numpy as np
 
 from kcub_num.kernels._kernel import Kernel, checked_nodes
 from kcub_num.mp._balls import embedding
+from kcub_num.mp._factor import cholesky
 from kcub_num.mp._matrix import matrix_for, squared_norm
 from kcub_num.mp._strips import exponent_of
 from kcub_num.mp.sparse._axes import Axis, Solver, axes_of, is_product
 from kcub_num.mp.sparse._grid import Grid, differences, product
 from kcub_num.solvers._problem import AnyKernel, is_constant
 from kcub_num.support._checks import log2
-from kcub_num.support._numbers import ZERO_BITS, Scaled, fixed, objects, within_cap
+from kcub_num.support._numbers import ZERO_BITS, Scaled, fixed, within_cap
 from kcub_num.support._progress import stage
 
 Levels = Callable[[Axis, int, int], Scaled]  # the weights, by the count of nodes and the bits
@@ -36,17 +37,14 @@ class _Measured(NamedTuple):
     slip: Fraction
 
 
-def _cholesky(gram: list[list[Fraction]], slip: Fraction) -> list[Scaled]:
+def _rows_of_factor(gram: list[list[Fraction]], slip: Fraction) -> list[Scaled]:
     """The rows of L. The entries are off by `slip`; that much on the diagonal keeps it definite."""
-    bits, rows = math.ceil(-log2(slip)) + abs(math.ceil(log2(gram[0][0] + slip))), list[list[int]]()
-    for entries in gram:
-        row: list[int] = []
-        for entry, above in zip(entries, rows, strict=False):
-            known = sum(a * b for a, b in zip(row, above, strict=False))
-            row.append((fixed(entry, 2 * bits) - known) // above[-1])
-        square = fixed(entries[-1] + 2 * len(gram) * slip, 2 * bits) - sum(a * a for a in row)
-        rows.append([*row, math.isqrt(square)])
-    return [Scaled(objects(row), -bits) for row in rows]
+    bits = 2 * (math.ceil(-log2(slip)) + abs(math.ceil(log2(gram[0][0] + slip))))
+    lower = np.zeros((len(gram), len(gram)), dtype=object)
+    for level, entries in enumerate(gram):
+        lower[level, : level + 1] = [fixed(entry, bits) for entry in entries]
+        lower[level, level] += fixed(2 * len(gram) * slip, bits)
+    return [Scaled(row[: level + 1], -bits) for level, row in enumerate(cholesky(lower, bits, 0))]
 
 
 def _measured(solver: Solver, axis: Axis, steps: list[Scaled], other: Axis, bits: int) -> _Measured:
@@ -68,7 +66,7 @@ def _measured(solver: Solver, axis: Axis, steps: list[Scaled], other: Axis, bits
         gram.append(row)
     size = max(len(step.ints) * Fraction(2) ** step.magnitude for step in steps)
     slip = 4 * size**2 * Fraction(2) ** (max(0 if is_flat else exponent_of(other), 0) - bits)
-    rows = _cholesky(gram, slip)
+    rows = _rows_of_factor(gram, slip)
     return _Measured(totals, means, rows, len(steps) ** 3 * slip / rows[0].dot(rows[0]))
 
 

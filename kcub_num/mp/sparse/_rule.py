@@ -57,7 +57,7 @@ def warn_if_short(count: int, n: int, square: Fraction) -> None:
 def sparse_grid(
     kernel: Kernel, n: int, digits: int = 30, *, graded: bool = True, normalize: bool = False
 ) -> SparseRule:
-    """The nodes of `kcub_num.sparse_grid`, with weights and errors of `digits` correct digits.
+    """As `kcub_num.sparse_grid`, with weights and errors of `digits` correct digits.
 
     >>> import kcub_num as kc
     >>> sparse_grid(kc.SobolevKernel(3, [1, 1]), 1000, digits=12)

@@ -18,7 +18,7 @@ from kcub_num.support._checks import Floats, Ints
 _SLOW_FACTOR = 110  # with a larger prime factor in its length, an FFT is better padded
 
 
-def _factors(n: int) -> Counter[int]:
+def prime_factors(n: int) -> Counter[int]:
     factors, p = Counter[int](), 2
     while p * p <= n:
         while n % p == 0:
@@ -31,7 +31,7 @@ def _factors(n: int) -> Counter[int]:
 
 def _primitive_root(p: int) -> int:
     """A generator of the units modulo every power of the odd prime p."""
-    powers = [(p - 1) // q for q in _factors(p - 1)]
+    powers = [(p - 1) // q for q in prime_factors(p - 1)]
     roots = (g for g in itertools.count(2) if all(pow(g, e, p) > 1 for e in powers))
     return next(g for g in roots if pow(g, p - 1, p * p) != 1)
 
@@ -45,7 +45,7 @@ def _powers(base: int, count: int, modulus: int) -> Ints:
 
 def _coprime_axes(generator: int, size: int, modulus: int) -> list[tuple[int, int]]:
     """A cyclic group as a nearly square grid, on which FFTs are faster (Good and Thomas)."""
-    factors, sides = _factors(size), [1, 1]
+    factors, sides = prime_factors(size), [1, 1]
     if len(factors) < 2 or max(factors) > _SLOW_FACTOR:
         return [(generator, size)]
     for part in sorted((p**power for p, power in factors.items()), reverse=True):
@@ -55,7 +55,7 @@ def _coprime_axes(generator: int, size: int, modulus: int) -> list[tuple[int, in
 
 def _units(d: int, n: int) -> Ints:
     """The units modulo d | n, one axis a generator. If n is a prime power, only one of ±u."""
-    factors, grid = _factors(n), np.array(1 % d)
+    factors, grid = prime_factors(n), np.array(1 % d)
     for p, highest in factors.items():
         full = p**highest
         own, rest = math.gcd(d, full), n // full
@@ -76,12 +76,12 @@ class Orbit:
 
     def __init__(self, d: int, n: int, omega: Callable[[Ints, int], Floats], start: int) -> None:
         self.denominator, self.units = d, _units(d, n)
-        self.weight = 2 if d > 2 and len(_factors(n)) == 1 else 1
+        self.weight = 2 if d > 2 and len(prime_factors(n)) == 1 else 1
         self.values, self.shape = omega(self.units, d), self.units.shape
         self.part = slice(start, start + self.values.size)
         self.size = self.weight * math.sqrt(np.mean(self.values**2))  # of a typical term
         self._padded, size = self.shape, self.values.size
-        if len(self.shape) == 1 and max(_factors(size), default=1) > _SLOW_FACTOR:
+        if len(self.shape) == 1 and max(prime_factors(size), default=1) > _SLOW_FACTOR:
             self._padded = (fft.next_fast_len(2 * size, real=True),)
         repeated = self.values if self._padded == self.shape else np.tile(self.values, 2)
         self._spectrum = self.weight * fft.rfftn(repeated, self._padded)
@@ -101,7 +101,7 @@ class Orbit:
 def orbits(n: int, omega: Callable[[Ints, int], Floats]) -> list[Orbit]:
     """One orbit for each divisor d > 1, in increasing order."""
     divisors = [1]
-    for p, highest in _factors(n).items():
+    for p, highest in prime_factors(n).items():
         divisors = [d * p**power for d in divisors for power in range(highest + 1)]
     result: list[Orbit] = []
     for d in sorted(divisors)[1:]:

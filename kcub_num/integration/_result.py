@@ -44,6 +44,9 @@ class IntegrationResult:
         was moved to 3u² − 2u³, towards a singularity on the boundary.
     nodes, values
         Every evaluation that gave a value, in your own units.
+    spline
+        None, unless a radial spline did better than that kernel. Then it is the scale that the
+        spline was fitted on: ``"identity"``, ``"clip"``, ``"log"`` or ``"logit"``.
     """
 
     estimate: Any
@@ -58,6 +61,7 @@ class IntegrationResult:
     nodes: Floats | None = None
     values: NDArray[Any] | None = None
     _pending: Pending | None = None
+    spline: str | None = None
 
     @cached_property
     def surrogate(self) -> Surrogate:
@@ -108,4 +112,5 @@ def result_from(
         found.nugget,
         lattice,
         stretched,
+        spline=found.spline,
     )

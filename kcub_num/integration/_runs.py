@@ -20,9 +20,8 @@ from kcub_num.integration.designs._steps import GridStep, LatticeStep, Step
 from kcub_num.integration.designs._vectors import FIRST_LEVEL
 from kcub_num.integration.domains._stretch import density, stretch
 from kcub_num.integration.estimates._combined import (
-    better_of,
+    best_estimate,
     by_grid,
-    by_lattices,
     doubts_of,
     main_sample,
 )
@@ -105,7 +104,7 @@ class Run:
         values = self.evaluations.at(probes, is_over=stored is not None)
         if stored is not None:
             return stored, probes_with(values, plan.dim)
-        stretched = singular_coordinates(values, plan.dim)
+        stretched = singular_coordinates(values, plan.dim, self.evaluations.domain.unbounded)
         if checkpoint:
             checkpoint.stretched = stretched
         return stretched, probes_with(values, plan.dim)
@@ -153,7 +152,7 @@ class Run:
 
     def _best_outcome(self, design: AdaptiveDesign) -> Outcome:
         design.spare = spare_in_the_cube(self.evaluations)
-        return self._adaptive_outcome(design, better_of(by_grid(design), by_lattices(design)))
+        return self._adaptive_outcome(design, best_estimate(design))
 
     def _may_stop(self, design: AdaptiveDesign, step: Step) -> bool:
         """Whether a step may have met the tolerance, so that a kernel is worth fitting."""

@@ -148,7 +148,7 @@ class AdaptiveDesign:
         """The values at the points of a step's round."""
         self.spent += len(points)
         if isinstance(step, ProbeStep):
-            self.stretched = singular_coordinates(values, self.domain.dim)
+            self.stretched = singular_coordinates(values, self.domain.dim, self.domain.unbounded)
             self.probes = probes_with(values, self.domain.dim)
         elif isinstance(step, GridStep):
             self._growing_grid().take(step, points, values)

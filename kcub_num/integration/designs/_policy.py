@@ -21,8 +21,10 @@ from kcub_num.integration.designs._steps import GridStep, LatticeStep, ProbeStep
 from kcub_num.integration.designs._vectors import (
     FIRST_LEVEL,
     default_vector,
+    prime_at_most,
     vector_by_importance,
 )
+from kcub_num.integration.models._links import has_a_plateau
 from kcub_num.lattices._lattice import Lattice, is_power_of_two
 from kcub_num.support._checks import Ints
 
@@ -96,9 +98,12 @@ class Policy:
         if self.growing and is_embedded and is_power_of_two(last.n) and last.n <= room:
             doubled = Lattice(last.z, 2 * last.n, last.shift, last.tent)
             return LatticeStep(doubled, design.stretched, doubles=True)
-        if design.grid and (found := design.assessment):
-            if room > 1 and (found.bars < _CONVERGED * found.deviation).all():
-                room -= room % 2  # the lattice only checks the grid, and mirror images do that best
+        found = design.assessment
+        if found and room > 1 and (found.bars < _CONVERGED * found.deviation).all():
+            room -= room % 2  # the lattice only checks the grid, and mirror images do that best
+        elif room > _FIRST_GROWING_LATTICE and last.tent:
+            room = prime_at_most(room)  # the few nodes that are left make one more lattice
+        if design.grid and found:
             vector = vector_by_importance(room, importance(design.grid, found))
         else:
             vector = default_vector(design.domain.dim, room, last.tent, growing=False)
@@ -109,8 +114,7 @@ class Policy:
         room = self.budget - design.spent
         if grid is None:
             fits = self._grid_fits(design, horizon) and room > 2 * design.domain.dim
-            values = design.samples[0].values
-            return GridStep([()]) if fits and (values != values[0]).any() else None
+            return GridStep([()]) if fits and not has_a_plateau(design.samples[0].values) else None
         if grid.has_failed:
             return None
         if design.assessment is None:

@@ -11,6 +11,7 @@ _DISTANCES = 2.0 ** np.array([-10, -20, -30])
 _PROBES_PER_END = len(_DISTANCES)
 _MAX_STRETCHED = 4  # coordinates; each one makes the density more uneven
 _MAX_STRETCHED_AT_POLES = 2  # where f is unbounded, that unevenness costs more
+_FEW = 3  # coordinates; with more, a law's tails lose more by it than they gain
 _SINGULAR = 4 * _DISTANCES[0]  # x^p gives the ratio 2^(−10p), and a smooth function 2^−10
 _STEEPEST = 1 / _DISTANCES[0]  # past 1/x, which has no integral, it is cancellation inside f
 _ROUNDING = 1e4 * EPS  # a smaller relative change may be the rounding inside f
@@ -45,7 +46,9 @@ def probes_with(values: NDArray, dim: int) -> Probes:
     return Probes(probe_round(dim, np.empty(0)).points, values, moving)
 
 
-def singular_coordinates(values: NDArray, dim: int, steepest: float = _STEEPEST) -> tuple[int, ...]:
+def singular_coordinates(
+    values: NDArray, dim: int, unbounded: tuple[int, ...], steepest: float = _STEEPEST
+) -> tuple[int, ...]:
     """The coordinates to stretch, from the values at the probes.
 
     Those are NaN where f failed. No nodes are moved towards such a place.
@@ -66,6 +69,8 @@ def singular_coordinates(values: NDArray, dim: int, steepest: float = _STEEPEST)
     change = abs(far - near) / np.maximum(abs(middle).max(0), TINY)
     strength = np.where(steep, change, 0).reshape(len(_approached(dim)), -1).max(1)
     has_pole = (steep & (abs(second) / 2 > abs(first))).any()
+    if dim > _FEW and not has_pole:
+        strength[list(unbounded)] = 0
     limit = _MAX_STRETCHED_AT_POLES if has_pole else _MAX_STRETCHED
     strongest = np.argsort(-strength[:dim], kind="stable")[:limit].tolist()
     if faces := [j for j in strongest if strength[j]]:

@@ -27,14 +27,13 @@ def stays_fooled(grid: GrowingGrid, budget: int) -> bool:
 def promises(assessment: Assessment, dim: int, spent: float, budget: int) -> bool:
     """Whether a grid that will have `spent` nodes is likely to beat a lattice in the end.
 
-    Its error must be small for the share of the budget that is gone, and the more so the larger the
-    budget is. A lattice does worse with more coordinates, but handles a kink along an axis well.
-    The powers and the limits gave the least loss, against the better of the two, on 80 integrands.
+    Its error must fall as the square of its nodes, and less so while they are a small part of the
+    budget. A lattice does worse with more coordinates, but handles a kink along an axis well. The
+    powers and the limits gave the least loss, against the better of the two, on 75 integrands.
     """
-    share, size = spent / budget, (budget / 256) ** 2.5
-    overall = assessment.outlook * share**1.5 * size < 0.01 * dim * assessment.deviation
-    on_axes = assessment.on_axes * share**2 * size < 0.001 * assessment.deviation
-    return bool(np.all(overall & on_axes))
+    allowed = assessment.deviation * budget**0.5 / spent**2
+    is_ahead = (assessment.outlook < 8 * dim * allowed) & (assessment.on_axes < 4 * allowed)
+    return bool(is_ahead.all())
 
 
 def best_indices(grid: GrowingGrid, assessment: Assessment, room: int) -> list[Index]:

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from kcub_num.construction._cbc import cbc
+from kcub_num.construction._orbits import prime_factors
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.support._checks import Floats
 
@@ -32,6 +33,13 @@ def default_vector(dim: int, n: int, tent: bool, growing: bool) -> GeneratingVec
     if growing:
         return _built(dim, max(n, _SHARED_N_MAX), tent, True)
     return _built(dim, n, tent, False)
+
+
+def prime_at_most(n: int) -> int:
+    """A prime count of nodes has no sublattice or mirror image for a kink to line up with."""
+    while prime_factors(n)[n] != 1:
+        n -= 1
+    return n
 
 
 def vector_by_importance(n: int, importance: Floats) -> GeneratingVector:

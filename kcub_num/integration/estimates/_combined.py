@@ -52,21 +52,24 @@ def _extras(design: AdaptiveDesign, main: Sample) -> Extras | None:
     return Extras._make(map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 
-def _on_one(design: AdaptiveDesign, sample: Sample, extras: Extras | None) -> Estimate:
-    nodes = as_nodes(sample.lattice)
-    domain, stretched = design.domain, design.stretched
-    return estimate(nodes, sample.values, domain, Choices(), None, stretched, extras, design.probes)
+def _on_one(
+    design: AdaptiveDesign, sample: Sample, extras: Extras | None, rival: Estimate | None
+) -> Estimate:
+    nodes, domain, stretched = as_nodes(sample.lattice), design.domain, design.stretched
+    return estimate(
+        nodes, sample.values, domain, Choices(), None, stretched, extras, design.probes, rival
+    )
 
 
-def by_lattices(design: AdaptiveDesign) -> Estimate:
+def _by_lattices(design: AdaptiveDesign, rival: Estimate | None) -> Estimate:
     """One kernel on every node. Past the size of a Gram matrix, each lattice has its own."""
     main = main_sample(design)
     if main.lattice.n < MAX_DENSE_NODES:
-        return _on_one(design, main, _extras(design, main))
-    best = _on_one(design, main, None)
+        return _on_one(design, main, _extras(design, main), rival)
+    best = _on_one(design, main, None, rival)
     for sample in design.samples:
         if sample is not main and sample.lattice.n >= _WORTH_BLENDING * main.lattice.n:
-            other = _on_one(design, sample, None)
+            other = _on_one(design, sample, None, rival)
             both = np.hypot(best.bars, other.bars) + TINY
             means = best.means + (best.bars / both) ** 2 * (other.means - best.means)
             best = best._replace(means=means, bars=best.bars * (other.bars / both))
@@ -87,14 +90,17 @@ def by_grid(design: AdaptiveDesign) -> Estimate | None:
     return Estimate(columns.values(found.means), columns.sizes(bars), "grid")
 
 
-def better_of(grid: Estimate | None, lattice: Estimate) -> Estimate:
-    """For each output, the estimate with the narrower bar."""
+def best_estimate(design: AdaptiveDesign) -> Estimate:
+    """For each output, the grid's estimate or the lattices', whichever has the narrower bar."""
+    grid = by_grid(design)
+    lattice = _by_lattices(design, grid)
     if grid is None:
         return lattice
     wins = grid.bars < lattice.bars
+    if 2 * np.count_nonzero(wins) > np.count_nonzero(lattice.bars):
+        lattice = lattice._replace(method="grid", spline=None)
     means, bars = np.where(wins, grid.means, lattice.means), np.minimum(grid.bars, lattice.bars)
-    most_win = 2 * np.count_nonzero(wins) > np.count_nonzero(lattice.bars)
-    return lattice._replace(means=means, bars=bars, method="grid" if most_win else lattice.method)
+    return lattice._replace(means=means, bars=bars)
 
 
 def doubts_of(design: AdaptiveDesign) -> Doubts:

@@ -31,6 +31,7 @@ _MARGIN, _PER_COORDINATE = 1.25, 8
 # Dropping a quarter of the nodes widens a large gap by about half. A miss that grows as slowly as
 # the gap's square then changes by its own size, and the margin is for gaps that widen less.
 _KEPT_SHARE, _GAP_MARGIN = 0.75, 2
+_BLEND_POWER = 4  # 2 would suit independent errors, but these come from the same values
 
 
 class Estimate(NamedTuple):
@@ -43,12 +44,24 @@ class Estimate(NamedTuple):
     nugget: float = 0.0
     process: Process | None = None  # the model of f behind the bars
     control_coefficients: Floats | None = None
+    spline: str | None = None  # the link of a spline that has the narrowest bar
 
     @classmethod
     def by(cls, process: Process, means: Floats, bars: Floats, method: str) -> "Estimate":
         """An estimate that rests on a process."""
         coefficients = process.trend_coefficients[1:]
         return cls(means, bars, method, process.kernel, process.nugget, process, coefficients)
+
+
+def blended(first: Estimate, second: Estimate) -> Estimate:
+    """For each column, a mean of two estimates that leans on the narrower bar."""
+    least = np.minimum(first.bars, second.bars) + TINY
+    ours, theirs = ((least / (own.bars + TINY)) ** _BLEND_POWER for own in (first, second))
+    ours, theirs = ours / (ours + theirs), theirs / (ours + theirs)
+    # From the likelier one, so that its digits are kept.
+    gap = second.means - first.means
+    means = np.where(ours < theirs, second.means - ours * gap, first.means + theirs * gap)
+    return first._replace(means=means, bars=ours * first.bars + theirs * second.bars)
 
 
 def mean(values: Floats) -> Floats:

@@ -64,7 +64,7 @@ def migrate_from_1(
     if isinstance(domain, Measure) and domain.covariance is not None:
         record["factor"] = principal_factor(domain.covariance).tolist()
     if probe_values is not None:
-        record["stretched"] = singular_coordinates(probe_values, len(record["z"]), math.inf)
+        record["stretched"] = singular_coordinates(probe_values, len(record["z"]), (), math.inf)
 
 
 def _is_usable(factor: Floats, covariance: Floats) -> bool:

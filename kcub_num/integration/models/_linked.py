@@ -1,0 +1,80 @@
+"""The spline, and the scale for it, that best predict the values which it has not seen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kcub_num.integration.models._links import Link, links_for
+from kcub_num.integration.models._spline import Spline, conditioned, first_guess, improved
+from kcub_num.support._checks import Floats, Ints
+
+# Nodes, and trials of the metric on them. Three times as many trials did no better.
+_FIRST_NODES, _FIRST_TRIALS = 256, 15
+METRIC_NODES, _FURTHER_TRIALS = 512, 5
+_NODES_PER_TERM = 3  # of the linear trend; fewer leave nothing to learn a metric from
+_PLATEAU_ROUNDS = 4  # later ones add a node or two
+_BLOCK = 2**16  # entries of a matrix that stays in the cache
+
+
+class Linked(NamedTuple):
+    """A spline through some `rows`, and what it mispredicts at each node that is left out."""
+
+    link: Link
+    spline: Spline
+    rows: Ints
+    misses: Floats
+
+    def at(self, z: Floats) -> Floats:
+        return self.link.values(self.spline.at(z))
+
+    def summed(self, z: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Its values; and how their weighted sum changes when each of the `rows` is left out."""
+        link, spline, values = self.link, self.spline, np.empty(len(z))
+        of_trend, of_translates = np.zeros(z.shape[1] + 1), np.zeros(len(self.rows))
+        for part in np.array_split(np.arange(len(z)), math.ceil(len(z) * len(self.rows) / _BLOCK)):
+            translates = spline.translates(z[part])
+            latent = spline.at(z[part], translates)
+            values[part] = link.values(latent)
+            slopes = weights[part] * link.slope(values[part]) * link.is_inside(latent)
+            of_trend += np.r_[slopes.sum(), slopes @ z[part]]
+            of_translates += slopes @ translates
+        return values, spline.weights_for(of_trend, of_translates) * spline.misses()
+
+
+def _through(z: Floats, values: Floats, link: Link, like: Spline, size: int) -> Linked:
+    """Through the first `size` nodes; but one on a plateau only if the spline would leave that."""
+    latent = link.latent(values)
+    is_used = link.is_inside(latent[:size])
+    for _ in range(_PLATEAU_ROUNDS):
+        rows = np.flatnonzero(is_used)
+        spline = conditioned(z[rows], latent[rows], like.metric, like.nugget)
+        blocks = np.array_split(z, math.ceil(len(z) * len(rows) / _BLOCK))
+        left_out = np.concatenate([spline.at(block) for block in blocks])
+        is_used |= (link.held(left_out) != latent)[:size]
+        if is_used.sum() == len(rows):
+            break
+    left_out[rows] = spline.values - spline.misses()
+    return Linked(link, spline, rows, values - link.values(left_out))
+
+
+def first_fit(z: Floats, values: Floats, weights: Floats) -> Linked | None:
+    """On a few of the nodes. None if too few are off the plateaus."""
+    fits = []
+    for link in links_for(values):
+        latent = link.latent(values)
+        rows = np.flatnonzero(link.is_inside(latent))[:_FIRST_NODES]
+        if np.count_nonzero(weights[rows]) >= _NODES_PER_TERM * (z.shape[1] + 2):
+            spline = improved(first_guess(z[rows], latent[rows]), _FIRST_TRIALS)
+            fits.append(_through(z, values, link, spline, min(rows[-1] + 1, 4 * _FIRST_NODES)))
+    return min(fits, key=lambda fit: weights @ fit.misses**2, default=None)
+
+
+def final_fit(first: Linked, z: Floats, values: Floats, size: int) -> Linked:
+    """On `size` of the nodes."""
+    link, spline, latent = first.link, first.spline, first.link.latent(values)
+    rows = np.flatnonzero(link.is_inside(latent))[: min(METRIC_NODES, size)]
+    if len(rows) > _FIRST_NODES:
+        start = conditioned(z[rows], latent[rows], spline.metric, spline.nugget)
+        spline = improved(start, _FURTHER_TRIALS)
+    return _through(z, values, link, spline, size)

@@ -183,7 +183,8 @@ class Run:
             if file and number >= stored:
                 file.begin(step)
             self._take(design, step, is_over=number + 1 < stored)
-            if self.tolerance and design.spent < budget and self._may_stop(design, step):
+            is_open = number + 1 >= stored and design.spent < budget  # every stored value counts
+            if self.tolerance and is_open and self._may_stop(design, step):
                 outcome = self._best_outcome(design)
                 if outcome.result.converged:
                     return outcome

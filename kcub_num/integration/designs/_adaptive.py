@@ -64,7 +64,6 @@ class GrowingGrid:
         self.values = np.empty((0, *columns.shape), columns.dtype)
         self.past: list[tuple[int, Forecast]] = []
         self.has_failed = False
-        self.fooled_since: int | None = None  # the count of its nodes then
 
     def round_for(self, step: GridStep, first: int) -> Round:
         """f may raise at the centre and near a face, where no lattice has shown it to work."""
@@ -155,9 +154,6 @@ class AdaptiveDesign:
         else:
             self._take_lattice(step, values)
         self.assessment = self._assess()
-        if self.grid and self.assessment:
-            since = self.grid.fooled_since or self.grid.spent
-            self.grid.fooled_since = since if self.assessment.is_fooled.any() else None
 
     def _take_lattice(self, step: LatticeStep, values: NDArray[Any]) -> None:
         self.stretched = step.stretched

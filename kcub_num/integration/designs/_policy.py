@@ -11,12 +11,7 @@ import numpy as np
 
 from kcub_num.integration.designs._adaptive import AdaptiveDesign
 from kcub_num.integration.designs._probes import probe_count
-from kcub_num.integration.designs._refinement import (
-    best_indices,
-    importance,
-    promises,
-    stays_fooled,
-)
+from kcub_num.integration.designs._refinement import best_indices, importance, promises
 from kcub_num.integration.designs._steps import GridStep, LatticeStep, ProbeStep, Step
 from kcub_num.integration.designs._vectors import (
     FIRST_LEVEL,
@@ -123,8 +118,6 @@ class Policy:
             return None
         random_nodes = sum(sample.lattice.n for sample in design.samples)
         if self.growing and random_nodes < _CHECK_SHARE * grid.spent:
-            return None
-        if stays_fooled(grid, horizon):
             return None
         indices = best_indices(grid, design.assessment, room)
         spent = grid.spent + sum(grid.grid.frontier[index] for index in indices)

@@ -5,23 +5,14 @@ import numpy as np
 from kcub_num.integration.designs._adaptive import GrowingGrid
 from kcub_num.integration.grids._assessment import Assessment
 from kcub_num.integration.grids._grid import Index
-from kcub_num.support._checks import TINY, Floats
+from kcub_num.support._checks import Floats
 
 _GROWTH, _MIN_ROUND = 0.25, 4  # smaller rounds gain little, and would leave workers idle
 _LEAST_GAIN = 0.1  # of a round's best; what promises less waits for a better forecast
-_COST_POWER = 0.75  # below 1, since a dear index also opens the way to others
 _SHARE_OF_NORM = 1e-9  # so that the approximation improves once the integral has converged
-_SHARE_ANYWHERE = 0.1  # of what fooled the grid; the rest is sought where it expects the most
 _NEGLIGIBLE = 0.01  # of the rounding, or of what is out of reach
-_PATIENCE, _LEAST_PATIENCE = 1.5, 0.25  # times its nodes when it was fooled, and of the budget
 _SHARE_OF_MISSED = 0.1  # of the variance that the grid has missed, put down to each coordinate
 _LEAST_SHARE = 1e-3  # of the largest: or unimportant coordinates would get one component
-
-
-def stays_fooled(grid: GrowingGrid, budget: int) -> bool:
-    """However little it misses, that may be the foot of a peak which only a lattice finds."""
-    since = grid.fooled_since
-    return since is not None and grid.spent > max(_PATIENCE * since, _LEAST_PATIENCE * budget)
 
 
 def promises(assessment: Assessment, dim: int, spent: float, budget: int) -> bool:
@@ -40,17 +31,14 @@ def best_indices(grid: GrowingGrid, assessment: Assessment, room: int) -> list[I
     """A round of the frontier's indices that promise most for their cost; none if none helps."""
     _, now = grid.past[-1]
     frontier, costs = list(grid.grid.frontier), np.array(list(grid.grid.frontier.values()), float)
-    changes = now.changes + now.untried + _SHARE_OF_NORM * now.norms
-    places = now.norms / now.norms.sum(0).clip(TINY) + _SHARE_ANYWHERE / len(costs)
-    changes += np.where(assessment.is_fooled, assessment.residual * places, 0)
-    changes[costs > room] = 0
+    changes = np.where((costs <= room)[:, None], now.changes + _SHARE_OF_NORM * now.norms, 0)
     helps = changes.sum(0) > _NEGLIGIBLE * np.maximum(now.rounding, now.changes.sum(0))
     # Once the integral has converged, a closer approximation lets the random nodes show more.
     is_exact = (now.changes.sum(0) < now.rounding) & (grid.spent < room)
     helps |= is_exact & (now.norms[costs <= room].sum(0) > now.rounding)
     if not helps.any():
         return []
-    gains = (changes / assessment.deviation)[:, helps].max(1) / np.maximum(costs, 1) ** _COST_POWER
+    gains = (changes / assessment.deviation)[:, helps].max(1) / np.maximum(costs, 1)
     chosen, total = [], 0.0
     for row in np.argsort(-gains, kind="stable"):
         if total >= max(_MIN_ROUND, _GROWTH * grid.spent) or gains[row] < _LEAST_GAIN * gains.max():

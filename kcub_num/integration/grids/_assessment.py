@@ -9,7 +9,6 @@ from scipy.special import stdtrit
 
 from kcub_num.integration.grids._forecast import Forecast
 from kcub_num.integration.grids._grid import Grid
-from kcub_num.integration.grids._roughness import CONFIRMED
 from kcub_num.support._checks import Floats, Ints
 
 # The forecast's median is about the true error. With these two margins, the bar held in about 95 %
@@ -18,10 +17,7 @@ _FORECAST_MARGIN, _CHANGE_MARGIN = 8, 1.5
 _ROUNDING_MARGIN = 3  # true surpluses below the rounding are lost with it
 _RECENT = 0.7  # the share of today's nodes from which on a change of the estimate counts
 _MIN_ROUNDS = 3  # with fewer, the forecast has not been put to any test
-_USUAL_MISFIT, _FOOLED_MISFIT = 2, 10  # at random nodes, as a multiple of the forecast one
-_FEW_AXES = 8  # with more, much of the misfit lies beyond the frontier, and is not forecast
-_FOOLED_IF_ROUGH = 3  # a kink makes each forecast less sure
-_KINK_PENALTY = 20  # on an axis's forecast, since a smooth one would still speed up
+_FOOLED_MISFIT = 10  # at random nodes, as a multiple of the forecast one
 _ROUNDING_AT_A_NODE = 1e3  # times that of the estimate
 _NO_DEVIATION = 1e-80  # stands for that of a constant, far above the forecast's own floor
 
@@ -47,7 +43,7 @@ class Assessment(NamedTuple):
     usual_miss: Floats  # of the grid's approximation: as forecast, or as seen if that is more
     residual: Floats  # what the grid's approximation misses at the random points, as an RMS
     is_fooled: NDArray[np.bool_]  # whether that is far more than the grid expected, and not all odd
-    outlook: Floats  # a hopeful bar: half the margins, and what fooled it taken to be smooth
+    outlook: Floats  # a hopeful bar, with half the margins
     on_axes: Floats  # the forecast for the axes that were refined, where a kink shows
 
 
@@ -86,22 +82,13 @@ def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assess
     rounding = _ROUNDING_AT_A_NODE * now.rounding + _NO_DEVIATION
     spread = np.sqrt(check.weights / check.weights.sum() @ (check.values - now.means) ** 2)
     deviation = np.maximum(now.deviation, spread) + rounding
-    misfit, has_kink = np.linalg.norm(now.norms, axis=0), now.roughness >= CONFIRMED
-
-    allowed = np.where(has_kink, _FOOLED_IF_ROUGH, _FOOLED_MISFIT) * misfit
-    allowed *= max(len(grid.axes) / _FEW_AXES, 1)
-    excess = np.minimum(misses.rms - allowed, misses.even_rms - misfit)
-    is_fooled = excess > rounding
+    misfit = np.linalg.norm(now.norms, axis=0)
+    excess = np.minimum(misses.rms - _FOOLED_MISFIT * misfit, misses.even_rms - misfit)
     is_unproven = (excess > 0) | (len(past) < _MIN_ROUNDS)  # fooled, noisy, or too young
 
-    surprise = np.clip(misses.rms / (_USUAL_MISFIT * misfit + rounding), 1, _FOOLED_MISFIT)
     coming, recent = _FORECAST_MARGIN * now.changes.sum(0), _CHANGE_MARGIN * _recent_change(past)
-    bars = surprise * coming + recent + _ROUNDING_MARGIN * now.rounding
-    bars += np.where(is_unproven, misses.bars, 0)
-
-    if_smooth = misses.even_rms * np.minimum(misses.even_rms / deviation, 1)
-    outlook = (coming + recent / 2) / 2 + np.where(is_fooled, if_smooth, 0)
+    bars = coming + recent + _ROUNDING_MARGIN * now.rounding + np.where(is_unproven, misses.bars, 0)
     refined = [len(index) == 1 and index[0][1] > 2 for index in grid.frontier]
-    on_axes = now.changes[refined].sum(0) * np.where(has_kink, _KINK_PENALTY, 1)
-    usual = np.maximum(misfit, misses.rms) + rounding
+    outlook, on_axes = (coming + recent / 2) / 2, now.changes[refined].sum(0)
+    usual, is_fooled = np.maximum(misfit, misses.rms) + rounding, excess > rounding
     return Assessment(now.means, bars, deviation, usual, misses.rms, is_fooled, outlook, on_axes)

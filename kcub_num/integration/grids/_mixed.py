@@ -7,12 +7,10 @@ then corrected by how it fared on similar indices.
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kcub_num.integration.grids._grid import Grid, Index, moved
 from kcub_num.support._checks import Floats
 
-FLOOR = 1e-100  # stands for zero among sizes that are multiplied
 _MAX_STEP_RATIO, _MAX_CORRECTION = 2, 100  # so that one chance surplus cannot run away
 _UNLIKE_ORDERS = 2  # levels' worth of distance, for each coordinate more or fewer
 _PRIOR = 0.05  # the likeness of an imagined index on which the guess was right
@@ -21,11 +19,6 @@ _PRIOR = 0.05  # the likeness of an imagined index on which the guess was right
 @lru_cache(maxsize=2**16)
 def _coarser(index: Index) -> list[Index]:
     return [moved(index, j, -1) for j, _ in index]
-
-
-def shape_of(index: Index) -> tuple[int, ...]:
-    """Its levels, whatever their coordinates."""
-    return tuple(sorted(level for _, level in index))
 
 
 class Mixed:
@@ -46,8 +39,6 @@ class Mixed:
                 for pair, coarser in zip(index, _coarser(index), strict=True)
             ]
         ).T
-        shapes: dict[tuple[int, ...], int] = {}
-        self._shapes = np.array([shapes.setdefault(shape_of(i), len(shapes)) for i in indices])
         column = {pair: c for c, pair in enumerate(steps)}
         marks = np.zeros((len(indices), len(steps)))
         for row, index in zip(marks, indices, strict=True):
@@ -67,21 +58,6 @@ class Mixed:
         logs = np.log(sizes[self._neighbours]) + np.log(ratios)
         starts = np.cumsum(self._orders) - self._orders
         return np.exp(np.add.reduceat(logs, starts) / self._orders[:, None])
-
-    @property
-    def is_untried(self) -> NDArray[np.bool_]:
-        """For each index of the frontier, whether the grid has none of its shape."""
-        past, coming = np.split(self._shapes, [len(self._known)])
-        return ~np.isin(coming, past)
-
-    def by_shape(self, sizes: Floats, actual: Floats) -> Floats:
-        """A cruder forecast, corrected only by the indices of the same shape; else 0."""
-        count, guesses = len(self._known), self._guess(sizes)
-        found, expected = np.zeros((2, self._shapes.max() + 1, sizes.shape[1]))
-        np.add.at(found, self._shapes[:count], actual[self._known])
-        np.add.at(expected, self._shapes[:count], guesses[:count])
-        ratios = np.minimum(found / (expected + FLOOR), 1)
-        return guesses[count:] * ratios[self._shapes[count:]]
 
     def forecast(self, sizes: Floats, actual: Floats, floor: Floats) -> Floats:
         """The frontier's values of `actual`, guessed from `sizes`, which are never zero."""

@@ -198,7 +198,8 @@ class _Scaled:
                     own.bar + np.array([_RESOLVED]), own.model, slice(k, k + 1)
                 )
                 link = link or (own.link if bars[k] < rival else None)
-        return blended(found._replace(spline=link), Estimate(means, bars, found.method))
+        method = "surrogate" if link and found.method == "equal" else found.method
+        return blended(found._replace(method=method, spline=link), Estimate(means, bars, method))
 
 
 def estimate(

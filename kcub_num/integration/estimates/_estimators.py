@@ -14,7 +14,7 @@ from kcub_num.integration.bars._spread import (
     random_bars,
     weighted_bars,
 )
-from kcub_num.integration.bars._tails import Ends, end_bars, extrapolation_bars
+from kcub_num.integration.bars._tails import Ends, end_bars
 from kcub_num.integration.domains._stretch import density
 from kcub_num.integration.models._fit import Family, conditioned
 from kcub_num.integration.models._kernel import FittedKernel
@@ -68,23 +68,12 @@ def mean(values: Floats) -> Floats:
     return np.ascontiguousarray(values.T).mean(1)  # NumPy sums pairwise only along rows
 
 
-def _equal_weight_bars(points: Floats, values: Floats, on_lattice: bool, ends: Ends) -> Floats:
-    if on_lattice and len(values) >= _MIN_SPECTRUM_NODES:
-        bars = lattice_bars(values)
-    else:
-        bars = random_bars(values)
-    if not ends.unbounded or ends.stretched:
-        return bars
-    centred = values - mean(values)
-    return bars + extrapolation_bars(points, ends, centred, lambda h: (h - mean(h), mean(h)))
-
-
 def by_equal_weights(data: Data, on_lattice: bool, ends: Ends) -> Estimate:
     """The plain mean, for nodes that are spread uniformly."""
     values = data.values * density(data.points, ends.stretched)[:, None]
-    return Estimate(
-        mean(values), _equal_weight_bars(data.points, values, on_lattice, ends), "equal"
-    )
+    if on_lattice and len(values) >= _MIN_SPECTRUM_NODES:
+        return Estimate(mean(values), lattice_bars(values), "equal")
+    return Estimate(mean(values), random_bars(values), "equal")
 
 
 def _trust(change: Floats, plain: Floats, values: Floats, misses: Floats) -> Floats:
@@ -153,9 +142,6 @@ def _kernel_rule(process: Process, ends: Ends, cells: Cells | None) -> Estimate:
     if cells is not None:
         bars = np.maximum(bars, _group_bars(process, shares, misses))
     bars += end_bars(data.points, weights[:, None] * misses, ends)
-    bars += extrapolation_bars(
-        data.points, ends, process.residual, lambda h: (process.unexplained(h), weights @ h)
-    )
     if not uniform:
         bars += _gap_bars(process, means)
     return Estimate.by(process, means, bars, "kernel")

@@ -18,6 +18,8 @@ _ROUNDING_MARGIN = 3  # true surpluses below the rounding are lost with it
 _RECENT = 0.7  # the share of today's nodes from which on a change of the estimate counts
 _MIN_ROUNDS = 3  # with fewer, the forecast has not been put to any test
 _FOOLED_MISFIT = 10  # at random nodes, as a multiple of the forecast one
+_KINKED = 4  # a level of roughness; at the one before, a sharp peak may still look like a kink
+_KINK_PENALTY = 20  # on an axis's forecast, since a smooth one would still speed up
 _ROUNDING_AT_A_NODE = 1e3  # times that of the estimate
 _NO_DEVIATION = 1e-80  # stands for that of a constant, far above the forecast's own floor
 
@@ -89,6 +91,7 @@ def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assess
     coming, recent = _FORECAST_MARGIN * now.changes.sum(0), _CHANGE_MARGIN * _recent_change(past)
     bars = coming + recent + _ROUNDING_MARGIN * now.rounding + np.where(is_unproven, misses.bars, 0)
     refined = [len(index) == 1 and index[0][1] > 2 for index in grid.frontier]
-    outlook, on_axes = (coming + recent / 2) / 2, now.changes[refined].sum(0)
+    on_axes = now.changes[refined].sum(0) * np.where(now.roughness >= _KINKED, _KINK_PENALTY, 1)
+    outlook = (coming + recent / 2) / 2
     usual, is_fooled = np.maximum(misfit, misses.rms) + rounding, excess > rounding
     return Assessment(now.means, bars, deviation, usual, misses.rms, is_fooled, outlook, on_axes)

@@ -7,12 +7,11 @@ mixed indices, were chosen by the error on the benchmark's models and on Genz's 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kcub_num.integration.grids._combination import combine
 from kcub_num.integration.grids._grid import Grid, Index, moved
 from kcub_num.integration.grids._mixed import Mixed
-from kcub_num.support._checks import Floats
+from kcub_num.support._checks import Floats, Ints
 
 _FLOOR = 1e-100  # stands for zero among sizes that are multiplied
 _BELOW_ROUNDING = 1e-3  # of the rounding: the size of a surplus that vanished
@@ -38,6 +37,7 @@ class Forecast(NamedTuple):
     rounding: Floats  # of the estimates
     changes: Floats  # for each index of the frontier, what it would add to the estimates
     norms: Floats  # and to the approximation
+    roughness: Ints  # see _rough_levels
 
 
 def _along_axis(grid: Grid, index: Index, sizes: Floats, norms: Floats) -> tuple[Floats, Floats]:
@@ -55,20 +55,20 @@ def _along_axis(grid: Grid, index: Index, sizes: Floats, norms: Floats) -> tuple
     return size * np.clip(size / sizes[before], fall**2, 1), norms[last] * fall
 
 
-def _is_rough(grid: Grid, norms: Floats, deviation: Floats) -> NDArray[np.bool_]:
-    """For each column, whether an axis converges as slowly as at a kink.
+def _rough_levels(grid: Grid, norms: Floats, deviation: Floats) -> Ints:
+    """For each column: the level up to which an axis converges as slowly as at a kink, or 0.
 
     Each level doubles the degree. So the fall of the norm is squared from one level to the next
     where f is analytic, but stays near 1/3 at a kink.
     """
-    is_rough = np.zeros(len(deviation), dtype=bool)
+    found = np.zeros(len(deviation), dtype=np.int64)
     for j in range(len(grid.axes)):
         levels = norms[[len(index) == 1 and index[0][0] == j for index in grid.surpluses]]
         if len(levels) >= 3:
             before, last = levels[-2:] / levels[-3:-1]
             is_slow = last > np.maximum(_SLOW_FALL, _SLOWER_THAN_SQUARED * before**2)
-            is_rough |= is_slow & (levels[2] > _NOTABLE * deviation)
-    return is_rough
+            found = np.maximum(found, len(levels) * is_slow * (levels[2] > _NOTABLE * deviation))
+    return found
 
 
 def _along_diagonals(grid: Grid, actual: Floats, floor: Floats) -> Floats:
@@ -95,6 +95,7 @@ def forecast(grid: Grid) -> Forecast:
     deviation = np.linalg.norm(norms, axis=0)
     sizes = means + _SHARE_OF_SQUARE * norms**2 / deviation + _BELOW_ROUNDING * floor
     sizes[0] = norms[0] = deviation
+    roughness = _rough_levels(grid, norms, deviation)
     changes, next_norms = np.zeros((2, len(grid.frontier), len(floor)))
     for row, index in enumerate(grid.frontier):
         if len(index) == 1:
@@ -109,7 +110,7 @@ def forecast(grid: Grid) -> Forecast:
         changes = np.maximum(changes, _along_diagonals(grid, scaled, floor))
         next_norms[rows] = mixed.forecast(norms, norms, floor)
         is_pair = np.array([len(index) == 2 for index in grid.frontier])
-        may_hide = np.outer(is_pair, _is_rough(grid, norms, deviation))
+        may_hide = np.outer(is_pair, roughness > 0)
         changes = np.maximum(changes, _SHARE_IF_ROUGH * next_norms * may_hide)
     rounding = np.linalg.norm(combination.rounding, axis=0) + grid.left_out
-    return Forecast(combination.means, deviation, rounding, changes, next_norms)
+    return Forecast(combination.means, deviation, rounding, changes, next_norms, roughness)

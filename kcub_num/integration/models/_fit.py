@@ -127,8 +127,6 @@ def _searches(family: Family, dim: int) -> list[_Search]:
     searches = [_Search(alpha, dim) for alpha in ALPHAS]
     if any(family.polynomials):
         searches.append(_Search(ALPHAS[-1], dim, family.polynomials))
-        if not all(family.polynomials):  # the others may be rough
-            searches.append(_Search(ALPHAS[0], dim, family.polynomials))
     return searches
 
 

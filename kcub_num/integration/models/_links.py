@@ -15,6 +15,7 @@ from scipy.special import expit, logit
 from kcub_num.support._checks import Floats
 
 _SPAN = 16  # of the logarithm: values below 1e-7 of the largest are not worth following
+_HEADROOM = 100  # above the largest logarithm; it only keeps a wild fit from overflowing
 _PLATEAU = 3  # equal values; two may be a node and its mirror image
 _SATURATED = 0.8  # a probability that stays below it gains nothing by the logit
 
@@ -74,7 +75,7 @@ def links_for(values: Floats) -> list[Link]:
         links.append(links[0]._replace(name="clip", low=low, high=high))
     if least >= 0:
         top, one = math.log(most), 2.0 ** math.ceil(math.log2(most))  # the values were rescaled
-        links.append(Link("log", np.log, np.exp, np.positive, top - _SPAN, top + _SPAN))
+        links.append(Link("log", np.log, np.exp, np.positive, top - _SPAN, top + _HEADROOM))
         if most > _SATURATED * one:
             links.append(_logit(one))
     return links

@@ -28,6 +28,7 @@ _CHECK_SHARE, _MIN_CHECK_NODES = 1 / 24, 14  # for the first lattice; fewer woul
 _FIRST_GROWING_LATTICE = 64  # a tolerance is never met on fewer random nodes
 _MAX_OPENING_SHARE = 1 / 4  # of the budget, for the first lattice and every axis
 _PILOT_SHARE, _MAX_PILOT = 0.08, 1024  # beyond the first level of every axis
+_LEAST_LATTICE_SHARE = 1 / 6  # of the budget; a lattice on less would not catch up with the grid
 _CONVERGED = 1e-8  # a grid's bar, relative to the deviation, that no lattice is likely to beat
 _MAX_GRID_DIM = 128  # the frontier has every pair of coordinates
 _MAX_GRID_NODES, _MAX_INDICES = 2**14, 1500  # past these, a round's forecast takes seconds
@@ -123,6 +124,6 @@ class Policy:
         spent = grid.spent + sum(grid.grid.frontier[index] for index in indices)
         pilot = 2 * design.domain.dim + 1 + min(_PILOT_SHARE * horizon, _MAX_PILOT)
         is_pilot = grid.spent < pilot and spent < 2 * pilot
-        if indices and (is_pilot or promises(design.assessment, design.domain.dim, spent, horizon)):
-            return GridStep(indices)
-        return None
+        is_late = room < _LEAST_LATTICE_SHARE * self.budget
+        is_ahead = promises(design.assessment, design.domain.dim, spent, horizon)
+        return GridStep(indices) if indices and (is_pilot or is_late or is_ahead) else None

@@ -20,7 +20,8 @@ _SHARE_POWER = 2  # a lattice's weight goes as its size cubed, if its error fall
 _FARTHEST = 0.25  # of a lattice's spacing: how far into a tail a grid's node still serves a kernel
 _MAX_GRID_EXTRAS = 1024  # more would slow the fit, and help it little
 _EXPLAINED = 0.5  # of the deviation: a grid that misses less has resolved what the lattice saw
-_WORTH_BLENDING = 1 / 4  # of the largest lattice's size
+_SMALL = 1 / 4  # a lattice with fewer nodes, beside another design, adds little
+_FLATTERED = 10  # by so much a kernel's bar may be too narrow, if most nodes lie on a grid's lines
 
 
 def main_sample(design: AdaptiveDesign) -> Sample:
@@ -68,7 +69,7 @@ def _by_lattices(design: AdaptiveDesign, rival: Estimate | None) -> Estimate:
         return _on_one(design, main, _extras(design, main), rival)
     best = _on_one(design, main, None, rival)
     for sample in design.samples:
-        if sample is not main and sample.lattice.n >= _WORTH_BLENDING * main.lattice.n:
+        if sample is not main and sample.lattice.n >= _SMALL * main.lattice.n:
             other = _on_one(design, sample, None, rival)
             both = np.hypot(best.bars, other.bars) + TINY
             means = best.means + (best.bars / both) ** 2 * (other.means - best.means)
@@ -96,10 +97,11 @@ def best_estimate(design: AdaptiveDesign) -> Estimate:
     lattice = _by_lattices(design, grid)
     if grid is None:
         return lattice
-    wins = grid.bars < lattice.bars
+    is_check = main_sample(design).lattice.n < _SMALL * design.spent
+    wins = grid.bars < lattice.bars * (_FLATTERED if is_check else 1)
     if 2 * np.count_nonzero(wins) > np.count_nonzero(lattice.bars):
         lattice = lattice._replace(method="grid", spline=None)
-    means, bars = np.where(wins, grid.means, lattice.means), np.minimum(grid.bars, lattice.bars)
+    means, bars = np.where(wins, grid.means, lattice.means), np.where(wins, grid.bars, lattice.bars)
     return lattice._replace(means=means, bars=bars)
 
 

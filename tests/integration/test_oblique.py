@@ -73,3 +73,19 @@ def test_noise_is_not_taken_for_signal():
         lambda z: f(z) + rng.normal(0, 0.05, len(z)), measure=NORMAL, n=256, rng=0
     )
     assert holds(result, mean, 0.04) and result.error > 1.96 * 0.05 / 16
+
+
+def test_the_bar_covers_a_kink_that_lines_up_with_a_lattice_for_the_spline():
+    """A turbine's power, whose mean is that of 2^23 Sobol' points, to 0.001."""
+
+    def power(x):
+        wind, shear, air, yaw = x.T
+        return np.clip(1.1 * air * ((wind * 8**shear * np.cos(0.15 * yaw)) ** 3 - 27), 0, 2000)
+
+    laws = [
+        stats.weibull_min(2.2, scale=7),
+        stats.uniform(0.1, 0.15),
+        stats.norm(1.2, 0.04),
+        NORMAL[0],
+    ]
+    assert all(holds(kc.integrate(power, measure=laws, rng=k), 946.145, 0.3) for k in (101, 102))

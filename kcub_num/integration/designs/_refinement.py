@@ -19,13 +19,13 @@ def promises(assessment: Assessment, dim: int, spent: float, budget: int) -> boo
     """Whether a grid that will have `spent` nodes is likely to beat a lattice in the end.
 
     Its error must fall as the square of its nodes, and less so while they are a small part of the
-    budget. What it misses at random nodes counts too, since a spline may follow that. A lattice
-    does worse with more coordinates, but handles a kink along an axis well. The powers and the
-    limits gave the least loss, against the better of the two, on 75 integrands.
+    budget. A lattice does worse with more coordinates, but handles a kink along an axis well. The
+    powers and the limits gave the least loss, against the better of the two, on 75 integrands.
     """
     allowed = assessment.deviation * budget**0.5 / spent**2
-    outlook = assessment.outlook + 0.1 * assessment.residual**2 / assessment.deviation
-    return bool(np.all((outlook < 6 * dim * allowed) & (assessment.on_axes < 3 * allowed)))
+    return bool(
+        np.all((assessment.outlook < 6 * dim * allowed) & (assessment.on_axes < 3 * allowed))
+    )
 
 
 def best_indices(grid: GrowingGrid, assessment: Assessment, room: int) -> list[Index]:

@@ -1,27 +1,28 @@
 """A radial spline as a control variate: its own mean, plus the plain rule on what it leaves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.integration.bars._spread import jackknife_bars, lattice_bars
+from kcub_num.integration.bars._spread import jackknife_bars, random_bars
 from kcub_num.integration.bars._tails import Ends, end_bars
-from kcub_num.integration.designs._vectors import vector_by_importance
+from kcub_num.integration.designs._vectors import prime_at_most, vector_by_importance
 from kcub_num.integration.domains._domain import Domain, scores
 from kcub_num.integration.domains._stretch import stretch
 from kcub_num.integration.domains._variables import SCORE
 from kcub_num.integration.models._linked import METRIC_NODES, Linked, final_fit, first_fit
 from kcub_num.integration.models._process import Data
 from kcub_num.integration.models._spline import Spline
-from kcub_num.lattices._vector import GeneratingVector
+from kcub_num.lattices._lattice import Lattice
 from kcub_num.support._checks import TINY, Floats
 
 # Nodes for the spline's own mean: at first, and for each value of f if the first are too few.
 _FINE_NODES, _FINE_PER_NODE = 2**14, 128
 _MAX_FINE_NODES, _MAX_FINE_ENTRIES = 2**18, 2**22  # about two seconds, and 200 MB
+_REPLICATES = 4  # among which those are shared; more would each be coarser
 _FINEST = 1e-6  # of the deviation: those nodes give no narrower bar
 _HOPELESS = 5  # times the rival's bar, on the first few nodes; all of them gain less than that
 _MARGIN = 1.25  # as for the product kernel; the metric's s² entries flatter the misses further
@@ -37,44 +38,54 @@ class Splined(NamedTuple):
     model: Callable[[Floats], Floats]
 
 
-@lru_cache(maxsize=4)
-def _fine_vector(dim: int, n: int) -> GeneratingVector:
-    return vector_by_importance(n, np.arange(1.0, dim + 1) ** -0.5)
+@lru_cache(maxsize=8)
+def _fine_lattices(dim: int, n: int) -> list[Lattice]:
+    """With about n nodes in all. Their sizes differ, so that no ridge lines up with them all."""
+    lattices, size = [], n // _REPLICATES
+    for _ in range(_REPLICATES):
+        size = prime_at_most(size - 1)
+        vector = vector_by_importance(size, np.arange(1.0, dim + 1) ** -0.5)
+        lattices.append(vector.lattice(size, tent=True))
+    return lattices
 
 
-def _fine_rule(spline: Spline, domain: Domain, n: int, seed: int) -> tuple[Floats, Floats]:
-    """Nodes and weights for the spline, from a lattice whose best coordinates go where it varies.
+def _fine_rules(
+    spline: Spline, domain: Domain, n: int, seed: int
+) -> Iterator[tuple[Floats, Floats]]:
+    """Nodes and weights for the spline, from lattices whose best coordinates go where it varies.
 
     Normal scores may be turned at will. They are also spread out, so that the tails have nodes.
     """
-    gradients = spline.gradients()
+    gradients, rng = spline.gradients(), np.random.default_rng(seed)
     importance = np.square(gradients).sum(0)
     normal = [j for j, variable in enumerate(domain.variables) if variable is SCORE]
     importance[normal], axes = np.linalg.eigh(gradients[:, normal].T @ gradients[:, normal])
-    points = _fine_vector(domain.dim, n).lattice(n, tent=True).shifted(rng=seed).points
-    z = scores(domain, points[:, np.argsort(np.argsort(-importance))])
     sizes = np.sqrt(np.maximum(importance[normal], TINY))
-    spread = 1 + sizes / sizes.sum()
-    weights = np.exp(np.square(z[:, normal]) @ (1 - spread**2) / 2)
-    z[:, normal] = z[:, normal] * spread @ axes.T
-    return z, weights / weights.sum()
+    ranks, spread = np.argsort(np.argsort(-importance)), 1 + sizes / sizes.sum()
+    for lattice in _fine_lattices(domain.dim, n):
+        z = scores(domain, lattice.shifted(rng=rng).points[:, ranks])
+        weights = np.exp(np.square(z[:, normal]) @ (1 - spread**2) / 2)
+        z[:, normal] = z[:, normal] * spread @ axes.T
+        yield z, weights / weights.sum()
 
 
 def _mean_and_bars(
     fit: Linked, data: Data, domain: Domain, ends: Ends, fine_nodes: int
 ) -> tuple[float, float, float]:
     """One bar is for what the spline misses of f, and one for the error of its own mean."""
-    z, plain = data.standard, data.shares
-    fine, weights = _fine_rule(fit.spline, domain, fine_nodes, int(data.points[0, 0] * 2**53))
-    modelled, through_spline = fit.summed(np.vstack([fine, z]), np.r_[weights, -plain])
-    at_fine, at_nodes = np.split(modelled[:, None], [fine_nodes])
-    own_mean, changes = weights @ at_fine, (plain * fit.misses)[:, None]
-    own_bar = lattice_bars(fine_nodes * weights[:, None] * (at_fine - own_mean))
+    plain, seed = data.shares, int(data.points[0, 0] * 2**53)
+    rules = _fine_rules(fit.spline, domain, fine_nodes, seed)
+    own, at_nodes = (
+        np.array([fit.summed(*rule) for rule in rules]),
+        fit.summed(data.standard, plain),
+    )
+    correction = own.mean(0) - at_nodes
+    changes = (plain * fit.misses)[:, None]
     bar = _BIAS_MARGIN * abs(changes.sum(0))
-    changes[fit.rows, 0] += through_spline
+    changes[fit.rows, 0] += fit.spline.weights_for(correction[1:]) * fit.spline.misses()
     margin = _MARGIN + domain.dim**2 / min(len(fit.rows), METRIC_NODES)
     bar += jackknife_bars(changes, data.cosets, margin) + end_bars(data.points, changes, ends)
-    return (own_mean + plain @ (data.values - at_nodes))[0], bar[0], own_bar[0]
+    return plain @ data.values[:, 0] + correction[0], bar[0], random_bars(own[:, :1])[0]
 
 
 def by_spline(data: Data, domain: Domain, ends: Ends, size: int, rival: float) -> Splined | None:

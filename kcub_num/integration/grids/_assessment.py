@@ -45,7 +45,7 @@ class Assessment(NamedTuple):
     usual_miss: Floats  # of the grid's approximation: as forecast, or as seen if that is more
     residual: Floats  # what the grid's approximation misses at the random points, as an RMS
     is_fooled: NDArray[np.bool_]  # whether that is far more than the grid expected, and not all odd
-    outlook: Floats  # a hopeful bar, with half the margins
+    outlook: Floats  # a hopeful bar: half the margins, and what fooled it taken to be smooth
     on_axes: Floats  # the forecast for the axes that were refined, where a kink shows
 
 
@@ -92,6 +92,7 @@ def assess(grid: Grid, past: list[tuple[int, Forecast]], check: Check) -> Assess
     bars = coming + recent + _ROUNDING_MARGIN * now.rounding + np.where(is_unproven, misses.bars, 0)
     refined = [len(index) == 1 and index[0][1] > 2 for index in grid.frontier]
     on_axes = now.changes[refined].sum(0) * np.where(now.roughness >= _KINKED, _KINK_PENALTY, 1)
-    outlook = (coming + recent / 2) / 2
     usual, is_fooled = np.maximum(misfit, misses.rms) + rounding, excess > rounding
+    if_smooth = misses.even_rms**2 / deviation
+    outlook = (coming + recent / 2) / 2 + np.where(is_fooled, if_smooth, 0)
     return Assessment(now.means, bars, deviation, usual, misses.rms, is_fooled, outlook, on_axes)

@@ -28,18 +28,17 @@ class Linked(NamedTuple):
     def at(self, z: Floats) -> Floats:
         return self.link.values(self.spline.at(z))
 
-    def summed(self, z: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Its values; and how their weighted sum changes when each of the `rows` is left out."""
-        link, spline, values = self.link, self.spline, np.empty(len(z))
-        of_trend, of_translates = np.zeros(z.shape[1] + 1), np.zeros(len(self.rows))
+    def summed(self, z: Floats, weights: Floats) -> Floats:
+        """The weighted sum of its values; and then its derivatives by the spline's coefficients."""
+        total = np.zeros(2 + z.shape[1] + len(self.rows))
         for part in np.array_split(np.arange(len(z)), math.ceil(len(z) * len(self.rows) / _BLOCK)):
-            translates = spline.translates(z[part])
-            latent = spline.at(z[part], translates)
-            values[part] = link.values(latent)
-            slopes = weights[part] * link.slope(values[part]) * link.is_inside(latent)
-            of_trend += np.r_[slopes.sum(), slopes @ z[part]]
-            of_translates += slopes @ translates
-        return values, spline.weights_for(of_trend, of_translates) * spline.misses()
+            translates = self.spline.translates(z[part])
+            latent = self.spline.at(z[part], translates)
+            values = self.link.values(latent)
+            slopes = weights[part] * self.link.slope(values) * self.link.is_inside(latent)
+            sums = weights[part] @ values, slopes.sum(), slopes @ z[part], slopes @ translates
+            total += np.hstack(sums)
+        return total
 
 
 def _through(z: Floats, values: Floats, link: Link, like: Spline, size: int) -> Linked:

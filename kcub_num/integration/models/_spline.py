@@ -75,8 +75,9 @@ class Spline:
         translates = self.translates(z) if translates is None else translates
         return translates @ self.coefficients + _with_ones(z) @ self.trend
 
-    def weights_for(self, of_trend: Floats, of_translates: Floats) -> Floats:
+    def weights_for(self, sums: Floats) -> Floats:
         """The weights on `values` of a sum, from what that gives for 1, z and each translate."""
+        of_trend, of_translates = np.split(sums, [len(self.trend)])
         exact = solve_triangular(self._triangle, of_trend, trans="T")
         return self._basis @ exact + self._solve(of_translates - self._on_basis @ exact)
 

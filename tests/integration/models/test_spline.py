@@ -30,7 +30,7 @@ def test_values_and_weights():
     points = np.random.default_rng(1).normal(size=(7, 3))
     expected = cardinal(points, slice(None))
     np.testing.assert_allclose(SPLINE.at(points), expected @ VALUES, atol=1e-10)
-    weights = SPLINE.weights_for(np.r_[7, points.sum(0)], SPLINE.translates(points).sum(0))
+    weights = SPLINE.weights_for(np.r_[7, points.sum(0), SPLINE.translates(points).sum(0)])
     np.testing.assert_allclose(weights, expected.sum(0), atol=1e-9)
 
 

@@ -77,12 +77,6 @@ def standardised(domain: Domain, u: Floats) -> Floats:
     return t
 
 
-def scores(domain: Domain, u: Floats) -> Floats:
-    """The points, with the variable t in every coordinate. A discrete one counts as uniform."""
-    pairs = zip(domain.variables, u.T, strict=True)
-    return np.column_stack([(variable or UNIFORM).at(column) for variable, column in pairs])
-
-
 def times_volume(values: Any, volume: Fraction) -> Any:
     """Multiply by a volume that may itself be outside the range of float64."""
     power = round(log2(volume)) if volume else 0

@@ -10,10 +10,10 @@ import numpy as np
 from kcub_num.integration.bars._spread import jackknife_bars, random_bars
 from kcub_num.integration.bars._tails import Ends, end_bars
 from kcub_num.integration.designs._vectors import prime_at_most, vector_by_importance
-from kcub_num.integration.domains._domain import Domain, scores
+from kcub_num.integration.domains._domain import Domain
 from kcub_num.integration.domains._stretch import stretch
-from kcub_num.integration.domains._variables import SCORE
-from kcub_num.integration.models._linked import METRIC_NODES, Linked, final_fit, first_fit
+from kcub_num.integration.domains._variables import SCORE, UNIFORM, Variable
+from kcub_num.integration.models._linked import METRIC_NODES, Linked, final_fit, first_fits
 from kcub_num.integration.models._process import Data
 from kcub_num.integration.models._spline import Spline
 from kcub_num.lattices._lattice import Lattice
@@ -38,6 +38,17 @@ class Splined(NamedTuple):
     model: Callable[[Floats], Floats]
 
 
+def _ways_to_measure(domain: Domain) -> list[tuple[Variable, ...]]:
+    """A sum is simplest in each law's own variable, and a power law nearly so in normal scores."""
+    own = tuple(variable or UNIFORM for variable in domain.variables)  # None is a discrete law's
+    scores = tuple(UNIFORM if variable is UNIFORM else SCORE for variable in own)
+    return [own] if scores == own else [own, scores]
+
+
+def _at(variables: tuple[Variable, ...], points: Floats) -> Floats:
+    return np.column_stack([v.at(u) for v, u in zip(variables, points.T, strict=True)])
+
+
 @lru_cache(maxsize=8)
 def _fine_lattices(dim: int, n: int) -> list[Lattice]:
     """With about n nodes in all. Their sizes differ, so that no ridge lines up with them all."""
@@ -50,7 +61,7 @@ def _fine_lattices(dim: int, n: int) -> list[Lattice]:
 
 
 def _fine_rules(
-    spline: Spline, domain: Domain, n: int, seed: int
+    spline: Spline, variables: tuple[Variable, ...], n: int, seed: int
 ) -> Iterator[tuple[Floats, Floats]]:
     """Nodes and weights for the spline, from lattices whose best coordinates go where it varies.
 
@@ -58,23 +69,23 @@ def _fine_rules(
     """
     gradients, rng = spline.gradients(), np.random.default_rng(seed)
     importance = np.square(gradients).sum(0)
-    normal = [j for j, variable in enumerate(domain.variables) if variable is SCORE]
+    normal = [j for j, variable in enumerate(variables) if variable is SCORE]
     importance[normal], axes = np.linalg.eigh(gradients[:, normal].T @ gradients[:, normal])
     sizes = np.sqrt(np.maximum(importance[normal], TINY))
     ranks, spread = np.argsort(np.argsort(-importance)), 1 + sizes / sizes.sum()
-    for lattice in _fine_lattices(domain.dim, n):
-        z = scores(domain, lattice.shifted(rng=rng).points[:, ranks])
+    for lattice in _fine_lattices(len(variables), n):
+        z = _at(variables, lattice.shifted(rng=rng).points[:, ranks])
         weights = np.exp(np.square(z[:, normal]) @ (1 - spread**2) / 2)
         z[:, normal] = z[:, normal] * spread @ axes.T
         yield z, weights / weights.sum()
 
 
 def _mean_and_bars(
-    fit: Linked, data: Data, domain: Domain, ends: Ends, fine_nodes: int
+    fit: Linked, data: Data, variables: tuple[Variable, ...], ends: Ends, fine_nodes: int
 ) -> tuple[float, float, float]:
     """One bar is for what the spline misses of f, and one for the error of its own mean."""
     plain, seed = data.shares, int(data.points[0, 0] * 2**53)
-    rules = _fine_rules(fit.spline, domain, fine_nodes, seed)
+    rules = _fine_rules(fit.spline, variables, fine_nodes, seed)
     own, at_nodes = (
         np.array([fit.summed(*rule) for rule in rules]),
         fit.summed(data.standard, plain),
@@ -83,7 +94,7 @@ def _mean_and_bars(
     changes = (plain * fit.misses)[:, None]
     bar = _BIAS_MARGIN * abs(changes.sum(0))
     changes[fit.rows, 0] += fit.spline.weights_for(correction[1:]) * fit.spline.misses()
-    margin = _MARGIN + domain.dim**2 / min(len(fit.rows), METRIC_NODES)
+    margin = _MARGIN + len(variables) ** 2 / min(len(fit.rows), METRIC_NODES)
     bar += jackknife_bars(changes, data.cosets, margin) + end_bars(data.points, changes, ends)
     return plain @ data.values[:, 0] + correction[0], bar[0], random_bars(own[:, :1])[0]
 
@@ -98,19 +109,25 @@ def by_spline(data: Data, domain: Domain, ends: Ends, size: int, rival: float) -
     order = np.random.default_rng(0).permutation(len(data.points))
     data = data.take(order[np.argsort(data.shares[order] == 0, kind="stable")])  # a grid's last
     sign = -1 if data.values.max() <= 0 else 1
-    z, plain = scores(domain, stretch(data.points, ends.stretched)), data.shares / data.shares.sum()
-    data = data._replace(values=sign * data.values, shares=plain, standard=z)
-    first = first_fit(z, data.values[:, 0], plain)
-    if first is None or np.linalg.norm(plain * first.misses) > _HOPELESS * rival:
+    images, plain = stretch(data.points, ends.stretched), data.shares / data.shares.sum()
+    values, tried = sign * data.values[:, 0], []
+    for variables in _ways_to_measure(domain):
+        z = _at(variables, images)
+        tried += [(fit, variables, z) for fit in first_fits(z, values, plain)]
+    if not tried:
         return None
-    fit = final_fit(first, z, data.values[:, 0], size)
-    mean, bar, own_bar = _mean_and_bars(fit, data, domain, ends, _FINE_NODES)
+    first, variables, z = min(tried, key=lambda each: plain @ each[0].misses ** 2)
+    if np.linalg.norm(plain * first.misses) > _HOPELESS * rival:
+        return None
+    fit = final_fit(first, z, values, size)
+    data = data._replace(values=values[:, None], shares=plain, standard=z)
+    mean, bar, own_bar = _mean_and_bars(fit, data, variables, ends, _FINE_NODES)
     most = min(_FINE_PER_NODE * len(z), _MAX_FINE_NODES, _MAX_FINE_ENTRIES / domain.dim)
     if bar < min(2 * own_bar, rival) and (finer := 2 ** round(math.log2(most))) > _FINE_NODES:
-        mean, bar, own_bar = _mean_and_bars(fit, data, domain, ends, finer)
+        mean, bar, own_bar = _mean_and_bars(fit, data, variables, ends, finer)
     return Splined(
         sign * mean,
         math.hypot(bar, own_bar),
         fit.link.name,
-        lambda points: sign * fit.at(scores(domain, points))[:, None],
+        lambda points: sign * fit.at(_at(variables, points))[:, None],
     )

@@ -1,4 +1,4 @@
-"""The spline, and the scale for it, that best predict the values which it has not seen."""
+"""A spline on the scale of a link: its fit, and what it mispredicts of unseen values."""
 
 import math
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from kcub_num.integration.models._links import Link, links_for
 from kcub_num.integration.models._spline import Spline, conditioned, first_guess, improved
 from kcub_num.support._checks import Floats, Ints
 
-# Nodes, and trials of the metric on them. Three times as many trials did no better.
-_FIRST_NODES, _FIRST_TRIALS = 256, 15
+# Nodes, and trials of the metric on them. Twice as many trials gain about 5 %.
+_FIRST_NODES, _FIRST_TRIALS = 256, 20
 METRIC_NODES, _FURTHER_TRIALS = 512, 5
 _NODES_PER_TERM = 3  # of the linear trend; fewer leave nothing to learn a metric from
 _PLATEAU_ROUNDS = 4  # later ones add a node or two
@@ -57,8 +57,8 @@ def _through(z: Floats, values: Floats, link: Link, like: Spline, size: int) -> 
     return Linked(link, spline, rows, values - link.values(left_out))
 
 
-def first_fit(z: Floats, values: Floats, weights: Floats) -> Linked | None:
-    """On a few of the nodes. None if too few are off the plateaus."""
+def first_fits(z: Floats, values: Floats, weights: Floats) -> list[Linked]:
+    """On a few of the nodes: one for each link that has enough of them off its plateaus."""
     fits = []
     for link in links_for(values):
         latent = link.latent(values)
@@ -66,7 +66,7 @@ def first_fit(z: Floats, values: Floats, weights: Floats) -> Linked | None:
         if np.count_nonzero(weights[rows]) >= _NODES_PER_TERM * (z.shape[1] + 2):
             spline = improved(first_guess(z[rows], latent[rows]), _FIRST_TRIALS)
             fits.append(_through(z, values, link, spline, min(rows[-1] + 1, 4 * _FIRST_NODES)))
-    return min(fits, key=lambda fit: weights @ fit.misses**2, default=None)
+    return fits
 
 
 def final_fit(first: Linked, z: Floats, values: Floats, size: int) -> Linked:

@@ -1,29 +1,32 @@
-"""`integrate` against other tools, on published models. Takes ten minutes.
+"""`integrate` against other tools, on textbook and published models. Takes half an hour.
 
 Needs the extra ``bench``. Writes docs/models.md and its picture. With ``--again``, only kcub is
-run, and the peers' results are taken from the last whole run.
+run, and the peers' results are taken from the last run. With ``--tuning``, the textbook models are
+those of the tuning half, and the page is printed instead.
 """
 
+import argparse
 import itertools
 import math
 import pickle
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import models
 import numpy as np
 import peers
+import textbook
 from common import row
-from models import NAMES, SOBOL_G_DIM, model
+from models import NAMES, SOBOL_G_DIM, Model
 from references import Reference, reference
 from threadpoolctl import threadpool_limits
 
 import kcub_num as kc
 
 DOCS = Path(__file__).parents[1] / "docs"
-SAVED = Path(__file__).parents[1] / "build" / "peers.pickle"
+SAVED = Path(__file__).parents[1] / "build"
 SIZES, DRAWN_SIZES, RUNS = (256, 1024), (64, 128, 256, 512, 1024), 10
 DRAWN = ("Borehole", "Piston", "RobotArm")
 # Each with its count of random runs, or None if it is deterministic.
@@ -35,13 +38,18 @@ PEERS = {
     "Tasmanian": (peers.tasmanian, None),
     "OpenTURNS": (peers.openturns_chaos, 3),
 }
-CASES = sorted({*itertools.product(NAMES, SIZES), *itertools.product(DRAWN, DRAWN_SIZES)})
-INTRODUCTION = f"""# `integrate` on published models
+INTRODUCTION = f"""# `integrate` on models
 
-Which tool gives the best mean of an engineering model from a few hundred runs? Here are thirteen
-models from the package UQTestFuns, with their own marginals (Sobol's G with s = {SOBOL_G_DIM}).
-kcub's constants were chosen with these models in view, among others, so expect a little less on
-yours. [Accuracy](accuracy.md) has test families, rough ones too.
+Which tool gives the best mean of a model from a few hundred runs? Here are two sets of models:
+
+- **Textbook:** {len(textbook.HELD_OUT)} likelihoods, payoffs, failure measures, and outputs of \
+differential equations, from
+  `benchmarks/textbook.py`. None is a product. They are the half that kcub was not tuned on.
+- **Published:** {len(NAMES)} models from the package UQTestFuns, with their own marginals \
+(Sobol's G with s = {SOBOL_G_DIM}).
+  kcub was tuned with these in view.
+
+[Accuracy](accuracy.md) has test families, rough ones too.
 
 `python benchmarks/comparison.py` writes this page. The peers, in `benchmarks/peers.py`, are
 scrambled Sobol' points, a tent lattice with equal weights, `scipy.integrate.cubature`, Gerstner and
@@ -50,12 +58,20 @@ OpenTURNS' sparse polynomial chaos with up to 300 terms. A dash means that a pee
 evaluations.
 
 Errors are relative, and the root mean square of {RUNS} runs (3 for OpenTURNS). None counts as
-smaller than the uncertainty of the reference. **Gain** is the best peer's error over ours, so below
-1 is a loss. **Held** counts the runs whose bar held the truth, and **width** is the mean bar over
-our error.
+smaller than the uncertainty of the reference. A case is a model at n = {SIZES[0]} or {SIZES[1]}.
 
-![Error against evaluations on three models](figures/models.png)
+- **Gain** is the best peer's error over ours, so below 1 is a loss.
+- **Held** counts the runs whose error bar held the truth.
+- **Width** is the mean bar over our error.
 """
+
+
+def model(name: str) -> Model:
+    return textbook.MODELS.get(name) or models.model(name)
+
+
+def reference_of(name: str) -> Reference:
+    return reference(name, model(name))
 
 
 def by_peers(case: tuple[str, int]) -> dict[str, list[float]]:
@@ -91,22 +107,22 @@ def short(x: float) -> str:
     return f"{float(f'{x:.2g}'):,g}"
 
 
-def summary(cells: list[dict]) -> list[str]:
-    def geometric(values: list[float]) -> str:
-        return short(math.exp(np.nanmean(np.log(values))))
-
-    against = ([c["errors"][name] / c["errors"]["kcub"] for c in cells] for name in PEERS)
-    gains = [c["gain"] for c in cells]
-    return [
-        "## Summary\n",
-        "The peer's error over ours, as a geometric mean over the cases that it can do:\n",
-        row("The best for each case", *PEERS),
-        "|---" * (len(PEERS) + 1) + "|",
-        row(geometric(gains), *map(geometric, against)),
-        f"\nLosses by more than 10 times: {sum(gain < 0.1 for gain in gains)} of {len(cells)} "
-        f"cases. The bar held in {np.mean([c['held'] for c in cells]) / RUNS:.0%} of the runs, and "
-        f"its width is {geometric([c['width'] for c in cells])} (geometric mean).",
-    ]
+def figures(cells: dict, names: tuple[str, ...]) -> dict[str, str]:
+    own = [cells[case] for case in itertools.product(names, SIZES)]
+    gains, widths = (np.array([c[key] for c in own]) for key in ("gain", "width"))
+    ours = np.reshape([c["errors"]["kcub"] for c in own], (len(names), -1))
+    to_sobol = ours.ravel() / [c["errors"]["Sobol'"] for c in own]
+    return {
+        "Median gain": short(np.median(gains)),
+        "Cases lost": f"{np.mean(gains < 1):.0%}",
+        "Cases lost by more than 3 times": f"{np.mean(gains < 1 / 3):.0%}",
+        "Least gain": short(gains.min()),
+        "Our error over that of Sobol' points, in the median": short(np.median(to_sobol)),
+        "The same at worst": short(to_sobol.max()),
+        "Models whose error grew with n": str(np.sum(ours[:, 1] > ours[:, 0])),
+        "Held": f"{np.mean([c['held'] for c in own]) / RUNS:.0%}",
+        "Median width": short(np.median(widths)),
+    }
 
 
 def draw(cells: dict) -> None:
@@ -124,14 +140,22 @@ def draw(cells: dict) -> None:
     figure.savefig(DOCS / "figures" / "models.png", dpi=100)
 
 
-def page(cells: dict, references: dict[str, Reference]) -> str:
-    shown = {case: cells[case] for case in itertools.product(NAMES, SIZES)}
-    lines = [INTRODUCTION, *summary(list(shown.values())), "\n## Every case\n"]
-    lines += [row("Model", "n", "kcub", *PEERS, "Gain", "Held", "Width"), "|---" * 12 + "|"]
-    for case, c in shown.items():
+def every_case(cells: dict, names: tuple[str, ...]) -> list[str]:
+    lines = [row("Model", "n", "kcub", *PEERS, "Gain", "Held", "Width"), "|---" * 12 + "|"]
+    for case in itertools.product(names, SIZES):
+        c = cells[case]
         errors = ("–" if np.isnan(e) else f"{e:.0e}" for e in c["errors"].values())
         lines.append(row(*case, *errors, short(c["gain"]), c["held"], short(c["width"])))
-    lines.append("\n## References\n")
+    return lines
+
+
+def page(cells: dict, references: dict[str, Reference], half: tuple[str, ...]) -> str:
+    first, second = figures(cells, half), figures(cells, NAMES)
+    lines = [INTRODUCTION, "## Summary\n", row("", "Textbook", "Published"), "|---" * 3 + "|"]
+    lines += [row(name, first[name], second[name]) for name in first]
+    lines += ["\n## Textbook models\n", *every_case(cells, half), "\n## Published models\n"]
+    lines.append("![Error against evaluations on three models](figures/models.png)\n")
+    lines += [*every_case(cells, NAMES), "\n## References\n"]
     lines.append(
         "From `benchmarks/references.py`. The cantilever has a pole 6.7 deviations from its mean "
         "depth,\nso its mean is that of the nodes within 5.2.\n"
@@ -143,20 +167,29 @@ def page(cells: dict, references: dict[str, Reference]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def main(again: bool) -> None:
+def main(again: bool, tuning: bool) -> None:
+    half = textbook.TUNING if tuning else textbook.HELD_OUT
+    names, saved = (*half, *NAMES), SAVED / f"peers-{'tuning' if tuning else 'held-out'}.pickle"
+    cases = sorted({*itertools.product(names, SIZES), *itertools.product(DRAWN, DRAWN_SIZES)})
     with ProcessPoolExecutor() as pool:
         if not again:
-            fresh = list(pool.map(reference, NAMES)), list(pool.map(by_peers, CASES))
-            SAVED.parent.mkdir(exist_ok=True)
-            SAVED.write_bytes(pickle.dumps(fresh))
-        ours = list(pool.map(by_kcub, CASES))
-    truths, others = pickle.loads(SAVED.read_bytes())
-    references = dict(zip(NAMES, truths, strict=True))
-    triples = zip(CASES, ours, others, strict=True)
+            fresh = list(pool.map(reference_of, names)), list(pool.map(by_peers, cases))
+            SAVED.mkdir(exist_ok=True)
+            saved.write_bytes(pickle.dumps(fresh))
+        ours = list(pool.map(by_kcub, cases))
+    truths, others = pickle.loads(saved.read_bytes())
+    references = dict(zip(names, truths, strict=True))
+    triples = zip(cases, ours, others, strict=True)
     cells = {case: cell(own, other, references[case[0]]) for case, own, other in triples}
-    draw(cells)
-    (DOCS / "models.md").write_text(page(cells, references))
+    if tuning:
+        print(page(cells, references, half))
+    else:
+        draw(cells)
+        (DOCS / "models.md").write_text(page(cells, references, half))
 
 
 if __name__ == "__main__":
-    main({(): False, ("--again",): True}[tuple(sys.argv[1:])])
+    parser = argparse.ArgumentParser(description=__doc__)
+    for flag in "--again", "--tuning":
+        parser.add_argument(flag, action="store_true")
+    main(**vars(parser.parse_args()))

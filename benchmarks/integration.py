@@ -31,7 +31,7 @@ INTRODUCTION = f"""# Accuracy of `integrate`
 
 Is `integrate` more accurate than quasi-Monte Carlo (QMC) on my kind of function? Usually by far if
 the function is smooth and has few coordinates that matter. With a kink or a jump it can lose. The
-peers here are all QMC rules; [Published models](models.md) has sparse grids too.
+peers here are all QMC rules; [Models](models.md) has sparse grids too.
 
 `python benchmarks/integration.py` writes this page. Each error is the root mean square of {RUNS}
 runs with n evaluations, and at least 1e-13 of the integral. The integrands are in

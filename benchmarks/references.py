@@ -6,7 +6,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from models import Model, model
+from models import Model
 from scipy.stats import qmc
 
 from kcub_num.integration.domains._measure import Measure
@@ -69,10 +69,10 @@ def _by_sobol(problem: Model) -> Reference:
     return Reference(np.mean(means), 2 * np.std(means, ddof=1) / math.sqrt(_REPLICATES), "Sobol'")
 
 
-def reference(name: str) -> Reference:
+def reference(name: str, problem: Model) -> Reference:
     """The more certain of the two. A tensor rule must agree with Sobol' points to count."""
     if name in EXACT:
         return Reference(EXACT[name], _ROUNDING * EXACT[name], "exact")
-    gauss, sobol = _by_gauss(model(name)), _by_sobol(model(name))
+    gauss, sobol = _by_gauss(problem), _by_sobol(problem)
     agree = abs(gauss.value - sobol.value) < 2 * sobol.uncertainty + gauss.uncertainty
     return gauss if agree and gauss.uncertainty < sobol.uncertainty else sobol

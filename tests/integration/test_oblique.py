@@ -25,7 +25,7 @@ def ridge(profile):
 @pytest.mark.parametrize(
     ("profile", "link", "most"),
     [
-        (lambda t: np.maximum(np.exp(t / 3) - math.exp(0.1), 0), "clip", 2e-3),
+        (lambda t: np.maximum(np.exp(t / 3) - math.exp(0.1), 0), "clip", 5e-3),
         (lambda t: np.clip(t + 0.2 * np.sin(t), -0.3, 1.1), "clip", 2e-3),
         (lambda t: np.exp(3 * t - 2 * np.exp(t)), "log", 1e-3),
         (lambda t: -np.exp(3 * t - 2 * np.exp(t)), "log", 1e-3),

@@ -23,9 +23,8 @@ def promises(assessment: Assessment, dim: int, spent: float, budget: int) -> boo
     powers and the limits gave the least loss, against the better of the two, on 75 integrands.
     """
     allowed = assessment.deviation * budget**0.5 / spent**2
-    return bool(
-        np.all((assessment.outlook < 6 * dim * allowed) & (assessment.on_axes < 3 * allowed))
-    )
+    is_ahead = (assessment.outlook < 6 * dim * allowed) & (assessment.on_axes < 3 * allowed)
+    return bool(is_ahead.all())
 
 
 def best_indices(grid: GrowingGrid, assessment: Assessment, room: int) -> list[Index]:

@@ -86,11 +86,8 @@ def _mean_and_bars(
     """One bar is for what the spline misses of f, and one for the error of its own mean."""
     plain, seed = data.shares, int(data.points[0, 0] * 2**53)
     rules = _fine_rules(fit.spline, variables, fine_nodes, seed)
-    own, at_nodes = (
-        np.array([fit.summed(*rule) for rule in rules]),
-        fit.summed(data.standard, plain),
-    )
-    correction = own.mean(0) - at_nodes
+    own = np.array([fit.summed(*rule) for rule in rules])
+    correction = own.mean(0) - fit.summed(data.standard, plain)  # and its derivatives
     changes = (plain * fit.misses)[:, None]
     bar = _BIAS_MARGIN * abs(changes.sum(0))
     changes[fit.rows, 0] += fit.spline.weights_for(correction[1:]) * fit.spline.misses()

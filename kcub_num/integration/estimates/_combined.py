@@ -1,4 +1,4 @@
-"""The estimate of an adaptive run: its grid's, or a kernel's on all its nodes."""
+"""The estimate of an adaptive run: its grid's, or that of the models of all its nodes."""
 
 from typing import Any
 

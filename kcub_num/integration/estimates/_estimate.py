@@ -193,10 +193,8 @@ class _Scaled:
         for k, rival in enumerate(rivals):
             data = self.data._replace(values=self.columns[:, [k]]).head(2 * self.n)
             if own := by_spline(data, self.domain, self.ends, size, rival):
-                means[k] = own.mean
-                [bars[k]] = self._probed(
-                    own.bar + np.array([_RESOLVED]), own.model, slice(k, k + 1)
-                )
+                bar = self._probed(np.array([own.bar + _RESOLVED]), own.model, slice(k, k + 1))
+                means[k], bars[k] = own.mean, bar[0]
                 link = link or (own.link if bars[k] < rival else None)
         method = "surrogate" if link and found.method == "equal" else found.method
         return blended(found._replace(method=method, spline=link), Estimate(means, bars, method))

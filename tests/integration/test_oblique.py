@@ -89,3 +89,12 @@ def test_the_bar_covers_a_kink_that_lines_up_with_a_lattice_for_the_spline():
         NORMAL[0],
     ]
     assert all(holds(kc.integrate(power, measure=laws, rng=k), 946.145, 0.3) for k in (101, 102))
+
+
+def test_polynomials_do_not_swing_in_the_tails_of_a_table():
+    """The likelihood of four Poisson counts, whose mean comes from a long run of Sobol' points."""
+    effects = np.array([[0.5] * 4, [-0.3, -0.1, 0.1, 0.3], [0.2, -0.2, -0.2, 0.2]])
+    z = stats.norm.ppf(stats.qmc.Sobol(3, rng=0).random(256))
+    values = np.exp((0.5 + z @ effects) @ [1, 3, 2, 4] - np.exp(0.5 + z @ effects).sum(1))
+    result = kc.integrate_samples(z, values, measure=NORMAL[:3])
+    assert holds(result, 0.16904416, 2 * values.std() / 16)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from kcub_num.integration._choices import Choices
 from kcub_num.integration.bars._coverage import Cells, fills_the_cube
 from kcub_num.integration.bars._faces import Probes
-from kcub_num.integration.bars._spread import coset_count
+from kcub_num.integration.bars._spread import coset_count, random_bars
 from kcub_num.integration.bars._tails import Ends
 from kcub_num.integration.designs._round import are_finite
 from kcub_num.integration.domains._columns import Columns
@@ -28,6 +28,7 @@ from kcub_num.integration.estimates._estimators import (
     mean,
 )
 from kcub_num.integration.models._fit import Family
+from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.models._process import Data, Process
 from kcub_num.integration.models._selection import (
     MAX_DENSE_NODES,
@@ -173,8 +174,17 @@ class _Scaled:
         return np.maximum(bars, found)
 
     def by_product_kernel(self, choices: Choices, cells: Cells | None) -> Estimate:
+        """The likeliest kernel's estimate, unless that has polynomials which swing in the tails.
+
+        Those fit the nodes well, but leave a wider bar than Monte Carlo would.
+        """
         family = Family(choices.alpha, choices.gamma, polynomials_of(self.domain))
         found = _best(self.data, self.n, family, choices.method, self.ends, cells)
+        has_polynomials = isinstance(found.kernel, FittedKernel) and found.kernel.polynomials
+        if has_polynomials and (found.bars > random_bars(self.columns[: self.n])).any():
+            bounded = Family(choices.alpha, choices.gamma)
+            other = _best(self.data, self.n, bounded, choices.method, self.ends, cells)
+            found = min(found, other, key=lambda own: own.bars.sum())
         bars = found.bars + np.where(self.data.values.any(0), _ROUNDING, 0)
         if (coefficients := found.control_coefficients) is not None:
             bars += self.controls.errors[: len(coefficients)] @ abs(coefficients)

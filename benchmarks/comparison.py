@@ -44,7 +44,8 @@ Which tool gives the best mean of a model from a few hundred runs? Here are two 
 
 - **Textbook:** {len(textbook.HELD_OUT)} likelihoods, payoffs, failure measures, and outputs of \
 differential equations, from
-  `benchmarks/textbook.py`. None is a product. They are the half that kcub was not tuned on.
+  `benchmarks/textbook.py`. None is a product. They are the half that kcub was not tuned on, though
+  the tests hold its error bar to the turbine.
 - **Published:** {len(NAMES)} models from the package UQTestFuns, with their own marginals \
 (Sobol's G with s = {SOBOL_G_DIM}).
   kcub was tuned with these in view.

@@ -30,7 +30,7 @@ SEED = 1220  # of the integrands; the method was tuned on others
 INTRODUCTION = f"""# Accuracy of `integrate`
 
 Is `integrate` more accurate than quasi-Monte Carlo (QMC) on my kind of function? Usually by far if
-the function is smooth and has few coordinates that matter. With a kink or a jump it can lose. The
+the function is smooth and has few coordinates that matter. With a jump it usually loses. The
 peers here are all QMC rules; [Models](models.md) has sparse grids too.
 
 `python benchmarks/integration.py` writes this page. Each error is the root mean square of {RUNS}

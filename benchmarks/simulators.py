@@ -76,7 +76,7 @@ def index_errors(name: str) -> tuple[float, ...]:
 
 def doubling_errors(name: str, n: int) -> tuple[list[float], np.ndarray]:
     """Of 2n runs at once, and of n more after n: with their results, and without. And bars held."""
-    (f, laws), truth = model(name), reference(name)
+    (f, laws), truth = model(name), reference(name, model(name))
     domain, errors = Measure(laws), []
     for seed in range(RUNS):
         first = lattice(domain.dim, n, seed)

@@ -49,7 +49,8 @@ def has_a_plateau(values: NDArray[Any]) -> bool:
     outputs = values.reshape(len(values), -1) / 2  # so that no difference overflows
     levels, counts = np.unique(outputs, axis=0, return_counts=True)
     gaps = abs(levels - levels[counts.argmax()]).max(1)
-    return counts.max() >= _PLATEAU and (gaps <= math.exp(-_SPAN) * gaps.max()).sum() == 1
+    stands_apart = (gaps <= math.exp(-_SPAN) * gaps.max()).sum() == 1
+    return bool(counts.max() >= _PLATEAU and stands_apart)
 
 
 def _logit(one: float) -> Link:

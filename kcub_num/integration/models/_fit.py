@@ -12,6 +12,7 @@ import numpy as np
 
 from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._kernel import FittedKernel
+from kcub_num.integration.models._nugget import NUGGET_FLOOR, with_enough_nugget
 from kcub_num.integration.models._process import Data, Process
 from kcub_num.kernels._gamma import Gamma
 from kcub_num.kernels.families._sobolev import SobolevKernel
@@ -20,13 +21,12 @@ from kcub_num.support._errors import PrecisionError
 
 ALPHAS = (1, 2, 3, 6)
 _ROUNDS = ((256, 9, 2), (512, 3, 1), (1024, 1, 1))  # nodes, Newton steps, and α's that go on
-_NUGGET_FLOOR = 1e-13  # float64 cannot factorise with much less
 # For log γ, log frequency² and the log of the nugget:
-_LOW, _HIGH = (-25, -6, math.log(_NUGGET_FLOOR)), (7, 9, 7)
+_LOW, _HIGH = (-25, -6, math.log(NUGGET_FLOOR)), (7, 9, 7)
 _LONGEST_STEP = (2.5, 2.5, 5)
 _WORTHWHILE_GAIN = 0.5  # in log likelihood; a step that promises less changes no weight much
 _BACKTRACK = 0.3  # the share of a step that is tried when the whole one fails
-_NUGGETS = (_NUGGET_FLOOR, 1e-9, 1e-6, 1e-3, 1)  # to choose from, when the gammas are given
+_NUGGETS = (NUGGET_FLOOR, 1e-9, 1e-6, 1e-3, 1)  # to choose from, when the gammas are given
 _POOLING = (0.05, 0.3, 0)  # the precision of a weak prior that draws the coordinates together
 
 
@@ -43,11 +43,7 @@ class Family(NamedTuple):
 
 def conditioned(kernel: FittedKernel | SobolevKernel, nugget: float, data: Data) -> Process:
     """The process, with the nugget raised if float64 needs that. It is reported in the result."""
-    while nugget < 1:
-        with suppress(PrecisionError):
-            return Process(kernel, nugget, data)
-        nugget *= 10
-    return Process(kernel, nugget, data)
+    return with_enough_nugget(lambda own: Process(kernel, own, data), nugget)
 
 
 class _Search:

@@ -6,17 +6,17 @@ smooth functions and kinks, and restricted maximum likelihood chooses A.
 """
 
 import math
-from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from kcub_num.integration.models._nugget import NUGGET_FLOOR, with_enough_nugget
 from kcub_num.support._checks import EPS, TINY, Floats
 from kcub_num.support._errors import PrecisionError
 
 _LENGTHS = 0.25, 1, 4  # tried first, in deviations of an input
-_NUGGETS = 1e-13, 1e-8, 1.0  # least, first and most; float64 cannot factorise with less
+_FIRST_NUGGET = 1e-8  # a smaller start did worse
 _NUGGET_UNIT = 20  # of its logarithm, which changes the fit about as much as the metric's norm
 _STEEPEST = 1e3  # an entry of the metric; by then the spline is cubic, and distances lose digits
 _SPREAD = 0.35  # the gradients' covariance to this power is the first metric; 1/2 overshoots
@@ -31,6 +31,8 @@ class Spline:
 
     def __init__(self, nodes: Floats, values: Floats, metric: Floats, nugget: float) -> None:
         self.nodes, self.values, self.metric, self.nugget = nodes, values, metric, nugget
+        y = nodes @ metric
+        self._right = np.column_stack([np.square(y).sum(1), -2 * y, np.ones(len(y))]).T
         self._basis, self._triangle = np.linalg.qr(_with_ones(nodes))
         matrix, q = self.translates(nodes), self._basis
         self._on_basis = matrix @ q
@@ -60,9 +62,8 @@ class Spline:
 
     def _squares(self, z: Floats) -> Floats:
         """1 + ‖(z − node)A‖², as one product of matrices."""
-        x, y = z @ self.metric, self.nodes @ self.metric
-        left = np.column_stack([_with_ones(x), 1 + np.square(x).sum(1)])
-        return left @ np.column_stack([np.square(y).sum(1), -2 * y, np.ones(len(y))]).T
+        x = z @ self.metric
+        return np.column_stack([_with_ones(x), 1 + np.square(x).sum(1)]) @ self._right
 
     def translates(self, z: Floats) -> Floats:
         """A row for each point, and a column for each node."""
@@ -109,16 +110,12 @@ class Spline:
 
 def conditioned(nodes: Floats, values: Floats, metric: Floats, nugget: float) -> Spline:
     """The spline, with the nugget raised if float64 needs that."""
-    while nugget < _NUGGETS[-1]:
-        with suppress(PrecisionError):
-            return Spline(nodes, values, metric, nugget)
-        nugget *= 10
-    return Spline(nodes, values, metric, nugget)
+    return with_enough_nugget(partial(Spline, nodes, values, metric), nugget)
 
 
 def _likeliest_length(nodes: Floats, values: Floats, shape: Floats) -> Spline:
     metrics = (shape / np.linalg.norm(shape) / length for length in _LENGTHS)
-    splines = (conditioned(nodes, values, metric, _NUGGETS[1]) for metric in metrics)
+    splines = (conditioned(nodes, values, metric, _FIRST_NUGGET) for metric in metrics)
     return min(splines, key=lambda spline: spline.loss)
 
 
@@ -141,7 +138,7 @@ def improved(start: Spline, trials: int) -> Spline:
     def loss(theta: Floats) -> tuple[float, Floats]:
         nonlocal best
         *_, log_nugget = scaled = theta * unit
-        nugget = math.exp(np.clip(log_nugget, math.log(_NUGGETS[0]), math.log(_NUGGETS[-1])))
+        nugget = math.exp(np.clip(log_nugget, math.log(NUGGET_FLOOR), 0))
         metric = np.clip(scaled[:-1], -_STEEPEST, _STEEPEST).reshape(shape)
         spline = conditioned(start.nodes, start.values, metric, nugget)
         best = min(best, spline, key=lambda own: own.loss)

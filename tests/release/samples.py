@@ -77,6 +77,8 @@ upper = 4
 PLACES = np.array([[0.1, 1.5], [0.8, 2.9]])  # at which the surrogate's predictions are recorded
 STUDY = {"kernel": KERNEL, "ns": [4, 8, 16], "z": [1, 3], "shifts": 2, "rng": 0, "measure": [2, 4]}
 STUDY_STOPS_AFTER = 3  # of six runs
+BRIDGE = "Min(x, y) - x*y"
+SPARSE = {"kernel": kc.KorobovKernel(1, [1, 1]), "ns": [8, 16], "nodes": ["sparse", "lattice"]}
 FAMILIES = {"kernel": KERNEL, "ns": [4, 8], "nodes": ["tent", "sobol"], "shifts": 2, "rng": 0}
 
 
@@ -95,6 +97,19 @@ class Integrand:
             raise Stop
         self.nodes.append(tuple(x.tolist()))
         return self.f(x)
+
+
+def kernels():
+    """One of each family but the paper's."""
+    return {
+        "korobov": kc.KorobovKernel(2, [1, 0.5]),
+        "cosine": kc.CosineKernel(2, [1, 0.5]),
+        "anchored": kc.AnchoredKernel([1, 0.5], F(1, 3)),
+        "discrepancy": kc.DiscrepancyKernel("MD", 2),
+        "matern": kc.MaternKernel(1.5, [1, 2], "normal"),
+        "gaussian": kc.GaussianKernel([0.25, 0.5]),
+        "formula": kc.FormulaKernel(BRIDGE, "x", "y", [1, 0.5]),
+    }
 
 
 def objects():
@@ -121,6 +136,9 @@ def objects():
         "pde": studies.EllipticPDE(2, h=0.25),
         "experiment": studies.reproduce_pde([1], 4, shifts=2, rng=0),
         "error": kc.PrecisionError("too few digits"),
+        "mp grid": mp.sparse_grid(kernels()["formula"], 20, 12),
+        **{f"{name} kernel": kernel for name, kernel in kernels().items()},
+        **{f"{name} grid": kc.sparse_grid(kernel, 20) for name, kernel in kernels().items()},
     }
 
 
@@ -160,6 +178,9 @@ def record(folder):
     for suffix in "npz", "csv":
         stored["rule"].save(folder / f"rule.{suffix}")
     studies.wce_study(**FAMILIES, checkpoint=folder / "families.json")
+    studies.wce_study(**SPARSE, shifts=2, rng=0, checkpoint=folder / "sparse.json")
+    for name, kernel in kernels().items():
+        kc.optimal_rule(kernel, LATTICE).save(folder / f"rule-{name}.npz")
     stored["surrogate"].save(folder / "surrogate.npz")
     results["surrogate"] = stored["surrogate"](PLACES).tolist()
     (folder / "inputs.toml").write_text(INPUTS.lstrip())

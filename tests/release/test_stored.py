@@ -69,6 +69,15 @@ def test_rules_open_whole(release, tmp_path):
         np.testing.assert_allclose(rule.weights, fresh.weights, rtol=1e-9)
 
 
+def test_rules_of_every_kernel_open_whole(release, tmp_path):
+    for name, kernel in samples.kernels().items():
+        stored = kc.load_rule(sample_file(release, f"rule-{name}.npz", tmp_path))
+        fresh = kc.optimal_rule(kernel, samples.LATTICE)
+        assert (stored.kernel, stored.lattice) == (kernel, samples.LATTICE)
+        assert stored.wce == close(fresh.wce, 1e-6)
+        np.testing.assert_allclose(stored.weights, fresh.weights, rtol=1e-6)
+
+
 def test_a_surrogate_predicts_as_it_did(release, tmp_path):
     model = kc.load_surrogate(sample_file(release, "surrogate.npz", tmp_path))
     released = json.loads((release / "results.json").read_text())["surrogate"]
@@ -88,6 +97,13 @@ def test_a_study_of_families_needs_no_new_run(release, tmp_path, monkeypatch):
     resumed = studies.wce_study(**samples.FAMILIES, checkpoint=path)
     assert len(resumed.runs) == 8
     assert resumed.table() == studies.load_study(release / "families.json").table()
+
+
+def test_a_study_of_sparse_grids_needs_no_new_run(release, tmp_path, monkeypatch):
+    path = sample_file(release, "sparse.json", tmp_path)
+    monkeypatch.setattr(_sweep, "_errors", lambda *job: pytest.fail("a run was repeated"))
+    resumed = studies.wce_study(**samples.SPARSE, shifts=2, rng=0, checkpoint=path)
+    assert resumed.table() == studies.load_study(release / "sparse.json").table()
 
 
 def test_a_half_finished_study_resumes(release, tmp_path, monkeypatch):
@@ -133,6 +149,9 @@ def test_pickles_load_and_work(release):
         assert type(value) is type(new[name])
         if name.endswith(("lattice", "vector", "kernel", "exact rule")):
             assert value == new[name]
+        if name.endswith("grid"):
+            other = kc.SobolevKernel(1, [1, 1]) if "matern" not in name else new["matern kernel"]
+            assert float(value.error_in(other)) == close(float(new[name].error_in(other)), 1e-6)
     for name in "rule", "mp rule":
         assert float(old[name].apply(values)) == close(float(new[name].apply(values)), 1e-10)
         assert float(old[name].wce) == close(float(new[name].wce), 1e-10)

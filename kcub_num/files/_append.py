@@ -87,7 +87,7 @@ def append_rows(data: bytes, table: Table, sheet: str | None, columns: Columns) 
     try:
         longer, result = _longer(data, table, sheet, columns, last_run)
     except FileFormatError:
-        # A workbook's summary cannot move, and one without a label is known by the runs above it.
+        # A workbook's summary cannot move, and an outdated one is known only as the last row.
         below = table.asides.get(Aside.SUMMARY, []) + table.asides.get(Aside.REMARK, [])
         end = max((line for line, _ in below), default=0)
         if end < last_run:

@@ -18,7 +18,7 @@ MAX_PADDING = 2**22  # empty cells that ragged rows may need, beyond ten for eac
 LINES_SEARCHED = 1000  # for the first row of numbers, and for the shape of the rows
 UNCOMPUTED = "\0formula"  # a workbook's formula that has no value yet; no file can hold this text
 MISSING = re.compile(r"|-+|[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z][a-z/0]*[!?]?|\*+", re.I)
-_COMMON_NUMBER = re.compile(r"-?\d++\.?\d*+(?:e[-+]?\d++)?", re.A)  # which float() reads at once
+COMMON_NUMBER = re.compile(r"-?\d++\.?\d*+(?:e[-+]?\d++)?", re.A)  # which float() reads at once
 # Fortran writes the exponent with D, and drops the letter when it has three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[eEdD]([-+]?\d+)|(?<=\d)([-+]\d{3}))?", re.A)
 # A number as Python prints it: np.float64(1.5), array([1.5]), Decimal('1.5') or [1.5].
@@ -53,7 +53,7 @@ def plain_number(cell: str) -> str | None:
 
 def number(cell: str) -> float | None:
     """The value of a cell, or None if it is no number."""
-    if _COMMON_NUMBER.fullmatch(cell):
+    if COMMON_NUMBER.fullmatch(cell):
         return float(cell)
     if cell == UNCOMPUTED:
         return math.nan

@@ -50,6 +50,7 @@ class Layout(NamedTuple):
     """The runs all have a cell for each of the `positions` among a line's cells."""
 
     names: list[str] | None
+    heading_line: int  # 0 without headings
     runs: list[Line]
     positions: list[int]
     asides: dict[Aside, list[Line]]
@@ -168,4 +169,6 @@ def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
     _refuse_other_headings(below, names, shape, runs[-1][0], path)
     picked = [(line, _pick(cells, positions)) for line, cells in runs]
     named = {kind: found for kind, found in asides.items() if found}
-    return Layout(_pick(names, positions) if names else None, picked, positions, named, short)
+    if heading is None:
+        return Layout(None, 0, picked, positions, named, short)
+    return Layout(_pick(names, positions), heading[0], picked, positions, named, short)

@@ -55,9 +55,7 @@ def _coordinate_columns(table: Table, others: list[int]) -> list[int]:
 
 
 def _values(table: Table, columns: list[int], exact: bool) -> NDArray[Any]:
-    rounded = table.numbers(columns)
-    for row, k in np.argwhere(np.isnan(rounded))[:1]:
-        raise FileFormatError(f"{table.place(row, columns[k])}: no finite number")
+    rounded = table.finite_numbers(columns)
     if not exact:
         return rounded
     values = np.empty(rounded.shape, dtype=object)

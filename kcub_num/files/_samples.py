@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from kcub_num.files._summaries import suspected_summaries
 from kcub_num.files._table import Table, line_ranges
 from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._errors import FileFormatError
@@ -80,6 +81,13 @@ def read_samples(table: Table, inputs: list[int], outputs: list[int], drop_faile
     if (~failed & ~bare).sum() < 2:
         raise FileFormatError(f"{table.path}: an integral needs at least two rows with values")
     names, rows = [table.name(j) for j in outputs], np.flatnonzero(~failed & ~bare)
+    if suspects := suspected_summaries([table.rows[row] for row in rows], inputs + outputs):
+        lines = line_ranges([table.lines[rows[i]] for i in suspects])
+        warnings.warn(
+            f"{table.path}, {lines}: read as a run, though its numbers are the mean or the sum of "
+            "other rows. If it is a summary, remove it",
+            stacklevel=2,
+        )
     return Samples(nodes[rows], results[rows], names, table, rows, inputs)
 
 

@@ -1,10 +1,14 @@
-"""Find the rows that sum up the runs, such as their mean, by their numbers and their labels."""
+"""Find the rows that sum up the runs, such as their mean.
+
+Only a label can make a row a summary. Its numbers cannot, since in a symmetric design a true run is
+often the mean, the median or the minimum of the others.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,20 +23,19 @@ _LABEL = re.compile(
     r"|mittel(wert)?|durchschnitt|summe|gesamt|ergebnis|moyenne|somme|media|promedio|suma)"
     r"s?\.?(\(.*\))?[:=]?"
 )
-_STATISTICS: list[Callable[[Floats], Any]] = [
+_Statistics: TypeAlias = list[Callable[[Floats], Any]]
+_STATISTICS: _Statistics = [
     *(np.mean, np.sum, np.min, np.max, np.median, len),
     *(partial(spread, ddof=ddof) for spread in (np.std, np.var) for ddof in (0, 1)),
     lambda x: np.std(x, ddof=1) / np.sqrt(len(x)),
     *(partial(np.quantile, q=q) for q in (0.25, 0.75)),
 ]
 _LABEL_LENGTH = 40  # characters that are looked at
-_BLOCK = 8  # rows at each end that are examined; pandas' describe() gives as many
-_MAX_ODD = 32  # rows with a label or a gap of their own; more than that are a kind of run
-_MIN_RUNS = 4  # the statistics of fewer are often equal to one more run
-_CHANCE = 0.01  # that some run agrees with a statistic as closely, in one column alone
-_FINE = 1e-4  # of a column's spread: less is rounding, and no part of a design
+_BLOCK = 8  # summaries that may stand together; pandas' describe() gives as many
+_MAX_LABELS = 32  # in a table with more, they name kinds of run
+_MIN_RUNS = 4  # the mean or the sum of fewer is often equal to one more run
+_FINE = 1e-4  # of a column's spread: a last digit that is worth less has been rounded
 _ROUNDING = 1e-12  # of a sum, relative to its terms
-_Rows = NDArray[np.bool_]
 
 
 def _last_place(cell: str) -> float:
@@ -51,23 +54,12 @@ class _Numbers:
         columns = {j: floats([row[j] for row in rows]) for j in numeric}
         self.rows = rows
         self.columns = {j: x for j, x in columns.items() if (np.diff(x) == 1).mean() <= 0.5}
-        self.is_headless = np.isnan(columns[numeric[0]])  # runs that wait have gaps further on
 
-    def _coarseness(self, i: int, j: int, others: Floats) -> float:
-        """The chance that a number which is spread like the others agrees to its last digit."""
-        spread = max(np.ptp(others), abs(self.columns[j][i] - others.mean()))
-        return float(_last_place(self.rows[i][j]) / spread)
-
-    def _is_designed(self, i: int, j: int) -> bool:
-        """A grid's centre is the mean of the rest, and its corner their minimum."""
-        column = self.columns[j]
-        ordered = np.sort(column[~np.isnan(column)])
-        slack = max(2 * _last_place(self.rows[i][j]), _FINE * np.ptp(ordered))
-        return bool(np.ptp(ordered + ordered[::-1]) <= slack or (column == column[i]).sum() > 2)
-
-    def _agreeing(self, i: int, runs: _Rows, is_labelled: bool) -> dict[int, Floats]:
-        """The runs' columns, if each number in row i is one statistic of them; or else none."""
-        left, compared, some = _STATISTICS, {}, np.flatnonzero(runs)[:_BLOCK]
+    def sums_up(
+        self, i: int, runs: NDArray[np.bool_], statistics: _Statistics, *, is_labelled: bool
+    ) -> bool:
+        """Whether one of the statistics of the `runs` gives each number in row i, as rounded."""
+        is_compared, some = False, np.flatnonzero(runs)[:_BLOCK]
         for j, column in self.columns.items():
             others = column[runs & ~np.isnan(column)]
             if np.isnan(column[i]) or len(others) < 2:
@@ -80,41 +72,11 @@ class _Numbers:
             shown = min(_last_place(self.rows[k][j]) or np.inf for k in some)
             if shown < _FINE * np.ptp(others):
                 slack += shown  # the runs may have been rounded after the statistic was taken
-            left = [f for f in left if abs(f(others) - column[i]) <= slack]
-            if not left:
-                return {}
-            compared[j] = others
-        return compared
-
-    def sums_up(self, i: int, runs: _Rows, is_labelled: bool) -> bool:
-        """Whether row i is a statistic of the `runs`. A label or a gap makes less proof do."""
-        compared = self._agreeing(i, runs, is_labelled)
-        if is_labelled or not compared:
-            return bool(compared)
-        chances = {j: self._coarseness(i, j, others) for j, others in compared.items()}
-        if self.is_headless[i]:
-            return min(chances.values()) < _CHANCE
-        designed = [j for j in compared if self._is_designed(i, j)]
-        if runs.sum() < _MIN_RUNS or self._has_twin(i, runs, compared):
-            return False
-        levels = [j for j in designed if (compared[j] == self.columns[j][i]).any()]
-        if levels and not self._has_twin(i, runs, levels):
-            return False  # it completes a grid; at the centre, x·y is the mean of the rest
-        limit = _FINE if designed else _CHANCE
-        return any(runs.sum() * chances[j] < limit for j in compared if j not in designed)
-
-    def _has_twin(self, i: int, runs: _Rows, columns: Iterable[int]) -> bool:
-        """Whether one of the runs is equal to row i in these columns."""
-        equal = [self.columns[j][runs] == self.columns[j][i] for j in columns]
-        return bool(np.all(equal, axis=0).any())
-
-    def suspects(self) -> set[int]:
-        """The rows that come nearest to the mean or the sum, of all others or of those above."""
-        values = np.nan_to_num(np.column_stack(list(self.columns.values())))
-        count, scale = np.arange(len(values))[:, None], values.std(0) + np.finfo(float).tiny
-        above, others = values.cumsum(0) - values, values.sum(0) - values
-        guesses = above, above / np.maximum(count, 1), others, others / (len(values) - 1)
-        return {int((np.abs(values - guess) / scale).sum(1).argmin()) for guess in guesses}
+            statistics = [f for f in statistics if abs(f(others) - column[i]) <= slack]
+            if not statistics:
+                return False
+            is_compared = True
+        return is_compared
 
 
 def _is_label(text: str) -> bool:
@@ -139,28 +101,23 @@ def _labels(rows: list[list[str]], numeric: list[int]) -> dict[int, int]:
 
 
 def find_summaries(rows: list[list[str]], numeric: list[int]) -> tuple[set[int], set[int]]:
-    """The rows that are summaries, and the runs that only have the label of one."""
-    if len(rows) < 3:
-        return set(), set()
-    numbers, labels = _Numbers(rows, numeric), _labels(rows, numeric)
-    index = np.arange(len(rows))
+    """The rows that are summaries, and the runs that only have the label of one.
+
+    A run may be called "max" too. So a labelled row is a summary only if it lacks the first number
+    of a run, holds a statistic of the runs, or stands below the last of them.
+    """
+    labels, index = _labels(rows, numeric), np.arange(len(rows))
     plain = {i: j for i, j in labels.items() if _is_label(rows[i][j])}  # and no phrase
     runs = ~np.isin(index, list(plain))
-    if runs.sum() < 2 or not numbers.columns:
+    if not labels or runs.sum() < 2:
         return set(), set()
-    headless = set(np.flatnonzero(numbers.is_headless).tolist())
-    odd = set().union(*(kind for kind in (set(labels), headless) if len(kind) <= _MAX_ODD))
-    found = {i for i, j in labels.items() if i in headless or j == numeric[0]}
+    found = {i for i in labels if plain_number(rows[i][numeric[0]]) is None}
     runs[list(found)] = False
-    first, last = index[:_BLOCK].tolist(), index[-_BLOCK:].tolist()
-    with np.errstate(all="ignore"):
-        suspects = odd | numbers.suspects()
-        # A block of summaries is unravelled from its inner end.
-        trials = [(i, index > i) for i in reversed(first)]
-        trials += [(i, index < i) for i in sorted({*last, *suspects})]
-        trials += [(i, index != i) for i in sorted(suspects)]
-        for i, among in trials:
-            if i not in found and numbers.sums_up(i, runs & among, i in labels):
+    if len(labels) <= _MAX_LABELS:
+        numbers = _Numbers(rows, numeric)
+        for i in sorted(labels.keys() - found):
+            parts = runs & (index < i), runs & (index > i), runs & (index != i)
+            if any(numbers.sums_up(i, part, _STATISTICS, is_labelled=True) for part in parts):
                 found.add(i)
                 runs[i] = False
     # Below the last run a label is enough, since the runs may have changed after it was written.
@@ -170,3 +127,20 @@ def find_summaries(rows: list[list[str]], numeric: list[int]) -> tuple[set[int],
         i for i, j in plain.items() if i > end and uses[rows[i][j]] == 1 and not any(rows[i][:j])
     }
     return found, set(labels) - found if len(labels) <= _BLOCK else set()
+
+
+def suspected_summaries(rows: list[list[str]], numeric: list[int]) -> list[int]:
+    """The rows that equal the mean or the sum of all rows above; or, at the top, of all below."""
+    numbers, index = _Numbers(rows, numeric), np.arange(len(rows))
+    if len(rows) <= _MIN_RUNS or not numbers.columns:
+        return []
+    values = np.nan_to_num(np.column_stack(list(numbers.columns.values())))
+    sums, scale = values.cumsum(0) - values, np.abs(values).max(0) + np.finfo(float).tiny
+    trials = [(0, index > 0), (len(rows) - 1, index < len(rows) - 1)]
+    for statistic in sums, sums / np.maximum(index, 1)[:, None]:
+        distances = (np.abs(values - statistic) / scale).sum(1)
+        nearest = _MIN_RUNS + int(distances[_MIN_RUNS:].argmin())
+        trials.append((nearest, index < nearest))
+    return sorted(
+        {i for i, runs in trials if numbers.sums_up(i, runs, [np.mean, np.sum], is_labelled=False)}
+    )

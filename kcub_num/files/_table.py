@@ -15,16 +15,20 @@ import numpy as np
 
 from kcub_num.files._atomic import PathLike, atomic_write
 from kcub_num.files._cells import (
+    COMMON_NUMBER,
+    MAX_COLUMNS,
     MISSING,
     STARTS_AS_NUMBER,
     THOUSANDS,
     UNCOMPUTED,
     Line,
     folded,
+    is_word,
     number,
+    tidy,
 )
 from kcub_num.files._delimited import text_lines
-from kcub_num.files._layout import WORKBOOK, Aside, arrange
+from kcub_num.files._layout import WORKBOOK, Aside, Layout, arrange
 from kcub_num.files._text import decode, read_bytes
 from kcub_num.support._checks import Floats
 from kcub_num.support._errors import FileFormatError
@@ -61,6 +65,7 @@ class Table:
 
     path: PathLike
     names: list[str] | None
+    heading_line: int  # 0 without headings
     rows: list[list[str]]
     lines: list[int]
     positions: list[int]
@@ -162,6 +167,13 @@ class Table:
             result[:, k] = [self._value(cell, i, j) for i, cell in enumerate(cells)]
         return np.where(np.isfinite(result), result, np.nan)
 
+    def finite_numbers(self, columns: Sequence[int]) -> Floats:
+        """The chosen columns, or an error that names the first cell without a finite number."""
+        values = self.numbers(columns)
+        for row, k in np.argwhere(np.isnan(values))[:1]:
+            raise FileFormatError(f"{self.place(row, columns[k])}: no finite number")
+        return values
+
     def _value(self, cell: str, row: int, column: int) -> float:
         value = number(cell)
         if value is None:
@@ -183,22 +195,46 @@ class Table:
         return value
 
 
-def _lines(data: bytes, path: PathLike, sheet: str | None) -> tuple[list[Line], str | None]:
+def _plain_csv(text: str) -> Layout | None:
+    """The layout that kcub itself writes, or None: headings, and a number under each in every row.
+
+    Nothing in it is open to doubt, so it is read without any search for delimiters or asides.
+    """
+    first, *rest = text.rstrip("\n").split("\n")
+    if not rest or not COMMON_NUMBER.match(rest[0]) or first.count(",") >= MAX_COLUMNS:
+        return None
+    try:
+        [(_, names)] = tidy([(1, next(csv.reader([first], strict=True)))])
+    except (csv.Error, ValueError):  # an open quote, or a blank line
+        return None
+    row = re.compile(rf"(?:{COMMON_NUMBER.pattern},){{{len(names) - 1}}}{COMMON_NUMBER.pattern}")
+    is_headed = all(re.match(r"\w", name) and is_word(name) for name in names)
+    if not is_headed or not all(map(row.fullmatch, rest)):
+        return None
+    runs = [(line, cells.split(",")) for line, cells in enumerate(rest, 2)]
+    return Layout(names, 1, runs, list(range(len(names))), {}, set())
+
+
+def _layout(data: bytes, path: PathLike, sheet: str | None) -> tuple[Layout, str | None]:
+    """The parts of a file's lines, and the delimiter."""
     if data.startswith(_WORKBOOK_MARK):
         from kcub_num.files._spreadsheet import read_sheet  # openpyxl is slow to import
 
-        return read_sheet(data, path, sheet, MAX_BYTES).lines, WORKBOOK
+        return arrange(read_sheet(data, path, sheet, MAX_BYTES).lines, WORKBOOK, path), WORKBOOK
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileFormatError(f"{path}: this is an old .xls workbook; save it as .xlsx or CSV")
-    return text_lines(decode(data, path), path)
+    text = decode(data, path)
+    if layout := _plain_csv(text):
+        return layout, ","
+    lines, delimiter = text_lines(text, path)
+    return arrange(lines, delimiter, path), delimiter
 
 
 def parse_table(data: bytes, path: PathLike, sheet: str | None) -> Table:
     """The table in a file's bytes. It is for the caller to warn of its asides."""
-    lines, delimiter = _lines(data, path, sheet)
-    names, runs, positions, asides, short = arrange(lines, delimiter, path)
+    (names, heading_line, runs, positions, asides, short), delimiter = _layout(data, path, sheet)
     rows, numbers = [cells for _, cells in runs], [line for line, _ in runs]
-    return Table(path, names, rows, numbers, positions, asides, short, delimiter)
+    return Table(path, names, heading_line, rows, numbers, positions, asides, short, delimiter)
 
 
 def read_table(path: PathLike, sheet: str | None = None) -> Table:
@@ -228,6 +264,11 @@ def write_table(path: PathLike, names: Sequence[str], rows: Iterable[Iterable[st
         text.detach()
 
 
+def rule_header(dim: int) -> list[str]:
+    """The headings of a rule in CSV: ``x1,…,xs,weight``."""
+    return [*(f"x{j + 1}" for j in range(dim)), "weight"]
+
+
 def write_rule_table(path: PathLike, dim: int, rows: Iterable[Iterable[str]]) -> None:
     """Write the header ``x1,…,xs,weight`` and one row a node."""
-    write_table(path, [*(f"x{j + 1}" for j in range(dim)), "weight"], rows)
+    write_table(path, rule_header(dim), rows)

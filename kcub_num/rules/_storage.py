@@ -11,8 +11,10 @@ import numpy as np
 
 from kcub_num.files._arrays import parse_npy, read_npz
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
+from kcub_num.files._cells import is_comment
+from kcub_num.files._layout import Aside
 from kcub_num.files._node_table import NodeTable, read_node_table
-from kcub_num.files._table import MAX_BYTES, read_table, write_rule_table
+from kcub_num.files._table import MAX_BYTES, parse_table, rule_header, write_rule_table
 from kcub_num.files._text import read_bytes
 from kcub_num.kernels._catalogue import kernel_from_json, kernel_to_json
 from kcub_num.kernels._gamma_files import from_text, to_text
@@ -20,11 +22,13 @@ from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import as_nodes
 from kcub_num.solvers._problem import AnyKernel
+from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, finite_array, read_only
 from kcub_num.support._errors import FileFormatError
 
 SUFFIXES = (".csv", ".npz")
 FORMAT, VERSION = "kcub-rule", 2  # a file with no kernel but Sobolev's is still of version 1
+_MAX_HEADER = 2**24  # bytes; enough for a million coordinates
 
 
 class Contents(NamedTuple):
@@ -58,18 +62,49 @@ def write(rule: Contents, path: PathLike) -> None:
         np.savez(file, nodes=rule.nodes, weights=rule.weights, about=json.dumps(about))
 
 
-def _read_csv(path: PathLike) -> Contents:
-    table = read_table(path)
+def _read_as_written(path: PathLike) -> Floats | None:
+    """The rows of a CSV file that has kcub's header, and a finite number in each of its columns.
+
+    None for any other file. Unlike a table, this one may be as large as memory allows.
+    """
+    if not Path(path).is_file():  # a pipe can be read only once
+        return None
+    with Path(path).open("rb") as file:
+        names = file.readline(_MAX_HEADER).decode("latin-1").rstrip("\r\n").split(",")
+        if len(names) < 2 or names != rule_header(len(names) - 1) or not file.peek().strip():
+            return None
+        _memory.require(Path(path).stat().st_size, f"reading {path}", "")
+        try:
+            rows = np.loadtxt(file, delimiter=",", comments=None, ndmin=2)
+        except ValueError:
+            return None
+    return rows if rows.shape[1] == len(names) and np.isfinite(rows).all() else None
+
+
+def _read_resaved(path: PathLike) -> Floats:
+    """The rows of a rule that another program has saved again, or an error that names the line."""
+    table = parse_table(read_bytes(path, MAX_BYTES), path, None)
     names = [name.lower() for name in table.names or []]
-    dim = sum(bool(re.fullmatch(r"x\d+", name)) for name in names)
-    expected = [*(f"x{j + 1}" for j in range(dim)), "weight"]
-    if not dim or any(names.count(name) != 1 for name in expected):
+    expected = rule_header(sum(bool(re.fullmatch(r"x\d+", name)) for name in names))
+    if len(expected) < 2 or any(names.count(name) != 1 for name in expected):
         raise FileFormatError(f"{path}: a rule's header is x1,…,xs,weight")
-    columns = [names.index(name) for name in expected]
-    numbers = table.numbers(columns)
-    for row, k in np.argwhere(np.isnan(numbers))[:1]:
-        raise FileFormatError(f"{table.place(row, columns[k])}: no finite number")
-    return Contents(read_only(numbers[:, :-1].copy()), read_only(numbers[:, -1].copy()))
+    left_out = [line for line in table.asides.get(Aside.TITLE, []) if not is_comment(line[1])]
+    left_out += table.asides.get(Aside.REMARK, []) + table.asides.get(Aside.SUMMARY, [])
+    for line, cells in sorted(left_out):
+        if line > table.heading_line:
+            raise FileFormatError(
+                f"{path}, line {line}: {', '.join(cells)[:40]!r} is no node with its weight. "
+                "A rule has nothing else below its header"
+            )
+    table.warn_of_asides()
+    return table.finite_numbers([names.index(name) for name in expected])
+
+
+def _read_csv(path: PathLike) -> Contents:
+    rows = _read_as_written(path)
+    if rows is None:
+        rows = _read_resaved(path)
+    return Contents(read_only(rows[:, :-1].copy()), read_only(rows[:, -1].copy()))
 
 
 def _read_npz(path: PathLike) -> Contents:

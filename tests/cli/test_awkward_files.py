@@ -78,12 +78,13 @@ def test_titles_are_named_without_a_warning(kcub):
     assert printed.stderr.startswith("Note: t.csv, lines 1, 19 ('My beam'): passed over")
 
 
-def test_a_summary_without_a_label_stays_one_after_new_rows(kcub):
-    runs = pd.read_csv("runs.csv").iloc[:, 1:5]
-    pd.concat([runs, runs.agg(["mean"])]).to_csv("t.csv", index=False)
-    assert kcub.json(f"points --extend t.csv {INPUTS} --n 30")["added_lines"][0] == 19
-    pd.read_csv("t.csv").fillna(5000).to_csv("t.csv", index=False)
-    assert kcub.json(f"integrate t.csv {INPUTS}")["n_evals"] == 30
+def test_symmetric_nodes_and_runs_are_all_read(kcub):
+    rule, runs = (
+        kcub.json("rule --nodes symmetric-six.txt"),
+        kcub.json("integrate even-33-runs.csv"),
+    )
+    assert (rule["n"], rule["warnings"]) == (6, [])
+    assert (runs["n_evals"], runs["warnings"]) == (33, [])
 
 
 def test_an_excel_table_grows_with_its_rows(kcub):

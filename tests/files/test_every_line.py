@@ -65,29 +65,37 @@ CLEAN = PLAIN.to_numpy().tolist()
 
 @pytest.mark.parametrize("statistic", ["mean", "sum", "std", "min", "max", "median", "var"])
 @pytest.mark.parametrize("line", [2, 18])
-def test_a_summary_is_known_by_its_numbers(statistic, line):
+def test_a_summary_needs_its_label(statistic, line):
     for spec in "{!r}", "{:.6g}", "{:.2f}":
         cells = ",".join(map(spec.format, PLAIN.agg(statistic).tolist()))
+        for frame in RUNS, LABELLED:
+            text = inserted(csv(frame), line, f"{statistic.title()}:,{cells}")
+            assert read(text) == (CLEAN, {Aside.SUMMARY: [line]})
         for text in (
             inserted(csv(PLAIN), line, cells),
             inserted(csv(LABELLED), line, f"over all of them,{cells}"),
             inserted(csv(RUNS), line, f",{cells}"),
-            inserted(csv(RUNS), line, f"{statistic.title()}:,{cells}"),
         ):
-            assert read(text) == (CLEAN, {Aside.SUMMARY: [line]})
+            numbers, named = read(text)
+            assert numbers.pop(line - 2) == list(map(float, cells.split(",")))
+            assert (numbers, named) == (CLEAN, {})
+
+
+@pytest.mark.parametrize("statistic", ["mean", "sum"])
+@pytest.mark.parametrize(("line", "count"), [(2, 16), (10, 8), (18, 16)])
+def test_a_mean_without_a_label_stays_with_a_warning(statistic, line, count):
+    cells = ",".join(map("{:.6g}".format, PLAIN[:count].agg(statistic)))
+    with pytest.warns(UserWarning, match=f"line {line}: read as a run, though"):
+        runs = read_samples(parse(inserted(csv(PLAIN), line, cells)), [0, 1, 2], [3], False)
+    assert len(runs.nodes) == 17
 
 
 @pytest.mark.parametrize(
     ("frame", "line", "row"),
     [
-        (PLAIN, 9, ",".join(map(str, PLAIN.mean()))),
-        (PLAIN, 9, ",".join(map(str, PLAIN.sum()))),
-        (PLAIN, 10, ",".join(map(str, PLAIN[:8].mean()))),
-        (PLAIN, 18, ",,,6421.94"),
         (PLAIN, 18, "Total,,,102751"),
         (PLAIN, 18, ",,Average,6421.94"),
         (PLAIN, 5, "Mean deflection,6421.94"),
-        (RUNS, 18, "17," + ",".join(map(str, PLAIN.mean()))),
         (RUNS, 18, "16," + ",".join(map(str, PLAIN.mean())) + ",average"),
         (RUNS, 18, "Mittelwert,1500,2.75,2.1e11,6000"),
         (LABELLED, 18, "AVERAGE,1500,2.75,2.1e11,6000"),
@@ -125,11 +133,12 @@ def test_a_result_without_any_input_is_no_run():
 
 def test_blocks_of_summaries():
     described = pd.concat([PLAIN, PLAIN.describe()])
-    for text in described.to_csv(), csv(described), described.to_csv(sep=" "):
+    for text in described.to_csv(), described.to_csv(sep=" "):
         assert read(text) == (CLEAN, {Aside.SUMMARY: list(range(18, 26))})
     numbers, named = read(PLAIN.to_csv() + "\n" + PLAIN.describe().to_csv())
     assert (numbers, sorted(itertools.chain(*named.values()))) == (CLEAN, list(range(19, 28)))
-    assert read(csv(pd.concat([PLAIN.agg(["mean", "std"]), PLAIN])))[1] == {Aside.SUMMARY: [2, 3]}
+    above = pd.concat([PLAIN.agg(["mean", "std"]), PLAIN])
+    assert read(above.to_csv()) == (CLEAN, {Aside.SUMMARY: [2, 3]})
 
 
 @pytest.mark.parametrize(
@@ -144,8 +153,9 @@ def test_a_run_stays_whatever_its_label(label, row):
 
 
 def test_a_run_with_a_telling_label_counts_towards_the_mean():
-    text = csv(pd.concat([LABELLED, PLAIN.agg(["mean"])])).replace("looks fine", "max load", 1)
-    assert read(text) == (CLEAN, {Aside.SUMMARY: [18], Aside.LABELLED: [4]})
+    text = csv(pd.concat([PLAIN.agg(["mean"]).assign(note="mean"), LABELLED]))
+    text = text.replace("looks fine", "max load", 1)
+    assert read(text) == (CLEAN, {Aside.SUMMARY: [2], Aside.LABELLED: [5]})
 
 
 def test_labels_that_all_look_like_comments_or_summaries():
@@ -171,15 +181,9 @@ def test_no_run_of_a_design_is_taken_for_a_summary():
     for x in designs():
         for y in x.sum(1), x.prod(1), np.exp(x.sum(1)), np.ones(len(x)), x.max(1):
             for order in slice(None), np.argsort(y), np.argsort(abs(y - y.mean())):
-                table = parse(csv(pd.DataFrame(x).assign(y=y).add_prefix("x").iloc[order]))
+                frame = pd.DataFrame(x).assign(y=y).add_prefix("x").iloc[order]
+                table = parse(csv(frame, sep=" "))
                 assert (len(table.rows), table.asides) == (len(x), {})
-
-
-@pytest.mark.parametrize("levels", [4, 5])
-def test_the_mean_of_a_grid_is_no_point_of_it(levels):
-    x = np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=2)))
-    frame = pd.DataFrame({"a": x[:, 0], "b": x[:, 1], "y": np.exp(x[:, 0] * x[:, 1])})
-    assert len(parse(csv(pd.concat([frame, frame.agg(["mean"])]))).rows) == len(x)
 
 
 @pytest.mark.parametrize(
@@ -336,7 +340,8 @@ def test_cells_that_form_no_pattern():
 
 
 def test_exponents_beyond_float64_end_no_search_for_summaries():
-    assert len(parse("a,y\n1e999,1\n0.3,1e99999999999999999999\n0.4,2e-999\n0.5,3\n").rows) == 4
+    text = ",a,y\nmax,1e999,7.25\nb,0.3,1e99999999999999999999\nc,0.4,2e-999\nd,0.5,3\n"
+    assert len(parse(text).rows) == 4
 
 
 @pytest.mark.parametrize("second", [PLAIN.iloc[:, ::-1], PLAIN.add_prefix("other ")])

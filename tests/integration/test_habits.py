@@ -2,9 +2,11 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
+import sympy
 from scipy import stats
 
 import kcub_num as kc
@@ -35,6 +37,22 @@ def test_the_advice_for_a_function_of_plain_numbers_works(f, b, args, exact):
         kc.integrate(f, 0, b, 128, rng=0, args=args)
     result = kc.integrate(f, 0, b, 128, rng=0, args=args, vectorized=False)
     assert float(result) == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("f", "exact"),
+    [
+        (mpmath.expj, math.sin(1) + (1 - math.cos(1)) * 1j),
+        (lambda x: sympy.I * x, 0.5j),
+        (lambda x: [mpmath.mpf(x), np.complex128(1j * x)], [0.5, 0.5j]),
+        (mpmath.mpc, 0.5 + 0j),
+        (mpmath.exp, math.e - 1),
+    ],
+)
+def test_numbers_of_other_libraries_stay_real_or_complex(f, exact):
+    result = kc.integrate(lambda x: f(x[0]), 0, 1, 32, 0, vectorized=False)
+    assert result.estimate == pytest.approx(exact, abs=1e-6)
+    assert np.iscomplexobj(result.estimate) == np.iscomplexobj(exact)
 
 
 def test_forgotten_args_are_named():

@@ -72,3 +72,33 @@ def test_rounding_in_a_constant_is_no_peak():
     with pytest.warns(UserWarning, match="same value"):
         result = kc.integrate(lambda x: 1 + 2e-16 * (x[:, 0] > 0.99), 0, 1, n=128, rng=0)
     assert holds(result, 1, 1e-13)
+
+
+@pytest.mark.filterwarnings("ignore:the budget ended")
+@pytest.mark.parametrize(
+    ("f", "options"),
+    [
+        (lambda x: 1 / x[:, 0], {}),
+        (lambda x: 1 / x[:, 0], {"n": 64}),
+        (lambda x: 1 / x[:, 0], {"probe": False, "method": "equal"}),
+        (lambda x: 1 / (1 - x[:, 0]), {"rtol": 10}),
+        (lambda x: x[:, 0] ** -1.2, {"n": 64, "atol": 1e3}),
+        (lambda x: 1e-3 / x[:, 0] + np.exp(x[:, 0]), {"rtol": 0.1}),
+        (lambda x: 1 / abs(x[:, 0] - 0.3), {}),
+        (lambda x: np.exp(-x[:, 0]) / x[:, 0], {"b": np.inf}),
+        (lambda x: x[:, 1] / x[:, 0], {"b": [1, 1]}),
+        (lambda x: 1 / (x**2).sum(1), {"b": [1, 1]}),
+        (lambda x: abs(x[:, 0]), {"a": None, "b": None, "measure": [stats.cauchy()]}),
+    ],
+)
+def test_a_divergent_integral_does_not_converge(f, options):
+    with pytest.warns(UserWarning, match="if the integral exists"):
+        result = kc.integrate(f, **{"a": 0, "b": 1, "n": 256, "rng": 0} | options)
+    assert (result.converged, result.error) == (False, np.inf)
+
+
+@pytest.mark.parametrize("n", [64, 256])
+@pytest.mark.parametrize("power", [0.5, 0.8, 0.9])
+def test_a_pole_with_an_integral_converges(power, n):
+    result = kc.integrate(lambda x: x[:, 0] ** -power, 0, 1, n, 0)
+    assert result.converged and holds(result, 1 / (1 - power), 1 / (1 - power))

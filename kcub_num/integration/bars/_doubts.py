@@ -59,8 +59,9 @@ class Doubts(NamedTuple):
         if self.peaked.any():
             texts.append(
                 f"a few of the {n} nodes carry nearly the whole sum of "
-                f"{_listed(names, self.peaked)}, so the estimate may be far off. Use more nodes, "
-                "or bounds or a measure that put them where it is large"
+                f"{_listed(names, self.peaked)}, or rise towards a pole. So the estimate may be "
+                "far off, if the integral exists at all. Use more nodes, or bounds or a measure "
+                "that put them where it is large"
             )
         return texts
 
@@ -82,6 +83,18 @@ def are_rounding(values: NDArray[Any]) -> NDArray[np.bool_]:
     return (spread <= _ROUNDING * size) | (is_coarse & (spread < _CANCELLED * np.maximum(size, 1)))
 
 
+def _rise_to_a_pole(sizes: Floats) -> NDArray[np.bool_]:
+    """For each column: whether its 16th, 8th, 4th and 2nd largest entries double, as 1/x does.
+
+    A peak's may too, but it levels off, so that the last factor is under the root of the first.
+    """
+    if len(sizes) < _FEW_AMONG:
+        return np.zeros(sizes.shape[1], dtype=bool)
+    ranks = [-16, -8, -4, -2]
+    rises = np.diff(np.log2(np.partition(sizes, ranks, axis=0)[ranks] + TINY), axis=0)
+    return (rises >= 1).all(0) & (2 * rises[-1] > rises[0])
+
+
 def doubts_about(values: NDArray[Any], density: Floats) -> Doubts:
     """Look at values of shape (n, ...), at nodes that stand for volumes of this `density`."""
     n, outputs = len(values), values.reshape(len(values), -1)
@@ -94,6 +107,7 @@ def doubts_about(values: NDArray[Any], density: Floats) -> Doubts:
     few = min(_FEW, max(n // _FEW_AMONG, 1))
     largest = np.partition(shares, -few, axis=0)[-few:].sum(0)
     peaked = ~constant & (largest > _NEARLY_ALL * shares.sum(0)) & (n >= _MIN_NODES)
+    peaked |= _rise_to_a_pole(np.abs(parts).sum(2) * density[:, None])
     whole = (outputs == outputs.round()).all(0)  # else one value may be a peak's last trace
     plateau = (deviations == deviations.max(0)).sum(0) > 1
     two_valued = ((deviations == 0) | (deviations == deviations.max(0))).all(0)

@@ -16,6 +16,8 @@ from kcub_num.support._checks import Floats
 
 _MARGIN = 2  # a probe shows the miss at one place of a face
 _OUTWEIGHS = 0.1  # of the mean deviation; the pole x^(−0.95) stays below it
+_UNDIMINISHED = 0.75  # of the mass at the probe before: 1/x gives 1, and x^(−0.95) gives 0.71
+_CANCELLED = 1e-6  # of the mean deviation; a rounding error over x² has far less mass
 _RUNAWAY = 8  # times the change before, as at a pole or by cancellation inside f
 
 
@@ -45,11 +47,17 @@ class Probes(NamedTuple):
         return abs(np.diff(self.values.reshape(len(self.points) // 3, 3, -1) / 2, axis=1))
 
     def outweigh(self, values: NDArray[Any]) -> NDArray[np.bool_]:
-        """For each output: whether much of its sum lies at a face, beyond nodes of these values."""
+        """For each output: whether much of its sum lies at a face, beyond nodes of these values.
+
+        A probe's mass is the change of f there, times the volume beyond it. Masses that do not
+        fall towards the face have no finite sum, however small each is.
+        """
         outputs = values.reshape(len(values), -1) / 2
         deviation = (abs(outputs - np.median(outputs.real, axis=0)) / len(values)).sum(0)
         masses = self._changes() * self._depths.reshape(-1, 3, 1)[:, 1:]
-        return (masses > _OUTWEIGHS * deviation).any((0, 1))
+        middle, last = masses.swapaxes(0, 1)
+        diverges = (last > _UNDIMINISHED * middle) & (middle > _CANCELLED * deviation)
+        return (masses > _OUTWEIGHS * deviation).any((0, 1)) | diverges.any(0)
 
     def bars(
         self,

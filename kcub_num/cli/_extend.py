@@ -22,6 +22,7 @@ from kcub_num.integration.tables._columns import (
     choose_columns,
     listed,
     named_coordinates,
+    runs_in_box,
 )
 from kcub_num.integration.tables._named import input_columns, output_columns
 from kcub_num.integration.tables._runs import given_from
@@ -112,6 +113,9 @@ def extend_table(path: Path, layout: Layout, total: int | None, seed: int) -> Ex
     check_writable(path)
     table = parse_table(data, path, layout.sheet)
     table.warn_of_asides()
+    if layout.inputs is None:
+        bounds = opt.bounds(layout.lower, layout.upper)
+        table = runs_in_box(table, layout.coordinates, layout.values, *bounds)
     domain, inputs = layout.columns(table)
     outputs = output_columns(table, inputs, layout.values)
     runs, present = given_from(read_runs(table, inputs, outputs), domain), len(table.rows)

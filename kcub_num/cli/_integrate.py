@@ -17,7 +17,7 @@ from kcub_num.integration._samples import Given, integrate_given
 from kcub_num.integration.domains._box import Box
 from kcub_num.integration.domains._measure import Measure
 from kcub_num.integration.surrogates._surrogate import Surrogate, warn_if_poor
-from kcub_num.integration.tables._columns import choose_columns
+from kcub_num.integration.tables._columns import choose_columns, runs_in_box
 from kcub_num.integration.tables._named import finished_outputs, input_columns
 from kcub_num.integration.tables._runs import given_from
 from kcub_num.studies._plots import PLOT_SUFFIXES
@@ -126,6 +126,8 @@ def integrate(
         check_output(report, PLOT_SUFFIXES, force, [table, inputs])
         check_output(surrogate, (".npz",), force, [table, inputs])
         cells = read_table(table, sheet)
+        if inputs is None:
+            cells = runs_in_box(cells, coordinates, values, *opt.bounds(lower, upper))
         domain, columns, outputs = _columns(cells, inputs, lower, upper, coordinates, values)
         if report:
             check_size(len(outputs))

@@ -5,8 +5,10 @@ import errno
 import io
 import os
 import re
+from contextlib import suppress
 
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
+from kcub_num.files._headings import numbers_the_columns
 from kcub_num.files._layout import WORKBOOK, Aside
 from kcub_num.files._table import MAX_BYTES, Table, parse_table
 from kcub_num.files._text import read_bytes, wide_encoding
@@ -72,13 +74,16 @@ def _longer(
         longer = with_rows(data, table, sheet, columns, end)
     else:
         longer = _with_lines(data, table, columns, end)
-    result = parse_table(longer, table.path, sheet)
-    if result.width != table.width or not _is_intact(table, result, columns):
-        raise FileFormatError(
-            f"{table.path}: new rows would not read back right in this layout, so none were added. "
-            "Save it as plain CSV, with a heading for each column and nothing but runs below"
-        )
-    return longer, result
+    with suppress(FileFormatError):  # such as that a first line now gives the wrong size
+        result = parse_table(longer, table.path, sheet)
+        if result.lines[0] < table.lines[0] and numbers_the_columns(result.rows[0], table.rows):
+            result = result.without_first_row()  # as in `table`
+        if result.width == table.width and _is_intact(table, result, columns):
+            return longer, result
+    raise FileFormatError(
+        f"{table.path}: new rows would not read back right in this layout, so none were added. "
+        "Save it as plain CSV, with a heading for each column and nothing but runs below"
+    )
 
 
 def append_rows(data: bytes, table: Table, sheet: str | None, columns: Columns) -> Table:

@@ -76,7 +76,9 @@ def _delimiter_of(lines: list[str]) -> str | None:
     rival = max("\t|", key=scores.__getitem__)
     if best is None and scores[rival] > scores[None] / 2:
         is_whole = all(count_numbers(cell.split()) < 2 for cell in cells(rival))
-        return rival if is_whole else None
+        untabbed = (line.split() for line in sample if rival not in line)
+        is_spaced = any(count_numbers(words) == len(words) > 1 for words in untabbed)
+        return rival if is_whole and not is_spaced else None
     return best
 
 

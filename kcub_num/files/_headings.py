@@ -15,6 +15,8 @@ _UNIT = re.compile(
 )
 _LINES_ABOVE = 20  # how far above the runs the heading is looked for
 _INTEGER = re.compile(r"[-+]?\d+")
+_COUNT = re.compile(r"[1-9]\d{0,8}", re.A)
+_SETTING_OR_CLAUSE = re.compile(r"=|[,;:]$")
 
 
 def _names(cells: list[str], shape: Shape, runs: list[list[str]]) -> list[str] | None:
@@ -62,6 +64,40 @@ def find_heading(above: list[Line], shape: Shape, runs: list[list[str]]) -> Line
         if shape.is_heading(names) and len(names) >= shape.width:
             return found[-2]
     return found[-1] if found and found[-1][1] else None
+
+
+def split_at_commas(line: Line, width: int) -> Line:
+    """A line such as ``x, y, w`` as `width` cells, where only spaces separate the rows' cells."""
+    parts = re.split(r"\s*[,;]\s*", " ".join(line[1]))
+    return (line[0], parts) if len(parts) == width > 1 and all(parts) else line
+
+
+def _has_whole_numbers(rows: list[list[str]]) -> bool:
+    """Whether a cell is a bare integer, other than the 0 and ±1 that many rules have."""
+    cells = (cell for row in rows for cell in row if _INTEGER.fullmatch(cell))
+    return any(cell.lstrip("+-") not in ("0", "1") for cell in cells)
+
+
+def is_too_short(names: list[str], shape: Shape, runs: list[list[str]]) -> bool:
+    """Whether a line has too few cells to be the headings, and so is a title.
+
+    Not if it may well be headings that lack a name: the cells that are left over may be a column of
+    results, or the whole numbers that a delimiter has split off from others.
+    """
+    lacking = shape.numeric[-1] + 1 - len(names)
+    if lacking > 0 and any(map(_SETTING_OR_CLAUSE.search, names)):
+        return True
+    return lacking > 1 and "x1" not in map(str.lower, names) and not _has_whole_numbers(runs)
+
+
+def may_give_the_size(first: list[str], rest: list[list[str]]) -> bool:
+    """Whether a first row is two counts, unlike the rest, of which the second is the rest's width.
+
+    Tasmanian starts a matrix so, with the numbers of its rows and columns.
+    """
+    if len(first) != 2 or not rest or not all(map(_COUNT.fullmatch, first)):
+        return False
+    return set(map(len, rest)) == {int(first[1])} and not _has_whole_numbers(rest)
 
 
 def numbers_the_columns(first: list[str], rest: list[list[str]]) -> bool:

@@ -4,21 +4,24 @@ from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
 
-import numpy as np
-
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._cells import (
     DECIMAL,
     LINES_SEARCHED,
     Line,
     count_numbers,
-    floats,
     folded,
     is_comment,
     is_word,
     too_ragged,
 )
-from kcub_num.files._headings import find_heading, numbers_the_columns
+from kcub_num.files._headings import (
+    find_heading,
+    is_too_short,
+    may_give_the_size,
+    numbers_the_columns,
+    split_at_commas,
+)
 from kcub_num.files._shape import Shape, find_runs
 from kcub_num.files._side_notes import table_columns
 from kcub_num.files._summaries import find_summaries
@@ -33,13 +36,13 @@ class Aside(Enum):
     TITLE = "passed over, as a title, units or a comment"
     REMARK = "left out, as a remark or a comment and no run"
     SUMMARY = "left out, as a summary of the runs"
-    NUMBERED = (
-        "taken for pandas' column numbers, though that is ambiguous. If it is a row of the table, "
-        "put headings above it"
-    )
     BESIDE = "the cells beside the table are left out"
     MARKED = "read as a run, though it starts as a comment does. If it is none, remove it"
     LABELLED = "read as a run, since its numbers do not sum up the others. If it is none, remove it"
+    SHORT_HEADING = (
+        "passed over as a title, since it has fewer cells than the rows. If it holds headings, "
+        "name every column"
+    )
     LONG_HEADING = (
         "there are more headings than cells, and the last are taken to be empty. If a heading "
         "has spaces, put it in quotes"
@@ -57,14 +60,17 @@ class Layout(NamedTuple):
     short: set[int]  # the lines that lack a cell, where spaces do not show which
 
 
-def _is_numbered(runs: list[Line]) -> bool:
-    """0, 1 is also the first row of a sorted table of the exponential, and 0 a first node."""
-    first, *rest = (cells for _, cells in runs[:LINES_SEARCHED])
-    if not numbers_the_columns(first, rest):
+def _has_size_line(runs: list[Line], path: PathLike) -> bool:
+    """Whether the first line gives the numbers of rows and columns, and does not fit as a row."""
+    first, *rest = (cells for _, cells in runs)
+    if not may_give_the_size(first, rest) or len(rest[0]) == len(first):
         return False
-    if not first[0] or len(first) > 2:
-        return True
-    return len(first) == 2 and not (np.diff(floats(["0", *(row[0] for row in rest)])) > 0).all()
+    if int(first[0]) != len(rest):
+        raise FileFormatError(
+            f"{path}, line {runs[0][0]}: this seems to promise {first[0]} rows of {first[1]} "
+            f"numbers, but {len(rest)} follow. If the file is whole, remove this line"
+        )
+    return True
 
 
 def _refuse_other_headings(
@@ -130,10 +136,19 @@ def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
     shape, start = found
     runs = [line for line in lines[start:] if shape.is_run(line[1])]
     asides: dict[Aside, list[Line]] = {kind: [] for kind in Aside}
-    heading = find_heading(lines[:start], shape, [cells for _, cells in runs[:LINES_SEARCHED]])
-    if heading is None and _is_numbered(runs):
-        heading = runs.pop(0)
-        asides[Aside.NUMBERED] += [heading] if heading[1][0] else []
+    above = lines[:start]
+    if delimiter is None:
+        above = [split_at_commas(line, shape.width) for line in above]
+    # Under headings, a short line of a delimited file is a run that waits for its results.
+    may_be_sized = delimiter is None or all(is_comment(cells) for _, cells in above)
+    size = [runs.pop(0)] if may_be_sized and _has_size_line(runs, path) else []
+    sample = [cells for _, cells in runs[:LINES_SEARCHED]]
+    heading = find_heading(above, shape, sample)
+    if heading and is_too_short(heading[1], shape, sample):
+        asides[Aside.SHORT_HEADING].append(heading)
+        heading = None
+    if heading is None and not sample[0][0] and numbers_the_columns(sample[0], sample[1:]):
+        heading = runs.pop(0)  # pandas' own, since it leaves a gap above the index
         positions = table_columns(runs, None, shape, delimiter != WORKBOOK, path)
         names = [""] * len(heading[1])
     else:
@@ -162,9 +177,11 @@ def arrange(lines: list[Line], delimiter: str | None, path: PathLike) -> Layout:
         short = _short_lines(runs, positions)
 
     # Whatever has no part by now is named, so that no line can vanish.
-    placed = {line for line, _ in headed + runs + asides[Aside.SUMMARY]}
+    placed = {line for line, _ in size + headed + runs + asides[Aside.SUMMARY]}
+    placed |= {line for line, _ in asides[Aside.SHORT_HEADING]}
     others = [line for line in lines if line[0] not in placed]
     asides |= _titles_and_remarks(others, lines[:start])
+    asides[Aside.TITLE] = sorted(asides[Aside.TITLE] + size)
     below = [line for line in asides[Aside.REMARK] if line[0] > runs[0][0]]
     _refuse_other_headings(below, names, shape, runs[-1][0], path)
     picked = [(line, _pick(cells, positions)) for line, cells in runs]

@@ -1,7 +1,7 @@
 """A user's nodes, and perhaps their weights, from a table."""
 
+import math
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from kcub_num.files._atomic import PathLike
 from kcub_num.files._cells import floats, folded, plain_number
 from kcub_num.files._counters import is_counter, step_of
-from kcub_num.files._headings import numbers_the_columns
+from kcub_num.files._first_row import without_numeric_heading
 from kcub_num.files._table import Table, line_ranges, read_table
 from kcub_num.support._checks import parse_exact
 from kcub_num.support._errors import FileFormatError
 
 _WEIGHT = re.compile(r"weights?")
-_COORDINATE = re.compile(r"x_?(\d+)")
 
 
 class NodeTable(NamedTuple):
@@ -43,8 +42,7 @@ def _is_coordinate(table: Table, column: int) -> bool:
 
 def _coordinate_columns(table: Table, others: list[int]) -> list[int]:
     """Those named x1, x2, … in that order; without such names, all that hold numbers."""
-    matches = ((j, _COORDINATE.fullmatch(folded(table.name(j)))) for j in others)
-    named = sorted((int(match[1]), j) for j, match in matches if match)
+    named = table.numbered_coordinates(others)
     if not named:
         return [j for j in others if _is_coordinate(table, j)]
     numbers = [number for number, _ in named]
@@ -67,13 +65,9 @@ def _values(table: Table, columns: list[int], exact: bool) -> NDArray[Any]:
 
 def read_node_table(path: PathLike, *, exact: bool, in_cube: bool = True) -> NodeTable:
     """The nodes, and the column ``weight`` if there is one. `exact` keeps them as written."""
+    low, high = (0, 1) if in_cube else (-math.inf, math.inf)
     table = read_table(path)
-    if table.names is None and numbers_the_columns(table.rows[0], table.rows[1:]):
-        warnings.warn(
-            f"{path}, line {table.lines[0]}: read as a node, though that is ambiguous. If it is "
-            "pandas' heading, remove it; if it is a node, write 0.0 for 0",
-            stacklevel=2,
-        )
+    table = without_numeric_heading(table, list(range(table.width)), low, high, "node")
     if table.short:
         raise FileFormatError(
             f"{path}, {line_ranges(sorted(table.short))}: there are fewer cells than in other rows"

@@ -12,7 +12,8 @@ from kcub_num.support._errors import FileFormatError
 
 def _too_many_cells(line: Line, headings: int, path: PathLike) -> FileFormatError:
     remedy = (
-        "Name every column; and if numbers have decimal commas, separate the cells with semicolons"
+        "Name every column, or start a title with #; and if numbers have decimal commas, separate "
+        "the cells with semicolons"
     )
     if re.search(r"\t-?[1-9]\d{0,2}\t\d{3}([.,]\d+)?\t", "\t".join(["", *line[1], ""])):
         remedy = f"If thousands separators split its numbers, save it without them. {remedy}"

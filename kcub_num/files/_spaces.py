@@ -11,6 +11,7 @@ from kcub_num.files._cells import (
     is_comment,
     number,
 )
+from kcub_num.files._headings import may_give_the_size
 from kcub_num.files._shape import full_rows
 
 # Quoted text, a comment after the cells, or what stands between spaces.
@@ -97,6 +98,8 @@ def split_at_spaces(lines: list[str]) -> Iterator[Line]:
     words = [[word.strip() for word in WORD.findall(line)] for line in lines]
     if not (full := full_rows([row or [""] for row in words[:LINES_SEARCHED]])):
         return enumerate(words, 1)
+    if may_give_the_size(words[full[0]], [words[i] for i in full[1:]]):
+        del full[0]  # it need not be aligned with the rows
     usual = min(count_numbers(words[i]) for i in full)
     width, heading = min(len(words[i]) for i in full), ""
     start = _heading_above(words[: full[0]], width)

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TextIO
 
@@ -37,6 +37,7 @@ MAX_BYTES = 2**29
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 can be read two ways
 _UNIT_IN_BRACKETS = re.compile(r"(\[[^][]*]|\([^()]*\))$")
 _MOMENT = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}\b.*|\d{4}-\d\d-\d\dT.*|\d\d?:\d\d.*")
+_COORDINATE = re.compile(r"x_?(\d{1,5})(?:[(\[].*)?")  # perhaps with a unit
 _MAX_RANGES = 12  # of lines, in one message
 _WORKBOOK_MARK = b"PK\x03\x04"
 
@@ -91,6 +92,12 @@ class Table:
         """Which lines were titles, or nothing if none was."""
         return self.message(Aside.TITLE) if Aside.TITLE in self.asides else ""
 
+    def without_first_row(self) -> "Table":
+        """The same table, with its first row among the titles."""
+        titles = sorted([*self.asides.get(Aside.TITLE, []), (self.lines[0], self.rows[0])])
+        asides = self.asides | {Aside.TITLE: titles}
+        return replace(self, rows=self.rows[1:], lines=self.lines[1:], asides=asides)
+
     @property
     def width(self) -> int:
         """The number of columns."""
@@ -108,6 +115,11 @@ class Table:
             if found := [j for j, heading in enumerate(headings) if spell(heading) == wanted]:
                 return found
         return []
+
+    def numbered_coordinates(self, columns: Iterable[int]) -> list[tuple[int, int]]:
+        """The pairs (k, j) for which column j, among these, is headed xk, in the order of k."""
+        names = ((j, _COORDINATE.fullmatch(folded(self.name(j)))) for j in columns)
+        return sorted((int(name[1]), j) for j, name in names if name)
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, for a message."""

@@ -119,9 +119,21 @@ def test_new_rows_go_below_a_workbooks_summary_and_into_its_filter(kcub):
     assert openpyxl.load_workbook("t.xlsx").active.auto_filter.ref == "A1:E20"
 
 
+def test_bounds_go_by_the_coordinates_names(kcub):
+    for heading in "x2,x1,y", "x2,x1,x3", "X_2 [m],X_1 [s],y":
+        rows = Path("box-x2-x1.csv").read_text().partition("\n")[2]
+        Path("t.csv").write_text(f"{heading}\n{rows}")
+        flags = "--values 3" if "x3" in heading else ""
+        result = kcub.json(f"integrate t.csv --upper 1,2 {flags}")
+        assert result["estimate"] == pytest.approx(17 / 3, abs=1e-4)
+    kcub("points --extend box-x2-x1.csv --upper 1,2 --n 32")
+    new = pd.read_csv("box-x2-x1.csv")[16:]
+    assert new.x1.max() <= 1 < new.x2.max() <= 2
+
+
 def test_the_files_of_nodes(kcub):
     header, index = (kcub.json(f"rule --nodes nodes-pandas-{x}.csv") for x in ("header", "index"))
-    assert (header["n"], header["dim"], header["wce"]) == (8, 2, index["wce"])
+    assert (header["n"], header["dim"], index["n"], index["dim"]) == (9, 2, 8, 2)
     assert "ambiguous" in header["warnings"][0] and index["warnings"] == []
     assert kcub.json("rule --nodes nodes-fractions.txt")["n"] == 4
     exact = read_node_table("nodes-fractions.txt", exact=True).nodes

@@ -55,6 +55,7 @@ def test_every_family(folder, name):
     check(kc.sparse_grid(kernel, 13), folder)
 
 
+@pytest.mark.filterwarnings("ignore:the optimal weights have the error")
 @pytest.mark.parametrize("dim", [1, 2, 3])
 @pytest.mark.parametrize(
     "name",

@@ -10,14 +10,14 @@ import warnings
 import numpy as np
 from scipy.special import kolmogorov
 
-from kcub_num.files._cells import floats, folded
+from kcub_num.files._cells import floats
 from kcub_num.files._counters import is_bookkeeping, is_counter
+from kcub_num.files._first_row import without_numeric_heading
 from kcub_num.files._table import Table
 from kcub_num.integration._choices import MAX_DIM
 from kcub_num.integration.bars._coverage import unevenness
 from kcub_num.support._checks import Floats, integer
 
-_COORDINATE = re.compile(r"x_?(\d{1,5})(?:[(\[].*)?")  # perhaps with a unit
 _MIN_ROWS = 16  # fewer say nothing of a column's spread
 _ROWS_PER_TERM = 3  # with fewer, a regression explains anything
 _EXPLAINED = 0.9  # the share of its variance that marks a column as a function of the others
@@ -65,13 +65,22 @@ def without_bookkeeping(table: Table, columns: list[int], inputs: list[int]) -> 
 
 
 def named_coordinates(table: Table, columns: list[int]) -> list[int]:
-    """Those with the names that ``kcub points`` gives, x1 to xs, in the table's order."""
-    names = {j: _COORDINATE.fullmatch(folded(table.name(j))) for j in columns}
-    numbers = {j: int(name[1]) for j, name in names.items() if name}
-    counted = sorted(numbers.values())
-    if counted in (list(range(len(counted))), list(range(1, len(counted) + 1))):
-        return list(numbers)
+    """Those with the names that ``kcub points`` gives, in the order x1 to xs."""
+    named = table.numbered_coordinates(columns)
+    if [k for k, _ in named] in (list(range(len(named))), list(range(1, len(named) + 1))):
+        return [j for _, j in named]
     return []
+
+
+def runs_in_box(
+    table: Table, coordinates: str | None, values: str | None, low: list[float], high: list[float]
+) -> Table:
+    """The table less a first row that is a heading in numbers, and no run inside the bounds."""
+    results = [table.width - 1] if values is None else listed(table, values)
+    inputs = [j for j in range(table.width) if j not in results]
+    if coordinates is not None:
+        inputs = listed(table, coordinates)
+    return without_numeric_heading(table, inputs, min(low), max(high), "run")
 
 
 def _ambiguous(table: Table, cause: str) -> ValueError:
@@ -177,7 +186,7 @@ def _infer(
     dim = max(len(low), len(high))  # 1 if the bounds leave it open
     named = named_coordinates(table, rest)
     others = sorted({*rest} - {*named})
-    if not outputs and [table.name(j) for j in rest] == [f"x{j + 1}" for j in range(len(rest))]:
+    if not outputs and set(map(table.name, rest)) == {f"x{j + 1}" for j in range(len(rest))}:
         raise _only_nodes(table)
     if len(named) >= dim and (outputs or others):
         unsure = others if outputs else others[:-1]
@@ -201,6 +210,8 @@ def _infer(
             raise _looks_like_a_result(table, rest[0])
         if dim == 1:
             _check_result(evidence, inputs, rest[-1], low[0], high[0])
+    if len(in_order := named_coordinates(table, inputs)) == len(inputs):
+        inputs = in_order
     return inputs, outputs or rest[-1:]
 
 

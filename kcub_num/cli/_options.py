@@ -89,6 +89,15 @@ Values = Annotated[
 Coordinates = Annotated[
     str | None, _option(None, "COLUMNS", "Default: x1, x2, ..., or else all but the last.")
 ]
+WeightColumn = Annotated[
+    str | None,
+    _option(
+        "Other nodes",
+        "COLUMN",
+        "Where a file of nodes has weights: first, last, none, a heading or a number. Default: "
+        "under a heading such as weight, wt or w.",
+    ),
+]
 Sheet = Annotated[str | None, _option(None, "NAME", "The sheet of a workbook.")]
 Plot = Annotated[Path | None, _option(None, "FILE", "Draw the figure: .png, .pdf or .svg.")]
 Workers = Annotated[int | None, _option(None, "W", "Work on W processes; -1 is one a core.")]

@@ -65,11 +65,12 @@ def rule(
         str | None,
         Option(
             metavar="FILE",
-            help="A table of nodes, and of weights to measure in a column named weight. "
+            help="A table of nodes, and perhaps of weights to measure. "
             f"Or one of {', '.join(NAMES)}.",
             rich_help_panel=_NODES,
         ),
     ] = None,
+    weight_column: opt.WeightColumn = None,
     design: Annotated[
         bool, opt.flag("--design", "Move the nodes to lower the error, from --seed or 0.", _NODES)
     ] = False,
@@ -110,7 +111,7 @@ def rule(
         opt.at_most_one(nodes=nodes, design=design or None, design_lattice=design_lattice or None)
         flags = LatticeOptions(z, vector, tent, seed, shift)
         size = None if n is None else opt.count(n, "--n")
-        table = node_file(nodes, exact=digits is not None, in_cube=law != "normal")
+        table = node_file(nodes, weight_column, exact=digits is not None, in_cube=law != "normal")
         if table is not None:
             flags.refuse("--nodes FILE")
             if dim is None and not spaces.sets_dim:

@@ -48,13 +48,17 @@ def _kind(lattice: kc.Lattice) -> str:
     return f"{'shifted' if lattice.shift else 'unshifted'}{' tent' if lattice.tent else ''} lattice"
 
 
-def node_file(source: str | None, *, exact: bool, in_cube: bool) -> NodeTable | None:
+def node_file(
+    source: str | None, weight_column: str | None, *, exact: bool, in_cube: bool
+) -> NodeTable | None:
     """What the file holds, if --nodes names one."""
     if source is None or source in NAMES:
+        if weight_column is not None:
+            raise ValueError("--weight-column describes a file, and needs --nodes FILE")
         return None
     if not Path(source).suffix and not Path(source).exists():
         raise ValueError(f"--nodes {source} is no file, and none of {', '.join(NAMES)}")
-    table = read_nodes(source, exact=exact, in_cube=in_cube)
+    table = read_nodes(source, exact=exact, in_cube=in_cube, weight_column=weight_column)
     if table.note:
         say(f"Note: {table.note}", stderr=True)
     return table
@@ -66,7 +70,7 @@ def from_file(table: NodeTable, path: str, n: int | None, dim: int) -> Chosen:
     if width != dim:
         raise ValueError(
             f"{path} has {width} coordinates, but the options say s = {dim}. "
-            "To choose among its columns, name them x1, x2, … and weight"
+            "To choose among its columns, name them x1, x2, …, or give the --weight-column"
         )
     if n is not None and n > count:
         raise ValueError(f"{path} has {count} nodes, but --n is {n}")

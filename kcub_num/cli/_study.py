@@ -59,8 +59,10 @@ def study(
             metavar="LIST",
             help=f"Families to compare: {', '.join(NAMES)}; tent:FILE or lattice:FILE for a "
             "vector; a table of nodes, or one for each n as in nodes-{n}.csv. NAME=… names one.",
+            rich_help_panel="Other nodes",
         ),
     ] = None,
+    weight_column: opt.WeightColumn = None,
     dim: opt.Dim = None,
     z: opt.Z = None,
     vector: opt.Vector = None,
@@ -115,6 +117,7 @@ def study(
             sizes,
             opt.generating_vector(z, vector),
             nodes=families,
+            weight_column=weight_column,
             shifts=drawn if shift is None else [opt.numbers(shift, "--shift")],
             tent=tent,
             measure=others,

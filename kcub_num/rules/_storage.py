@@ -13,7 +13,7 @@ from kcub_num.files._arrays import parse_npy, read_npz
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.files._cells import is_comment
 from kcub_num.files._layout import Aside
-from kcub_num.files._node_table import NodeTable, read_node_table
+from kcub_num.files._node_table import NodeTable, read_node_table, split_array
 from kcub_num.files._table import MAX_BYTES, parse_table, rule_header, write_rule_table
 from kcub_num.files._text import read_bytes
 from kcub_num.kernels._catalogue import kernel_from_json, kernel_to_json
@@ -139,15 +139,23 @@ def read(path: PathLike) -> Contents:
         raise FileFormatError(f"{path}: the file is damaged or cut short ({error})") from None
 
 
-def read_nodes(path: PathLike, *, exact: bool, in_cube: bool = True) -> NodeTable:
-    """Nodes and perhaps weights: from a table, a rule's ``.npz``, or an array in ``.npy``."""
+def read_nodes(
+    path: PathLike, *, exact: bool, in_cube: bool = True, weight_column: str | None = None
+) -> NodeTable:
+    """Nodes and perhaps weights: from a table, a rule's ``.npz``, or an array in ``.npy``.
+
+    `weight_column` says where a table or an array has its weights. A rule's file knows that itself.
+    """
     suffix = Path(path).suffix.lower()
     if suffix == ".npz":
-        return NodeTable(*read(path)[:2])
+        rule = read(path)
+        return NodeTable(rule.nodes, None if weight_column == "none" else rule.weights)
     if suffix != ".npy":
-        return read_node_table(path, exact=exact, in_cube=in_cube)
+        return read_node_table(path, exact=exact, in_cube=in_cube, weight_column=weight_column)
     data = read_bytes(path, MAX_BYTES)
     try:
-        return NodeTable(as_nodes(parse_npy(data), in_cube=in_cube).points, None)
+        array = as_nodes(parse_npy(data), in_cube=False).points
+        table = split_array(array, path, in_cube=in_cube, weight_column=weight_column)
+        return table._replace(nodes=as_nodes(table.nodes, in_cube=in_cube).points)
     except (ValueError, TypeError) as error:
         raise FileFormatError(f"{path}: {error}") from None

@@ -126,18 +126,30 @@ class Reader:
     """Turns what the user gave as `nodes` into families, by name."""
 
     def __init__(
-        self, kernel: Kernel, sizes: list[int], z: Any, tent: bool, *, exact: bool
+        self,
+        kernel: Kernel,
+        sizes: list[int],
+        z: Any,
+        tent: bool,
+        *,
+        exact: bool,
+        weight_column: str | None,
     ) -> None:
+        if not isinstance(weight_column, str | None):
+            raise TypeError(f'weight_column must be text such as "last", not {weight_column!r}')
         self._kernel, self._sizes, self._z, self._tent = kernel, sizes, z, tent
-        self._read = partial(read_nodes, exact=exact, in_cube=kernel.factor.measure == "uniform")
+        in_cube = kernel.factor.measure == "uniform"
+        self._read = partial(read_nodes, exact=exact, in_cube=in_cube, weight_column=weight_column)
         self._unused = {"z"} if z is not None else set()
         if tent:
             self._unused.add("tent")
+        if weight_column is not None:
+            self._unused.add("weight_column")
 
     def families(self, nodes: Any) -> dict[str, Family]:
         """From None, one family, a list of them, or a dict."""
         if nodes is None:
-            return {UNNAMED: self._lattices(self._z, self._tent)}
+            nodes = "tent" if self._tent else "lattice"
         if isinstance(nodes, Mapping):
             named = [(_checked_name(name), item) for name, item in nodes.items()]
         elif isinstance(nodes, list | tuple) and not _is_kind_and_vector(nodes):
@@ -157,6 +169,8 @@ class Reader:
             raise ValueError("z is for the families lattice and tent, and nodes has neither")
         if "tent" in self._unused:
             raise ValueError("tent does not fold these nodes; list the family tent among them")
+        if "weight_column" in self._unused:
+            raise ValueError("the weight column is that of a file, and nodes names none")
         return result
 
     def _family(self, item: Any) -> Family:
@@ -201,6 +215,7 @@ class Reader:
         return self._from_files(text)
 
     def _from_files(self, path: str | os.PathLike[str]) -> Fixed:
+        self._unused.discard("weight_column")
         if _SIZE_MARK not in os.fspath(path):
             return self._first_rows(self._read(path).nodes, os.fspath(path))
         by_size = {}

@@ -168,6 +168,7 @@ def wce_study(
     z: GeneratingVector | Sequence[int] | None = None,
     *,
     nodes: Any = None,
+    weight_column: str | None = None,
     shifts: int | Iterable[Any] | None = None,
     tent: bool = False,
     measure: Iterable[Kernel | int] | None = None,
@@ -189,6 +190,9 @@ def wce_study(
         is a name (lattice, tent, sobol, halton, net2, net3, random, designed, sparse or
         sparse-even), a function ``make(n, rng)``, a pair such as ``("tent", z)``, or an array or
         file whose first n rows are taken. A file name with ``{n}`` names one file for each n.
+    weight_column
+        Where those files have weights, which are then no coordinate: "first", "last", "none", or
+        a column's heading. By default, under a heading such as ``weight``, ``wt`` or ``w``.
     shifts
         How many randomisations to draw from `rng`, or a list of the lattices' shifts. None leaves
         the lattice unshifted; with `nodes`, it means one randomisation.
@@ -209,7 +213,8 @@ def wce_study(
     bits_for(digits)
     spaces = _named_spaces(kernel, measure)
     sizes = sorted({integer(n, "n", 1) for n in sequence(ns, "ns")})
-    families = Reader(kernel, sizes, z, tent, exact=digits > FAST_DIGITS).families(nodes)
+    reader = Reader(kernel, sizes, z, tent, exact=digits > FAST_DIGITS, weight_column=weight_column)
+    families = reader.families(nodes)
     settings = {
         "dim": kernel.dim,
         "kernel": kernel_to_json(kernel),

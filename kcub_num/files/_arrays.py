@@ -3,16 +3,21 @@
 import io
 import json
 import math
+import os
 import zipfile
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, BinaryIO
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from kcub_num.files._atomic import PathLike
 from kcub_num.support import _memory
+from kcub_num.support._checks import integer
 from kcub_num.support._errors import FileFormatError
+
+# NumPy packs in these two ways, and deflate cannot shrink data by more than this.
+_MAX_RATIOS = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1032}
 
 
 def parse_npy(data: bytes) -> NDArray[Any]:
@@ -30,16 +35,37 @@ def parse_npy(data: bytes) -> NDArray[Any]:
     return npy.read_array(io.BytesIO(data), allow_pickle=False)
 
 
+def typed(about: dict[str, Any], key: str, *types: type | None) -> Any:
+    """A value from a JSON object, which must have exactly one of these types. None is null."""
+    value = about[key]
+    if (None if value is None else type(value)) not in types:
+        raise ValueError(f"its {key} cannot be {value!r:.40}")
+    return value
+
+
+def _unpacked_size(archive: zipfile.ZipFile, file_size: int) -> int:
+    """That of all members. A size that the file cannot hold is damage, and no lack of memory."""
+    for member in archive.infolist():
+        largest = _MAX_RATIOS.get(member.compress_type, 0) * member.compress_size
+        if member.compress_size > file_size or member.file_size > largest:
+            raise ValueError(f"the size or the compression of {member.filename} is impossible")
+    return sum(member.file_size for member in archive.infolist())
+
+
 def read_npz(
-    path: PathLike, kind: str, version: int, names: Iterable[str]
+    file: BinaryIO, path: PathLike, kind: str, version: int, names: Iterable[str]
 ) -> tuple[dict[str, Any], list[NDArray[Any]]]:
-    """The JSON in a versioned file's `about`, and some arrays. A KeyError marks another kind."""
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
+    """The JSON in a versioned file's `about`, and some arrays. A KeyError marks another kind.
+
+    Damage raises whatever zipfile, zlib or json make of it, even OSError. So the caller opens the
+    file first, and takes every later exception but MemoryError for damage.
+    """
+    with zipfile.ZipFile(file) as archive:
+        size = _unpacked_size(archive, os.fstat(file.fileno()).st_size)
         _memory.require(3 * size, f"reading {path}", "")
         about = json.loads(parse_npy(archive.read("about.npy")).item())
         if about["format"] != kind:
             raise KeyError(f"its format is {about['format']}")
-        if about["version"] not in range(1, version + 1):
+        if integer(typed(about, "version", int), "its version", 1) > version:
             raise FileFormatError(f"{path}: format version {about['version']} needs a newer kcub")
         return about, [parse_npy(archive.read(f"{name}.npy")) for name in names]

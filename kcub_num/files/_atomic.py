@@ -34,6 +34,14 @@ def check_destination(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
     return target
 
 
+def naming(path: PathLike, error: OSError) -> OSError:
+    """The same error about `path`. Windows denies access to a file that is open elsewhere."""
+    cause = error.strerror or str(error)
+    if isinstance(error, PermissionError):
+        cause = f"{cause.rstrip('.')}. If it is open in Excel or another program, close it there"
+    return type(error)(error.errno, cause, str(path))
+
+
 def _remove_abandoned(folder: Path) -> None:
     """The temporary files of runs that were killed."""
     for path in folder.glob(".kcub-*.tmp"):
@@ -74,8 +82,15 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
+    except OSError as error:
+        # The caller's block may have failed on another file, which the error then names rightly.
+        named = {str(name) for name in (error.filename, error.filename2) if name is not None}
+        if named and named.isdisjoint({str(temporary), str(target)}):
+            raise
+        raise naming(path, error) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or else a later write removes it
+            temporary.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:

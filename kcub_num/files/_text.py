@@ -1,9 +1,10 @@
 """The one place where bytes from a user's file become text."""
 
 import codecs
+from io import BufferedReader
 from pathlib import Path
 
-from kcub_num.files._atomic import PathLike
+from kcub_num.files._atomic import PathLike, naming
 from kcub_num.support._errors import FileFormatError
 
 _MARKS = (
@@ -14,9 +15,17 @@ _MARKS = (
 )
 
 
+def open_to_read(path: PathLike) -> BufferedReader:
+    """Open a user's file for its bytes. If that is denied, the error gives the likely cause."""
+    try:
+        return Path(path).open("rb")
+    except PermissionError as error:
+        raise naming(path, error) from None
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The whole file, which may hold at most `limit` bytes."""
-    with Path(path).open("rb") as file:
+    with open_to_read(path) as file:
         too_large = Path(path).stat().st_size > limit
         data = bytearray()
         while not too_large and (chunk := file.read(2**24)):  # a pipe does not know its size

@@ -2,20 +2,18 @@
 
 import json
 import re
-import zipfile
-import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from kcub_num.files._arrays import parse_npy, read_npz
+from kcub_num.files._arrays import parse_npy, read_npz, typed
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.files._cells import is_comment
 from kcub_num.files._layout import Aside
 from kcub_num.files._node_table import NodeTable, read_node_table, split_array
 from kcub_num.files._table import MAX_BYTES, parse_table, rule_header, write_rule_table
-from kcub_num.files._text import read_bytes
+from kcub_num.files._text import open_to_read, read_bytes
 from kcub_num.kernels._catalogue import kernel_from_json, kernel_to_json
 from kcub_num.kernels._gamma_files import from_text, to_text
 from kcub_num.kernels._kernel import Kernel
@@ -69,9 +67,9 @@ def _read_as_written(path: PathLike) -> Floats | None:
     """
     if not Path(path).is_file():  # a pipe can be read only once
         return None
-    with Path(path).open("rb") as file:
+    with open_to_read(path) as file:
         names = file.readline(_MAX_HEADER).decode("latin-1").rstrip("\r\n").split(",")
-        if len(names) < 2 or names != rule_header(len(names) - 1) or not file.peek().strip():
+        if len(names) < 2 or names != rule_header(len(names) - 1) or not file.peek(1).strip():
             return None
         _memory.require(Path(path).stat().st_size, f"reading {path}", "")
         try:
@@ -107,36 +105,44 @@ def _read_csv(path: PathLike) -> Contents:
     return Contents(read_only(rows[:, :-1].copy()), read_only(rows[:, -1].copy()))
 
 
-def _read_npz(path: PathLike) -> Contents:
-    about, (nodes, weights) = read_npz(path, FORMAT, VERSION, ("nodes", "weights"))
-    nodes = read_only(finite_array(nodes, "nodes"))
-    weights = read_only(finite_array(weights, "weights"))
-    if nodes.ndim != 2 or weights.shape != nodes.shape[:1]:
+def _read_npz(file: BinaryIO, path: PathLike) -> Contents:
+    about, (nodes, weights) = read_npz(file, path, FORMAT, VERSION, ("nodes", "weights"))
+    if {nodes.dtype.kind, weights.dtype.kind} - set("iuf"):
+        raise ValueError("its nodes and weights are not real numbers")
+    nodes, weights = finite_array(nodes, "nodes"), finite_array(weights, "weights")
+    if nodes.ndim != 2 or not nodes.size or weights.shape != nodes.shape[:1]:
         raise ValueError("its nodes and weights do not match")
-    kernel, lattice = about["kernel"], about["lattice"]
-    return Contents(
-        nodes,
-        weights,
-        about["wce"],
-        about["solver"],
-        kernel=kernel and kernel_from_json(kernel),
-        lattice=lattice and Lattice(**lattice | {"shift": from_text(lattice["shift"])}),
-        normalized=about["normalized"],
-    )
+    kernel, lattice = typed(about, "kernel", dict, None), typed(about, "lattice", dict, None)
+    if kernel is not None:
+        kernel = kernel_from_json(kernel)
+        if kernel.dim != nodes.shape[1]:
+            raise ValueError("its kernel and its nodes do not match")
+    if lattice is not None:
+        z, shift = typed(lattice, "z", list), from_text(typed(lattice, "shift", list, None))
+        lattice = Lattice(z, lattice["n"], shift, lattice["tent"])
+        if (lattice.n, lattice.dim) != nodes.shape:
+            raise ValueError("its lattice and its nodes do not match")
+    wce, solver = typed(about, "wce", float, int, None), typed(about, "solver", str)
+    if wce is not None and not wce >= 0:
+        raise ValueError(f"its wce cannot be {wce}")
+    normalized = typed(about, "normalized", bool)
+    return Contents(read_only(nodes), read_only(weights), wce, solver, kernel, lattice, normalized)
 
 
 def read(path: PathLike) -> Contents:
     """The inverse of `write`."""
     if Path(path).suffix.lower() != ".npz":
         return _read_csv(path)
-    try:
-        return _read_npz(path)
-    except (FileFormatError, MemoryError):
-        raise
-    except KeyError:
-        raise FileFormatError(f"{path}: this .npz file is not a kcub rule") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, TypeError) as error:
-        raise FileFormatError(f"{path}: the file is damaged or cut short ({error})") from None
+    with open_to_read(path) as file:
+        try:
+            return _read_npz(file, path)
+        except (FileFormatError, MemoryError):
+            raise
+        except KeyError as error:
+            cause = f"this .npz file is not a kcub rule, or lacks a part ({error.args[0]})"
+        except Exception as error:
+            cause = f"the file is damaged or cut short ({error})"
+    raise FileFormatError(f"{path}: {cause}")
 
 
 def read_nodes(

@@ -1,6 +1,8 @@
+import errno
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -53,3 +55,36 @@ def test_abandoned_files_are_removed_and_no_others(path, monkeypatch):
         file.write(b"new")
     assert path.read_text() == "new"
     assert {p.name for p in path.parent.iterdir()} == {"rule.csv", "other.csv", ".kcub-mine.tmp"}
+
+
+def denied(*paths):
+    return PermissionError(errno.EACCES, "Access is denied", *map(str, paths[:1]), None, *paths[1:])
+
+
+def test_a_file_that_is_open_in_excel_is_named(path, monkeypatch, kcub):
+    def replace(source, target):
+        raise denied(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(PermissionError, match="open in Excel") as caught:
+        write_text(path, "new")
+    assert caught.value.filename == str(path) and ".tmp" not in str(caught.value)
+    line = "rule --n 4 --dim 1 --out rule.csv --force"
+    kcub.refuses(line, "Error: rule.csv: Access is denied. If it is open in Excel")
+    assert [p.read_text() for p in path.parent.iterdir()] == ["old"]
+
+
+def test_a_file_that_excel_keeps_from_being_read_is_named(path, monkeypatch, kcub):
+    def refuse(self, *_):
+        raise denied(self)
+
+    monkeypatch.setattr(Path, "open", refuse)
+    for line in "integrate", "points --extend", "rule --nodes", "rule --n 4 --dim 1 --out":
+        kcub.refuses(f"{line} rule.csv", "rule.csv: Access is denied. If it is open in Excel")
+
+
+def test_a_full_disk_names_the_file_and_another_files_error_stays_its_own(path):
+    with pytest.raises(OSError, match="No space.*rule.csv"), atomic_write(path):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    with pytest.raises(FileNotFoundError, match="font.ttf"), atomic_write(path):
+        path.with_name("font.ttf").read_bytes()

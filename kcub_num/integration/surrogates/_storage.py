@@ -1,15 +1,14 @@
 """A surrogate in a versioned ``.npz`` file: its runs, its inputs' laws, and its kernels."""
 
 import json
-import zipfile
-import zlib
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.files._arrays import read_npz
+from kcub_num.files._arrays import read_npz, typed
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
+from kcub_num.files._text import open_to_read
 from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._kernel import DEGREE, FittedKernel
 from kcub_num.integration.surrogates._inputs import Input, Inputs
@@ -40,15 +39,30 @@ def _law_as_json(law: Input) -> dict[str, Any]:
     return about
 
 
+def _numbers(about: dict[str, Any], key: str, *shape: int) -> Floats:
+    """The finite numbers in a JSON list. Without a `shape`, a flat list of any length."""
+    array = finite_array(typed(about, key, list), key)
+    if array.shape != (shape or (array.size,)):
+        raise ValueError(f"its {key} has the wrong shape, {array.shape}")
+    return array
+
+
 def _law_from_json(about: dict[str, Any]) -> Input:
-    low, high = float(about["low"]), float(about["high"])
-    if "polynomials" not in about:
+    low, high = float(typed(about, "low", str)), float(typed(about, "high", str))
+    if about.keys() == {"low", "high"}:
+        if not 0 < high - low < np.inf:
+            raise ValueError(f"an input cannot be uniform from {low} to {high}")
         return Input(low, high)
-    quantiles, scores, diagonal, beside = (
-        finite_array(about[key], key) for key in ("quantiles", "scores", "diagonal", "beside")
-    )
-    family = Polynomials(about["polynomials"], diagonal, beside)
-    return Input(low, high, quantiles, scores, family, about["standard"])
+    quantiles = _numbers(about, "quantiles")
+    scores = _numbers(about, "scores", len(quantiles))
+    if not low < high or len(scores) < 2 or (np.diff([quantiles, scores]) <= 0).any():
+        raise ValueError("an input's quantiles do not rise")
+    diagonal, beside = _numbers(about, "diagonal", DEGREE), _numbers(about, "beside", DEGREE)
+    standard = None if about["standard"] is None else _numbers(about, "standard", 2).tolist()
+    if beside.min() <= 0 or (standard and standard[1] <= 0):
+        raise ValueError("an input's polynomials have no positive scale")
+    family = Polynomials(typed(about, "polynomials", str), diagonal, beside)
+    return Input(low, high, quantiles, scores, family, standard)
 
 
 def write(path: PathLike, inputs: Inputs, runs: Runs, fits: Fits) -> None:
@@ -80,25 +94,42 @@ def write(path: PathLike, inputs: Inputs, runs: Runs, fits: Fits) -> None:
 
 def _fit_from_json(about: dict[str, Any], inputs: Inputs) -> tuple[FittedKernel, float]:
     gamma, frequency = (
-        tuple(finite_array(about[key], key).reshape(len(inputs.laws)).tolist())
-        for key in ("gamma", "frequency")
+        tuple(_numbers(about, key, len(inputs.laws)).tolist()) for key in ("gamma", "frequency")
     )
-    if not about["nugget"] > 0:
-        raise ValueError("its nugget is not positive")
+    nugget = typed(about, "nugget", float, int)
+    if not 0 < nugget < np.inf or min(gamma + frequency) < 0:
+        raise ValueError("a kernel's nugget, gamma or frequency is not positive")
     alpha = integer(about["alpha"], "alpha", 1, MAX_ALPHA)
-    polynomials = inputs.polynomials if about["polynomials"] else ()
-    return FittedKernel(alpha, gamma, frequency, polynomials), about["nugget"]
+    polynomials = inputs.polynomials if typed(about, "polynomials", bool) else ()
+    return FittedKernel(alpha, gamma, frequency, polynomials), nugget
 
 
-def _read(path: PathLike) -> tuple[Inputs, Runs, Fits]:
-    names = "nodes", "values", "is_random"
-    about, (nodes, values, is_random) = read_npz(path, FORMAT, VERSION, names)
-    mean, factor = (about[key] and finite_array(about[key], key) for key in ("mean", "factor"))
-    inputs = Inputs(list(map(_law_from_json, about["inputs"])), about["volume"], mean, factor)
-    n = len(is_random)
-    nodes = finite_array(nodes, "nodes").reshape(n, len(inputs.laws))
-    runs = Runs(nodes, values_at_nodes(values, n), is_random.astype(bool), about["names"])
-    fits = [_fit_from_json(kernel, inputs) for kernel in about["kernels"]]
+def _inputs_from_json(about: dict[str, Any]) -> Inputs:
+    laws = list(map(_law_from_json, typed(about, "inputs", list)))
+    volume, dim = typed(about, "volume", float, int), len(laws)
+    if not volume >= 0:
+        raise ValueError(f"its volume cannot be {volume}")
+    if about["mean"] is None and about["factor"] is None:
+        return Inputs(laws, volume)
+    return Inputs(laws, volume, _numbers(about, "mean", dim), _numbers(about, "factor", dim, dim))
+
+
+def _read(file: BinaryIO, path: PathLike) -> tuple[Inputs, Runs, Fits]:
+    members = "nodes", "values", "is_random"
+    about, (nodes, values, is_random) = read_npz(file, path, FORMAT, VERSION, members)
+    inputs, names = _inputs_from_json(about), typed(about, "names", list)
+    n, dim = len(is_random), len(inputs.laws)
+    if nodes.dtype.kind != "f" or values.dtype.kind not in "fc" or is_random.dtype != bool:
+        raise ValueError("an array has the wrong type")
+    if nodes.shape != (n, dim) or is_random.ndim != 1 or not nodes.size or not values.size:
+        raise ValueError("its arrays and its inputs do not match")
+    if len(names) not in (0, dim) or not all(isinstance(name, str) for name in names):
+        raise ValueError("its names and its inputs do not match")
+    runs = Runs(finite_array(nodes, "nodes"), values_at_nodes(values, n), is_random, names)
+    fits = [_fit_from_json(kernel, inputs) for kernel in typed(about, "kernels", list)]
+    real_outputs = values[0].size * (2 if np.iscomplexobj(values) else 1)
+    if len(fits) not in (1, real_outputs):
+        raise ValueError("its kernels and its values do not match")
     # Loading factors a Gram matrix for each kernel, with one more as room to work in.
     size, what = 8.0 * n * n * (len(fits) + 1), f"{path}: a surrogate with {n} nodes"
     _memory.require(size, what, "Load it where more memory is free, or fit it to fewer nodes.")
@@ -107,9 +138,10 @@ def _read(path: PathLike) -> tuple[Inputs, Runs, Fits]:
 
 def read(path: PathLike) -> tuple[Inputs, Runs, Fits]:
     """What `write` was given."""
-    try:
-        return _read(path)
-    except (FileFormatError, MemoryError):
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
-        raise FileFormatError(f"{path}: not a whole kcub surrogate: {error}") from None
+    with open_to_read(path) as file:
+        try:
+            return _read(file, path)
+        except (FileFormatError, MemoryError):
+            raise
+        except Exception as error:
+            raise FileFormatError(f"{path}: not a whole kcub surrogate: {error}") from None

@@ -7,7 +7,7 @@ from pathlib import Path
 from kcub_num.files._atomic import check_destination
 from kcub_num.files._layout import Aside
 from kcub_num.files._table import MAX_BYTES, parse_table
-from kcub_num.files._text import read_bytes
+from kcub_num.files._text import open_to_read, read_bytes
 from kcub_num.support._errors import FileFormatError
 
 # The headers of the tables that the commands write, joined by commas.
@@ -23,7 +23,7 @@ def _holds_results(path: Path, own: str) -> bool:
     """Whether the file has numbers other than bare nodes, a vector, or the command's own kind."""
     if path.suffix.lower() in _NOT_TABLES:
         return False
-    with path.open("rb") as file:
+    with open_to_read(path) as file:
         start = file.read(2**20)
     if start.startswith(b"# lattice"):
         return False

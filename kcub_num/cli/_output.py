@@ -1,12 +1,14 @@
 """What every command shares: tables, JSON, progress, warnings, and one message for an error."""
 
+import io
 import json
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 from rich import box
@@ -30,6 +32,13 @@ def printable(text: object) -> str:
 def say(text: str, *, stderr: bool = False) -> None:
     """Print one line, unwrapped."""
     console(stderr=stderr).print(printable(text), soft_wrap=True)
+
+
+def data_stream() -> TextIO:
+    """Standard output, for text that a program will read: UTF-8, unless it goes to a terminal."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    return sys.stdout
 
 
 class Number(str):

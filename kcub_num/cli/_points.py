@@ -1,7 +1,6 @@
 """``kcub points``."""
 
 import re
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +9,7 @@ from typer import Context, Option
 from kcub_num.cli import _options as opt
 from kcub_num.cli._destinations import check_output
 from kcub_num.cli._extend import Layout, extend_table
-from kcub_num.cli._output import print_json, print_table, working
+from kcub_num.cli._output import data_stream, print_json, print_table, working
 from kcub_num.files._table import write_rows, write_table
 from kcub_num.integration._choices import MAX_DIM, Choices
 from kcub_num.integration.designs._plan import plan_for
@@ -97,7 +96,7 @@ def points(
         about |= {"out": out and str(out), "coordinates": names, "nodes": nodes.tolist()}
         print_json(about | {"warnings": warned})
     elif out is None:
-        write_rows(sys.stdout, names, rows)
+        write_rows(data_stream(), names, rows)
     else:
         size = f"n = {lattice.n}, s = {domain.dim}"
         then = f"add the results as further columns, and run: {layout.command(out)}"

@@ -9,7 +9,7 @@ from typer import Option
 
 from kcub_num.cli import _options as opt
 from kcub_num.cli._destinations import STUDY, check_output
-from kcub_num.cli._output import print_document, print_table, say, working
+from kcub_num.cli._output import data_stream, print_document, print_table, say, working
 from kcub_num.studies import Study
 from kcub_num.studies._plots import PLOT_SUFFIXES
 from kcub_num.studies._study import SUFFIXES, quantities
@@ -88,6 +88,6 @@ def run_sweep(
     if as_json:
         print_document(study.to_dict(), warned)
     elif latex:
-        print(study.to_latex(), end="")
+        print(study.to_latex(), end="", file=data_stream())
     else:
         _print_study(study)

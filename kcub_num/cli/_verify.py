@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from kcub_num.cli import _options as opt
-from kcub_num.cli._output import print_json, say, working
+from kcub_num.cli._output import data_stream, print_json, say, working
 from kcub_num.files._atomic import write_text
 from kcub_num.support._progress import stage
 
@@ -55,7 +55,7 @@ def verify(
         rows = [{field: getattr(claim, field) for field in _FIELDS} for claim in claims]
         print_json({"holds": not failed, "claims": rows})
     elif latex:
-        print(_documents.latex_document(claims))
+        print(_documents.latex_document(claims), file=data_stream())
     else:
         say(_documents.report(claims))
     for claim in failed:

@@ -62,7 +62,7 @@ def _rows(text: str) -> tuple[list[_Row], list[str]]:
         if not rows and tokens and not re.match(r"[-+.]?\d", tokens[0]) and "=" not in data:
             if MISSING.fullmatch(tokens[0]) and tokens[0].strip("-*"):
                 raise ValueError(f"line {number}: {tokens[0]!r} is not a whole number")
-            if len(tokens) == 2 and tokens[1] == "1":  # as a spoilt first component would be
+            if tokens[1:2] == ["1"] and all(map(str.isdecimal, tokens[1:])):  # as in "z: 1 433"
                 warnings.warn(f"line {number} ({line[:40]!r}) is taken for a title", stacklevel=4)
             tokens, comment = [], line
         comments.append(comment)
@@ -132,7 +132,14 @@ def _parse_text(text: str) -> tuple[list[int], int | None]:
             "component. Remove it, or write all components on one line"
         )
     if _starts_with_header(numbers):
-        return _with_header(numbers)
+        z, n_max = _with_header(numbers)
+        if widths[0] > 2 or len(z) == 1 or z[0] != 1:  # unlike any published file
+            warnings.warn(
+                f"{numbers[0]} and {n_max} are read as s and n, though they may be components. To "
+                "say which, start the file with the lines '# lattice', s and n",
+                stacklevel=3,
+            )
+        return z, n_max
     if len(set(widths[:-1])) > 1 or widths[-1] > widths[0] or (len(rows) > 1 and 1 < widths[0] < 4):
         line = next((row.line for row in rows if len(row.numbers) > 1), rows[0].line)
         raise ValueError(

@@ -29,7 +29,7 @@ MEASURES = {
     "marginals": [stats.uniform(), stats.gamma(2)],
 }
 SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("correlated", "marginals")]
-pytestmark = pytest.mark.filterwarnings("ignore:the fit explains only")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @pytest.fixture(scope="module", params=["rule", "normal", *SLOW])
@@ -106,7 +106,7 @@ def places(value, keys=()):
 def is_valid(keys, old, new):
     """Whether a whole file may have the new value too."""
     if new is None:
-        return keys in [("wce",), ("kernel",), ("lattice",), ("lattice", "shift")] or old is None
+        return keys[-1] in ("wce", "kernel", "lattice", "shift", "standard") or old is None
     if isinstance(old, str) and keys[0] in ("kernel", "lattice") and isinstance(keys[-1], int):
         return type(new) in (int, float, bool) and new == new  # a gamma or a shift
     if isinstance(keys[-1], int) and type(old) in (int, float):

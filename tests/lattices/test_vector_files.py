@@ -159,3 +159,27 @@ def test_a_vector_from_pandas_or_with_a_spoilt_first_line(tmp_path):
             read(text)
     with pytest.warns(UserWarning, match="line 1 .* a title"):
         assert read("about 1\n1571\n") == [1571]
+
+
+@pytest.mark.parametrize(
+    ("data", "z", "warning"),
+    [
+        (b"2\n7\n3\n5\n", [3, 5], "2 and 7 are read as s and n"),
+        (b"[2, 7, 1, 5]\n", [1, 5], "2 and 7 are read as s and n"),
+        (b"1\n433\n1\n", [1], "1 and 433 are read as s and n"),
+        (b"z: 1 433 229\n81\n", [81], "line 1 .* a title"),
+    ],
+)
+def test_numbers_that_may_be_components_are_not_passed_over_in_silence(tmp_path, data, z, warning):
+    with pytest.warns(UserWarning, match=warning):
+        assert read(tmp_path, data).z.tolist() == z
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("comment", ["", "polynomial lattice\nsobol\n3 4", "σ = 1"])
+def test_any_saved_vector_reads_back(tmp_path, comment):
+    rng = np.random.default_rng(0)
+    for dim, n_max in rng.integers(1, 6, (40, 2)):
+        vector = kc.GeneratingVector(rng.choice([0, 1, 2, 3, 11, 2**63 - 1], dim), n_max)
+        vector.save(tmp_path / "z.txt", comment=comment)
+        assert kc.read_generating_vector(tmp_path / "z.txt") == vector

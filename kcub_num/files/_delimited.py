@@ -63,7 +63,9 @@ def _delimiter_of(lines: list[str]) -> str | None:
 
     def cells(delimiter: str | None) -> list[str]:
         if delimiter is None:
-            rows = tidy(enumerate(map(WORD.findall, sample)))
+            # In "1 ,5" the comma ends a padded cell, and is no decimal mark.
+            words = ([x for x in WORD.findall(line) if x[0] != ","] for line in sample)
+            rows = tidy(enumerate(words))
         else:
             rows = tidy(_records(sample, delimiter))
         # A line "1 234.5" is two numbers, and not one with a space between its thousands.

@@ -16,7 +16,7 @@ _UNIT = re.compile(
 _LINES_ABOVE = 20  # how far above the runs the heading is looked for
 _INTEGER = re.compile(r"[-+]?\d+")
 _COUNT = re.compile(r"[1-9]\d{0,8}", re.A)
-_SETTING_OR_CLAUSE = re.compile(r"=|[,;:]$")
+_SETTING_OR_CLAUSE = re.compile(r"=|: |[,;:]$")
 
 
 def _names(cells: list[str], shape: Shape, runs: list[list[str]]) -> list[str] | None:
@@ -85,19 +85,21 @@ def is_too_short(names: list[str], shape: Shape, runs: list[list[str]]) -> bool:
     results, or the whole numbers that a delimiter has split off from others.
     """
     lacking = shape.numeric[-1] + 1 - len(names)
-    if lacking > 0 and any(map(_SETTING_OR_CLAUSE.search, names)):
+    if lacking > 0 and (count_numbers(names) or any(map(_SETTING_OR_CLAUSE.search, names))):
         return True
     return lacking > 1 and "x1" not in map(str.lower, names) and not _has_whole_numbers(runs)
 
 
-def may_give_the_size(first: list[str], rest: list[list[str]]) -> bool:
-    """Whether a first row is two counts, unlike the rest, of which the second is the rest's width.
-
-    Tasmanian starts a matrix so, with the numbers of its rows and columns.
-    """
-    if len(first) != 2 or not rest or not all(map(_COUNT.fullmatch, first)):
+def may_be_counts(first: list[str], rest: list[list[str]]) -> bool:
+    """Whether a first row is one or two positive integers, and so written unlike the rest."""
+    if len(first) > 2 or not rest or not all(map(_COUNT.fullmatch, first)):
         return False
-    return set(map(len, rest)) == {int(first[1])} and not _has_whole_numbers(rest)
+    return not _has_whole_numbers(rest)
+
+
+def may_give_the_size(first: list[str], rest: list[list[str]]) -> bool:
+    """Whether it may be the numbers of rows and columns, with which Tasmanian starts a matrix."""
+    return len(first) == 2 and may_be_counts(first, rest) and {*map(len, rest)} == {int(first[1])}
 
 
 def numbers_the_columns(first: list[str], rest: list[list[str]]) -> bool:

@@ -90,7 +90,9 @@ def read_node_table(
     """
     low, high = (0, 1) if in_cube else (-math.inf, math.inf)
     table = read_table(path)
-    table = without_numeric_heading(table, list(range(table.width)), low, high, "node")
+    end = {"first": 0, "last": table.width - 1}.get(weight_column or "")
+    unweighted = [j for j in range(table.width) if j != end]  # a weight may be outside the bounds
+    table = without_numeric_heading(table, unweighted, low, high, "node")
     if table.short:
         raise FileFormatError(
             f"{path}, {line_ranges(sorted(table.short))}: there are fewer cells than in other rows"

@@ -1,5 +1,6 @@
 """What other programs write above the rows: sizes, column numbers and titles."""
 
+import itertools
 import warnings
 from pathlib import Path
 
@@ -49,9 +50,17 @@ def test_a_size_that_the_rows_do_not_confirm():
     write("9 3", points(8, 3))
     with pytest.raises(kc.FileFormatError, match="promise 9 rows of 3 numbers, but 8 follow"):
         read()
-    write("9 2", points(8, 2))
-    table, warned = read(in_cube=False)
-    assert len(table.nodes) == 9 and "promise 9 rows of 2 numbers, and 8 follow" in warned
+    for first, dim in ("9 2", 2), ("2 8", 2), ("8", 1):
+        write(first, points(8, dim))
+        table, warned = read(in_cube=False)
+        assert len(table.nodes) == 9 and "may count the rows, of which 8 follow" in warned
+
+
+@pytest.mark.filterwarnings("ignore:.*may count the rows")
+@pytest.mark.parametrize(("heading", "column"), [("x1,weight\n", None), ("", "last")])
+def test_a_weight_of_two_makes_no_size(heading, column):
+    Path("x.txt").write_text(f"{heading}1,2\n0.5,-1\n")
+    assert read_node_table("x.txt", exact=False, weight_column=column).weights.tolist() == [2, -1]
 
 
 @pytest.mark.parametrize("text", ["2 2\n0 0\n-2 -2\n", "2.0 2.0\n0.5 0.1\n0.2 0.3\n"])
@@ -119,3 +128,16 @@ def test_headings_that_lack_a_name_are_no_title(first, width):
     write(first, points(5, width))
     with pytest.raises(kc.FileFormatError, match="Name every column, or start a title with #"):
         read()
+
+
+@pytest.mark.parametrize("count", [2, pytest.param(40, marks=pytest.mark.slow)])
+def test_no_row_or_column_is_left_out_for_its_numbers(count):
+    rng = np.random.default_rng(0)
+    levels = [0, 1], [0, 0.5, 1], [-2, -1, 0, 1, 2], [0, 1, 2, 3, 100, 250], [1e-9, 0.125, 1 / 3]
+    forms = itertools.product(levels, ["%.17g", "%25.17e", "%-20.17g"], ",; \t", range(count))
+    for values, spec, delimiter, _ in forms:
+        x = rng.choice(values, (rng.integers(1, 7), rng.integers(1, 5)))
+        heading = delimiter.join("abcd"[: x.shape[1]]) if rng.integers(2) else ""
+        write(heading, x, spec, delimiter)
+        in_cube = x.min() >= 0 and x.max() <= 1
+        assert read(in_cube=in_cube)[0].nodes.tolist() == x.tolist(), Path("x.txt").read_text()

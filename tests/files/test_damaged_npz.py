@@ -28,11 +28,11 @@ MEASURES = {
     "correlated": stats.multivariate_normal(cov=[[2, 1], [1, 2]]),
     "marginals": [stats.uniform(), stats.gamma(2)],
 }
-SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("correlated", "marginals")]
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in MEASURES]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-@pytest.fixture(scope="module", params=["rule", "normal", *SLOW])
+@pytest.fixture(scope="module", params=["rule", *SLOW])
 def stored(request, tmp_path_factory):
     """A whole file's bytes, and a function that loads such bytes and gives all that they hold."""
     path = tmp_path_factory.mktemp("npz") / "f.npz"

@@ -32,7 +32,7 @@ def read(path="x.txt", in_cube=True):
 
 @pytest.mark.parametrize("in_cube", [True, False])
 @pytest.mark.parametrize("dim", [1, 2, 3, 7])
-@pytest.mark.parametrize("n", [1, 2, 9, 1200])
+@pytest.mark.parametrize("n", [1, 2, 9, pytest.param(1200, marks=pytest.mark.slow)])
 def test_tasmanians_size_is_no_node(n, dim, in_cube):
     write(f"{n} {dim}", x := points(n, dim))
     table, warned = read(in_cube=in_cube)

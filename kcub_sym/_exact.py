@@ -1,6 +1,7 @@
 """The gate for all input: exact numbers and expressions pass, floats and text do not."""
 
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping, Set
 from fractions import Fraction
 from typing import Any
@@ -9,6 +10,8 @@ import flint
 import mpmath
 import sympy as sp
 
+MAX_ALPHA = 256  # of the paper's kernel at given points, which then takes seconds
+MAX_FACTOR_ALPHA = 64  # of a factor, whose integrals are derived too; as in the numeric layers
 _CONSTANTS = (
     (mpmath.pi, sp.pi),
     (mpmath.e, sp.E),
@@ -76,6 +79,22 @@ def positive_integer(value: Any, name: str) -> int:
     if int(value) < 1:
         raise ValueError(f"{name} must be at least 1, not {value}")
     return int(value)
+
+
+def smoothness(alpha: Any, most: int = MAX_ALPHA) -> int:
+    """`alpha` as a Python int, unless polynomials of degree 2α would take minutes to expand."""
+    if positive_integer(alpha, "alpha") > most:
+        raise ValueError(f"alpha must be at most {most} here, not {alpha}")
+    return int(alpha)
+
+
+def check_flag(value: Any, name: str) -> None:
+    """Warn the caller's caller if a flag is no truth value, such as a misplaced number."""
+    if value not in (True, False, None):
+        warnings.warn(
+            f"{name} should be True or False, not {value!r}; it counts as {bool(value)}",
+            stacklevel=3,
+        )
 
 
 def point(values: Any, name: str, *, in_cube: bool = True) -> tuple[sp.Expr, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from kcub_sym._exact import positive_integer
+from kcub_sym._exact import smoothness
 from kcub_sym._gamma import as_gamma
 from kcub_sym._kernel import eta
 from kcub_sym._nodes import Nodes, as_nodes
@@ -34,7 +34,7 @@ def _eta_table(alpha: int, column: list[Any]) -> list[list[Any]]:
 
 def gram_matrix(alpha: int, nodes: Nodes, gamma: Any) -> DomainMatrix:
     """K(t_k, t_l), over the rationals, a polynomial ring, or a field with the gammas in it."""
-    alpha, gammas = positive_integer(alpha, "alpha"), as_gamma(gamma, len(nodes[0]))
+    alpha, gammas = smoothness(alpha), as_gamma(gamma, len(nodes[0]))
     parameters = [sp.Rational(1, 2), sp.S.One, *gammas.parameters()]
     # Irrational numbers count as symbols, which keeps the arithmetic polynomial.
     domain, elements = sp.construct_domain(parameters, composite=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from kcub_sym._exact import exact, positive_integer, variables
+from kcub_sym._exact import exact, smoothness, variables
 from kcub_sym._gamma import as_gamma, subsets
 from kcub_sym.calculus._branches import branch, is_complex
 from kcub_sym.calculus._cells import UNKNOWN, Axis, Cell, Undefined, number, pieces
@@ -170,7 +170,7 @@ def _require_member(alpha: int, formulas: Formulas, mesh: _Mesh) -> None:
 
 def sobolev_form(alpha: int, f: Any, g: Any, x: Any, gamma: Any, lowest: int) -> sp.Expr:
     """The sum of Definition 2, with τ running over {lowest..α}^u."""
-    alpha, x = positive_integer(alpha, "alpha"), variables(x)
+    alpha, x = smoothness(alpha), variables(x)
     f, g, gammas = exact(f, "f"), exact(g, "g"), as_gamma(gamma, len(x))
     if f.has(sp.DiracDelta) or g.has(sp.DiracDelta):
         raise ValueError(_outside(alpha, "it holds a Dirac delta"))

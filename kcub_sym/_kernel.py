@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from kcub_sym._exact import exact, point, positive_integer
+from kcub_sym._exact import check_flag, exact, point, smoothness
 from kcub_sym._gamma import as_gamma
 from kcub_sym._product import ProductKernel, is_factors
 from kcub_sym.calculus._integrate import integrate
@@ -20,7 +20,7 @@ def eta(alpha: int, x: Any, y: Any) -> sp.Expr:
 
     B_2α(t) = B_2α(1 − t), so the periodic polynomial at x − y is B_2α(|x − y|).
     """
-    alpha, (x,), (y,) = positive_integer(alpha, "alpha"), point([x], "x"), point([y], "y")
+    alpha, (x,), (y,) = smoothness(alpha), point([x], "x"), point([y], "y")
     smooth = sp.Add(*(scaled_bernoulli(t, x) * scaled_bernoulli(t, y) for t in range(1, alpha + 1)))
     return smooth + (-1) ** (alpha + 1) * scaled_bernoulli(2 * alpha, sp.Abs(x - y))
 
@@ -74,6 +74,7 @@ def shift_average(alpha: int, t: Any, *, tent: bool = False) -> sp.Expr:
     >>> shift_average(1, sp.Symbol("t"))
     t**2 - t + 1/6
     """
+    check_flag(tent, "tent")
     (t,) = point([t], "t")
     u, d, half = sp.Dummy("u", real=True), sp.Dummy("d", real=True), sp.Rational(1, 2)
     x, y = sp.Dummy("x", real=True), sp.Dummy("y", real=True)

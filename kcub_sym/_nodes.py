@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from kcub_sym._exact import exact_tuple, is_sequence, point, positive_integer
+from kcub_sym._exact import check_flag, exact_tuple, is_sequence, point, positive_integer
 
 MAX_NODES = 256
 Nodes = tuple[tuple[sp.Expr, ...], ...]
@@ -29,6 +29,7 @@ def lattice(z: Any, n: int, shift: Any = None, tent: bool = False) -> Nodes:
     >>> lattice([1, 2], 3)
     ((0, 0), (1/3, 2/3), (2/3, 1/3))
     """
+    check_flag(tent, "tent")
     z, n = exact_tuple(z, "z"), positive_integer(n, "n")
     _check_size(n)
     shift = (sp.S.Zero,) * len(z) if shift is None else exact_tuple(shift, "shift")

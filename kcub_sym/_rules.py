@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from kcub_sym._exact import exact_tuple, point
+from kcub_sym._exact import check_flag, exact_tuple, point
 from kcub_sym._gamma import as_gamma
 from kcub_sym._gram import gram_matrix
 from kcub_sym._kernel import kernel
@@ -80,6 +80,7 @@ def optimal_rule(alpha: Any, nodes: Any, gamma: Any = 1, *, normalize: bool = Fa
     >>> rule.weights, rule.wce_squared
     ((24/(5*g + 96), 72/(5*g + 96)), 5*g/(5*g + 96))
     """
+    check_flag(normalize, "normalize")
     if is_factors(alpha):
         return _general_rule(ProductKernel(alpha, nodes, gamma), normalize)
     nodes = as_nodes(nodes)
@@ -138,6 +139,7 @@ def closed_form_rule(nodes: Any, gamma: Any = 1, *, normalize: bool = False) -> 
     >>> closed_form_rule([a, 1], normalize=True).weights
     (a/2 + 1/2, 1/2 - a/2)
     """
+    check_flag(normalize, "normalize")
     nodes = as_nodes(nodes, rational=False)
     if len(nodes[0]) != 1:
         raise ValueError(f"the closed form is for s = 1, not s = {len(nodes[0])}")

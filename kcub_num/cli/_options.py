@@ -134,8 +134,9 @@ def _powers(bases: list[int], power: Fraction, flag: str) -> list[Any]:
         raise ValueError(f"the power in {flag} must lie between -100 and 100")
     if power.denominator == 1:
         return [Fraction(base) ** power for base in bases]
-    with mpmath.workdps(_POWER_DIGITS):
-        return [mpmath.power(b, mpmath.mpf(power.numerator) / power.denominator) for b in bases]
+    context = mpmath.mp.clone()
+    context.dps = _POWER_DIGITS
+    return [context.power(b, context.mpf(power.numerator) / power.denominator) for b in bases]
 
 
 def _orders(text: str, dim: int) -> list[Any]:

@@ -93,33 +93,36 @@ class Nodes:
         return np.unique(column, return_inverse=True)[1]
 
 
-def _from_array(nodes: Any, in_cube: bool) -> Nodes:
+def _from_array(nodes: Any, in_cube: bool, name: str) -> Nodes:
     if isinstance(nodes, mpmath.matrix):
         nodes = nodes.tolist()
-    points, source = finite_array(nodes, "nodes"), None
+    points, source = finite_array(nodes, name), None
     if points.ndim not in (1, 2) or points.size == 0:
-        raise ValueError(f"nodes must have shape (n, s) with n, s ≥ 1, not {points.shape}")
+        raise ValueError(f"{name} must have shape (n, s) with n, s ≥ 1, not {points.shape}")
     points = read_only(points.reshape(len(points), -1))
     given = np.asarray(nodes).reshape(points.shape)
     if given.dtype.kind == "O" or given.dtype.itemsize > 8:
-        source = np.frompyfunc(lambda x: exact(x, "a node"), 1, 1)(given)
+        source = np.frompyfunc(lambda x: exact(x, name), 1, 1)(given)
     values: Any = points if source is None else source
     if in_cube and (outside := (values < 0) | (values > 1)).any():
         row, j = np.argwhere(outside)[0]
-        raise ValueError(f"nodes[{row}, {j}] = {values[row, j]} is outside the unit cube")
+        raise ValueError(f"{name}[{row}, {j}] = {values[row, j]} is outside the unit cube")
     return Nodes(points, source, np.arange(len(points)))
 
 
-def as_nodes(nodes: NodesLike, dim: int | None = None, *, in_cube: bool = True) -> Nodes:
-    """Check `nodes` against the dimension of a kernel, and against the unit cube."""
+def as_nodes(
+    nodes: NodesLike, dim: int | None = None, *, in_cube: bool = True, name: str = "nodes"
+) -> Nodes:
+    """Check `nodes` against a kernel's dimension and the unit cube. `name` is for messages."""
     if isinstance(nodes, Lattice):
         _memory.require(48 * nodes.n, f"an array of {nodes.n} points", "Use fewer nodes.")
         result = Nodes(None, nodes, np.arange(nodes.n))
     else:
-        result = _from_array(nodes, in_cube)
+        result = _from_array(nodes, in_cube, name)
     if dim not in (None, result.dim):
+        subject = "the nodes" if name == "nodes" else f"the points {name}"
         raise ValueError(
-            f"the nodes have shape {(len(result), result.dim)}, but the kernel has dimension "
+            f"{subject} have shape {(len(result), result.dim)}, but the kernel has dimension "
             f"s = {dim}; they must have shape (n, {dim})"
         )
     return result

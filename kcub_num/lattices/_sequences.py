@@ -3,7 +3,7 @@
 import numpy as np
 
 from kcub_num.support import _memory
-from kcub_num.support._checks import Floats, Ints, Seed, integer
+from kcub_num.support._checks import Floats, Ints, Seed, check_flags, integer
 
 _FLOAT_BITS = 53
 _SOBOL_BITS = 32  # of each coordinate that is interlaced; SciPy then gives up to 2^32 points
@@ -34,6 +34,7 @@ def sobol_net(
     """
     from scipy.stats import qmc  # which is slow to import
 
+    check_flags(scramble=scramble)
     n, order = integer(n, "n", 1, 2**_SOBOL_BITS), integer(order, "order", 1, MAX_ORDER)
     width = order * integer(dim, "dim", 1, _MAX_SOBOL_DIM // order)
     _memory.require(48 * n * width, f"an array of {n} points")

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
@@ -35,6 +36,18 @@ def integer(value: Any, name: str, low: int | None = None, high: int | None = No
     if high is not None and value > high:
         raise ValueError(f"{name} must be at most {high}, not {value}")
     return value
+
+
+def check_flags(**flags: Any) -> None:
+    """Warn the caller's caller of each flag that is no truth value, such as a misplaced number."""
+    for name, value in flags.items():
+        if not (
+            value is None or (isinstance(value, numbers.Integral | np.bool_) and value in (0, 1))
+        ):
+            warnings.warn(
+                f"{name} should be True or False, not {value!r}; it counts as {bool(value)}",
+                stacklevel=3,
+            )
 
 
 def is_function(value: Any) -> bool:

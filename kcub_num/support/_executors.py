@@ -3,6 +3,7 @@
 import itertools
 import multiprocessing
 import os
+import sys
 import threading
 import time
 from collections import Counter
@@ -31,6 +32,8 @@ _JOBS_PER_WORKER = 2  # handed out at once: one that runs, and one that waits
 _UNKNOWN_WORKERS = 128  # assumed of an executor that does not tell
 _RECOUNT_SECONDS = 2  # a cluster may grow while every job is still running
 _NO_MAIN_GUARD = 86  # the exit status of a worker that ran into the caller's own script
+_MOST_ON_WINDOWS = 61  # workers, since a process there waits on at most 63 handles at once
+_MAIN_GUARD = 'Put the code that calls kcub under a main guard: if __name__ == "__main__":'
 
 
 def _start_worker(threads: int) -> None:
@@ -75,8 +78,7 @@ def _why_it_broke(processes: list[Any]) -> BrokenProcessPool:
         process.join(timeout=1)
     if any(process.exitcode == _NO_MAIN_GUARD for process in processes):
         return BrokenProcessPool(
-            "each worker process runs your script again as it starts. Put the code that calls "
-            'kcub under a main guard: if __name__ == "__main__":'
+            f"each worker process runs your script again as it starts. {_MAIN_GUARD}"
         )
     return BrokenProcessPool(
         "a worker process died: it was killed, ran out of memory, crashed in compiled code, or "
@@ -113,7 +115,15 @@ class Workers:
         return max(self._count, 1)
 
     def _submit(self, job: Any, parcel: list[bytes] | None = None) -> Future[Any]:
-        future = self._executor.submit(run_job, self._shipment.token, parcel, job)
+        try:
+            future = self._executor.submit(run_job, self._shipment.token, parcel, job)
+        except (ConnectionError, EOFError):
+            if not isinstance(self._executor, ProcessPoolExecutor):
+                raise
+            raise BrokenProcessPool(
+                "the server that forks the worker processes has ended. It runs your script again "
+                f"as it starts, and ends if that starts workers too. {_MAIN_GUARD}"
+            ) from None
         self._processes = _processes_of(self._executor) or self._processes
         return future
 
@@ -174,7 +184,8 @@ class Workers:
 def _worker_processes(workers: int | None) -> int:
     if workers is None:
         return 1
-    return thread_count() if workers == -1 else integer(workers, "workers", 1)
+    count = thread_count() if workers == -1 else integer(workers, "workers", 1)
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
 def _checked(executor: Any) -> Any:

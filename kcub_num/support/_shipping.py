@@ -10,7 +10,6 @@ import os
 import pickle
 import secrets
 import sys
-import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,13 +20,14 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from kcub_num.support._generators import GeneratorWatch
+from kcub_num.support._locks import ProcessLock
 
 Function = Callable[[Any], Any]
 _MAX_KEPT = 4  # functions in a worker: a pool may serve several runs at once, and outlives them
 
 _originals: dict[str, tuple[Function, int]] = {}  # by token, with the caller's process id
 _kept: dict[str, tuple[Function, GeneratorWatch]] = {}
-_unpacking = threading.Lock()
+_unpacking = ProcessLock()
 
 
 def _code_of(value: Any) -> list[CodeType]:
@@ -131,7 +131,7 @@ def run_job(token: str, parcel: list[bytes] | None, job: Any) -> Reply | None:
     original, caller = _originals.get(token, (None, None))
     if original is not None and caller == os.getpid():
         return Reply(original(job), set())
-    with _unpacking:
+    with _unpacking.held():
         if token not in _kept:
             if original is not None:
                 _kept[token] = original, GeneratorWatch()

@@ -13,14 +13,22 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, models, overload, register_model
 
 from kcub_num.support._lanes import LANES
+from kcub_num.support._locks import at_fork
 from kcub_num.support._notice import CompileNotice
 
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _typed: Any = intrinsic  # the decorated functions take `context` only while they are compiled
 event.register("numba:compile", CompileNotice())
+# A fork waits for another thread's compilation, which would leave the child's compiler locked.
+at_fork(
+    before=global_compiler_lock.acquire,
+    after_in_parent=global_compiler_lock.release,
+    after_in_child=global_compiler_lock.release,
+)
 
 
 def compiled(function: Callable[..., Any]) -> Any:

@@ -16,6 +16,7 @@ import scipy.linalg  # noqa: F401  # a limit reaches only the BLAS libraries tha
 from threadpoolctl import ThreadpoolController
 
 from kcub_num.support import _cgroup
+from kcub_num.support._locks import ProcessLock
 from kcub_num.support._progress import stage
 
 T = TypeVar("T")
@@ -74,7 +75,7 @@ class _BlasLimit:
     """The limit is the whole process's, so the last caller to leave lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._callers = threading.Lock(), 0
+        self._lock, self._callers = ProcessLock(), 0
         self._limit: Any = None
 
     @cached_property
@@ -82,13 +83,13 @@ class _BlasLimit:
         return ThreadpoolController()
 
     def enter(self) -> None:
-        with self._lock:
+        with self._lock.held():
             if not self._callers:
                 self._limit = self._controller.limit(limits=1, user_api="blas")
             self._callers += 1
 
     def leave(self) -> None:
-        with self._lock:
+        with self._lock.held():
             self._callers -= 1
             if not self._callers:
                 self._limit.restore_original_limits()

@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import mpmath
 import sympy as sp
 
 from kcub_sym.calculus._cells import Cell, Point
 from kcub_sym.calculus._numerics import (
+    CONTEXT,
     DEPTH,
     DIGITS,
     MAX_SCALE,
@@ -66,26 +66,26 @@ def _approaches(variables: Sequence[sp.Symbol], groups: set[Any]) -> Iterator[li
 
 def _mass_near(f: Callable[..., Any], speeds: list[int], fixed: list[sp.Expr], depth: int) -> Any:
     """|f| times the volume of a box at the distance 10^−depth."""
-    with mpmath.workdps(DIGITS + POLE_ORDER * depth):
-        distance, values = mpmath.mpf(10) ** -depth, [as_mpmath(value).real for value in fixed]
+    with CONTEXT.workdps(DIGITS + POLE_ORDER * depth):
+        distance, values = CONTEXT.mpf(10) ** -depth, [as_mpmath(value).real for value in fixed]
         sizes = []
         for offset in 2, 3, 5:  # one point could fall on a zero of an oscillating f
             shares = []
             for j, speed in enumerate(speeds):
-                gap = distance ** abs(speed) / mpmath.sqrt(offset + 7 * j)
+                gap = distance ** abs(speed) / CONTEXT.sqrt(offset + 7 * j)
                 shares.append(1 - gap if speed < 0 else gap)
             sizes.append(abs(f(*shares, *values)))
-        return mpmath.fsum(sizes) * distance ** sum(map(abs, speeds))
+        return CONTEXT.fsum(sizes) * distance ** sum(map(abs, speeds))
 
 
 def _dies_out(first: Any, second: Any, third: Any) -> bool:
     """Whether masses at the depths L, 2L and 4L belong to a convergent series."""
-    if not mpmath.isfinite(first + second + third):
+    if not CONTEXT.isfinite(first + second + third):
         return False
     if third <= 0.45 * second and (second <= 0.45 * first or third == 0):
         return True  # the harmonic series halves; this is faster, with a margin
     if first == 0 or second == 0:
         return False
     # A power x^(ε − 1) decays slowly, but twice as far in the second step. Logarithms lessen that.
-    early, late = mpmath.log(first / second), mpmath.log(second / third)
+    early, late = CONTEXT.log(first / second), CONTEXT.log(second / third)
     return bool(late > 1e-9 and late > 1.5 * early and third < first)

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import mpmath
 import sympy as sp
+from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
 from kcub_sym.calculus._cells import Axis, OutOfReach, Point, Undefined
 
+CONTEXT = mpmath.mp.clone()  # so that the precision of the caller's own mpmath stays as it is
 TOLERANCE = 1e-20  # relative to ∫|f|
 _ROUGHEST = 1e-3  # error of a quadrature that still counts as a check, as for sin(1/x)
 DIGITS = 40  # of working precision, before what cancellation takes
@@ -64,44 +66,49 @@ def compiled(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..
     """The expression as a function of mpmath numbers."""
 
     def by_sympy(*point: Any) -> Any:
-        return as_mpmath(expression.xreplace(dict(zip(symbols, map(sp.Float, point), strict=True))))
+        floats = (sp.Float(x, precision=CONTEXT.prec) for x in point)
+        return as_mpmath(expression.xreplace(dict(zip(symbols, floats, strict=True))))
 
     roots = {root: root.evalf(1000) for root in expression.atoms(sp.CRootOf)}
     try:
         by_mpmath = sp.lambdify(symbols, expression.xreplace(roots), "mpmath", docstring_limit=0)
     except NotImplementedError:
         return by_sympy
+    names = by_mpmath.__globals__  # its own copy, which lambdify fills from the global context
+    for name in by_mpmath.__code__.co_names:
+        if name in names:
+            names[name] = getattr(CONTEXT, MPMATH_TRANSLATIONS.get(name, name), names[name])
 
     def function(*point: Any) -> Any:
         try:
-            return mpmath.mpmathify(by_mpmath(*point))
+            return CONTEXT.mpmathify(by_mpmath(*point))
         except NameError:  # mpmath has no function of that name
             return by_sympy(*point)
         except (ZeroDivisionError, TypeError, ValueError, OverflowError):
-            return mpmath.nan
+            return CONTEXT.nan
 
     return function
 
 
 def as_mpmath(constant: sp.Expr) -> Any:
-    """A constant at mpmath's current precision."""
+    """A constant at the current precision of `CONTEXT`."""
     try:
-        return mpmath.mpc(*constant.evalf(mpmath.mp.dps, maxn=2000).as_real_imag())
+        return CONTEXT.mpc(*constant.evalf(CONTEXT.dps, maxn=2000).as_real_imag())
     except TypeError:
         raise OutOfReach(f"cannot evaluate {constant}, so the integral cannot be checked") from None
 
 
 @cache
 def _gauss_rule(digits: int) -> list[tuple[Any, Any]]:
-    with mpmath.workdps(digits):
-        return list(zip(*mpmath.mp.gauss_quadrature(_GAUSS_NODES, "legendre"), strict=True))
+    with CONTEXT.workdps(digits):
+        return list(zip(*CONTEXT.gauss_quadrature(_GAUSS_NODES, "legendre"), strict=True))
 
 
 def _gauss(f: Callable[[Any], Any], low: Any, high: Any) -> tuple[Any, Any]:
     """∫f and ∫|f|."""
     half = (high - low) / 2
     terms = [half * weight * f(low + half * (1 + node)) for node, weight in _gauss_rule(DIGITS)]
-    return mpmath.fsum(terms), mpmath.fsum(terms, absolute=True)
+    return CONTEXT.fsum(terms), CONTEXT.fsum(terms, absolute=True)
 
 
 def _adaptive(panels: Sequence[tuple[Callable[[Any], Any], Any, Any]]) -> Estimate:
@@ -112,7 +119,7 @@ def _adaptive(panels: Sequence[tuple[Callable[[Any], Any], Any, Any]]) -> Estima
     def add(f: Callable[[Any], Any], low: Any, high: Any, whole: Any) -> Any:
         middle = (low + high) / 2
         (left, first), (right, second) = _gauss(f, low, middle), _gauss(f, middle, high)
-        if not mpmath.isfinite(first + second):
+        if not CONTEXT.isfinite(first + second):
             raise Undefined("the function is not finite")
         halves = (f, low, middle, left), (f, middle, high, right)
         heapq.heappush(heap, (-abs(left + right - whole), next(order), first + second, halves))
@@ -120,9 +127,9 @@ def _adaptive(panels: Sequence[tuple[Callable[[Any], Any], Any, Any]]) -> Estima
     for f, low, high in panels:
         add(f, low, high, _gauss(f, low, high)[0])
     while True:
-        error, mass = -mpmath.fsum(p[0] for p in heap), mpmath.fsum(p[2] for p in heap)
+        error, mass = -CONTEXT.fsum(p[0] for p in heap), CONTEXT.fsum(p[2] for p in heap)
         if error <= TOLERANCE * mass or len(heap) >= len(panels) + _MAX_PANELS:
-            return Estimate(mpmath.fsum(half[3] for p in heap for half in p[3]), error, mass)
+            return Estimate(CONTEXT.fsum(half[3] for p in heap for half in p[3]), error, mass)
         for half in heapq.heappop(heap)[3]:
             add(*half)
 
@@ -131,8 +138,8 @@ def _from_end(f: Callable[[Any], Any], end: Any, reach: Any, digits: int) -> Cal
     """The integrand for x = end + reach·e^−t, in which a singularity at the end is a decay."""
 
     def mapped(t: Any) -> Any:
-        with mpmath.workdps(digits + int(POLE_ORDER * t / mpmath.ln10)):
-            step = reach * mpmath.exp(-t)
+        with CONTEXT.workdps(digits + int(POLE_ORDER * t / CONTEXT.ln10)):
+            step = reach * CONTEXT.exp(-t)
             return f(end + step) * abs(step)
 
     return mapped
@@ -143,17 +150,17 @@ def _tail(f: Callable[[Any], Any], start: Any) -> tuple[Any, Any]:
 
     It is exact if the decay length −f/f' is linear in t: for e^−ct, and for a power of t + c.
     """
-    last, h = f(start), mpmath.mpf(10) ** -10  # h⁴ is the working precision
+    last, h = f(start), CONTEXT.mpf(10) ** -10  # h⁴ is the working precision
 
     def length(t: Any) -> Any:
-        return 2 * h / mpmath.log(f(t - h) / f(t + h))
+        return 2 * h / CONTEXT.log(f(t - h) / f(t + h))
 
     try:
         growth, earlier = ((length(t + 1) - length(t - 1)) / 2 for t in (start, start / 2))
         drift, reach = abs(growth - earlier), length(start) / (1 - growth)
     except ZeroDivisionError:
-        drift = reach = mpmath.inf
-    if drift < 0.1 and mpmath.re(reach) > 0:  # else f oscillates, and the model does not fit
+        drift = reach = CONTEXT.inf
+    if drift < 0.1 and CONTEXT.re(reach) > 0:  # else f oscillates, and the model does not fit
         return last * reach, abs(last * reach) * (drift / abs(1 - growth) + 100 * h**2)
     return 0, abs(last) * start
 
@@ -182,38 +189,38 @@ def quadrature(
     smooth = integrand if smooth is None else smooth
     is_broad = scale <= _BROAD and not any(singular_parts(smooth, [x]))
     is_plain = is_broad or smooth.is_polynomial(x)
-    with mpmath.workdps(digits + POLE_ORDER * depth):
+    with CONTEXT.workdps(digits + POLE_ORDER * depth):
         function, fixed = (
             compiled(integrand, (x, *others)),
             [as_mpmath(point[s]).real for s in others],
         )
         edges = [as_mpmath(low).real, as_mpmath(high).real]
         marks = () if is_plain else _landmarks(integrand.xreplace(point), x)
-        margin = (edges[1] - edges[0]) * mpmath.mpf(10) ** -depth
+        margin = (edges[1] - edges[0]) * CONTEXT.mpf(10) ** -depth
         inside = {as_mpmath(mark).real for mark in marks}
         edges[1:1] = sorted(m for m in inside if edges[0] + margin < m < edges[1] - margin)
 
     def f(t: Any) -> Any:
         return function(t, *fixed)
 
-    with mpmath.workdps(digits):
+    with CONTEXT.workdps(digits):
         if is_plain:
             return _adaptive([(f, edges[0], edges[-1])])
         sides = [
-            _from_end(f, end, mpmath.fsub(other, end, exact=True) / 2, digits)
+            _from_end(f, end, CONTEXT.fsub(other, end, exact=True) / 2, digits)
             for pair in itertools.pairwise(edges)
             for end, other in (pair, pair[::-1])
         ]
-        last = depth * mpmath.ln10
-        steps = [mpmath.mpf(t) for t in (0, 2, 8, 24, last)]
+        last = depth * CONTEXT.ln10
+        steps = [CONTEXT.mpf(t) for t in (0, 2, 8, 24, last)]
         body = _adaptive([(side, *pair) for side in sides for pair in itertools.pairwise(steps)])
-        tail, error = map(mpmath.fsum, zip(*(_tail(side, last) for side in sides), strict=True))
+        tail, error = map(CONTEXT.fsum, zip(*(_tail(side, last) for side in sides), strict=True))
         return Estimate(body.value + tail, body.error + error, body.mass + abs(tail))
 
 
 def agrees(exact: sp.Expr, estimate: Estimate) -> bool:
     """Whether a constant is within the error of an estimate."""
-    with mpmath.workdps(DIGITS + 2 * longest_number(exact)):
+    with CONTEXT.workdps(DIGITS + 2 * longest_number(exact)):
         try:
             gap = abs(as_mpmath(exact) - estimate.value)
         except OutOfReach:

@@ -18,7 +18,7 @@ from kcub_sym.calculus._cells import (
     number,
 )
 from kcub_sym.calculus._numerics import singular_parts
-from kcub_sym.calculus._patience import patiently
+from kcub_sym.calculus._patience import in_turn, patiently
 
 MAX_CUTS = 720  # the orders of six symbolic breakpoints
 _MAX_OPERATIONS = 200  # in a result that is worth the time of sympy's simplify
@@ -65,6 +65,7 @@ def _axis(symbol: sp.Expr, is_coordinate: bool) -> Axis:
     return Axis(_stand_in(symbol, *facts), low, high, False)
 
 
+@in_turn()
 def for_all_parameters(
     work: Work, functions: sp.Tuple, x: Sequence[sp.Symbol], unit: Sequence[sp.Symbol] = ()
 ) -> sp.Expr:

@@ -1,27 +1,33 @@
 """A factor of the user's own."""
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from kcub_sym._exact import exact, variables
-from kcub_sym._factor import Factor, derived
-from kcub_sym.calculus._branches import branch
-from kcub_sym.calculus._cells import Axis, Cell, number, pieces
-from kcub_sym.calculus._parameters import for_all_parameters
+from kcub_sym._factor import Factor
+from kcub_sym.calculus._identities import require_symmetric
+from kcub_sym.calculus._integrate import integrate
+from kcub_sym.calculus._patience import SECONDS, patiently
 
 
-def _require_zero(difference: sp.Tuple, x: Sequence[sp.Symbol], parameters: Cell) -> sp.Expr:
-    """The difference is analytic on each piece of the square, so a few points there decide."""
-    square = parameters.within(*(Axis(v, sp.S.Zero, sp.S.One, True) for v in x))
-    for cell, smooth in pieces(square, partial(branch, difference[0])):
-        for point in cell.samples():
-            if number(smooth.xreplace(point)) != 0:
-                place = ", ".join(f"{v} = {point[v].n(3)}" for v in x)
-                raise ValueError(f"eta is not symmetric: swapping {place} changes its value")
-    return sp.S.Zero
+def _termwise(f: sp.Expr, x: sp.Symbol, y: sp.Symbol) -> sp.Expr:
+    """∫ f dx. In a term g(x) u(y), u stays outside, and so its jumps make no cases."""
+    products, rest = [], []
+    for term in sp.Add.make_args(f):
+        outside, inside = term.as_independent(x, as_Add=False)
+        if outside.has(y) and not inside.has(y):
+            products.append(outside * integrate(inside, x))
+        else:
+            rest.append(term)
+    return sp.Add(integrate(sp.Add(*rest), x, unit=y), *products)
+
+
+def partial_integral(f: sp.Expr, x: sp.Symbol, y: sp.Symbol) -> sp.Expr:
+    """∫ f dx over [0, 1], for y in [0, 1]. Raises ValueError if none is found in good time."""
+    if (result := patiently(_termwise, f, x, y)) is None:
+        raise ValueError(f"no closed form for the integral was found in {SECONDS} seconds")
+    return result
 
 
 def formula_factor(eta: Any, x: Any, y: Any) -> Factor:
@@ -35,6 +41,6 @@ def formula_factor(eta: Any, x: Any, y: Any) -> Factor:
     1/12
     """
     eta, (x, y) = exact(eta, "eta"), variables([x, y], "x and y")
-    difference = sp.Tuple(eta - eta.subs({x: y, y: x}, simultaneous=True))
-    for_all_parameters(_require_zero, difference, [x, y])
-    return derived(eta, x, y)
+    require_symmetric(eta, x, y)
+    embedding = partial_integral(eta, x, y)
+    return Factor(x, y, eta, embedding, partial_integral(embedding, y, x))

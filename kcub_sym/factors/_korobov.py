@@ -4,7 +4,7 @@ from functools import cache
 
 import sympy as sp
 
-from kcub_sym._exact import positive_integer
+from kcub_sym._exact import MAX_FACTOR_ALPHA, smoothness
 from kcub_sym._factor import Factor, X, Y, derived
 from kcub_sym.calculus._polynomials import definite
 
@@ -16,8 +16,8 @@ def series_sum(alpha: int) -> sp.Lambda:
     unknowns = sp.symbols(f"c:{2 * alpha + 1}", cls=sp.Dummy)
     p = sp.Add(*(c * t**k for k, c in enumerate(unknowns)))
     # By parts, ∫ p exp(−2πiht) dt has only boundary terms, and the exponential is 1 at both ends.
-    derivatives = (p.diff(t, k) for k in range(2 * alpha))
-    found = sum((d.subs(t, 0) - d.subs(t, 1)) * inverse**k for k, d in enumerate(derivatives, 1))
+    derivatives = (sp.Poly(p, t).diff((t, k)) for k in range(2 * alpha))
+    found = sp.Add(*((d.eval(0) - d.eval(1)) * inverse**k for k, d in enumerate(derivatives, 1)))
     wanted = (2 * sp.pi * sp.I * inverse) ** (2 * alpha)
     equations = [*sp.Poly(found - wanted, inverse).coeffs(), definite(p, t, 0, 1)]
     (solution,) = sp.linsolve(equations, unknowns)
@@ -31,4 +31,4 @@ def korobov_factor(alpha: int) -> Factor:
     -pi**2/6
     """
     # The series is even in x − y.
-    return derived(series_sum(positive_integer(alpha, "alpha"))(abs(X - Y)))
+    return derived(series_sum(smoothness(alpha, MAX_FACTOR_ALPHA))(abs(X - Y)))

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from kcub_sym._exact import exact
+from kcub_sym._exact import MAX_FACTOR_ALPHA, exact
 from kcub_sym._factor import Factor, with_parameter
 from kcub_sym.factors._stationary import DISTANCE, as_length, stationary
 
@@ -28,7 +28,7 @@ def matern_factor(nu: Any, length: Any = 1, measure: str = "uniform") -> Factor:
     2*exp(-1)
     """
     nu = exact(nu, "nu")
-    if not ((nu - sp.S.Half).is_Integer and nu > 0):
-        raise ValueError(f"nu must be one of 1/2, 3/2, 5/2, …, not {nu}")
+    if not ((nu - sp.S.Half).is_Integer and 0 < nu < MAX_FACTOR_ALPHA):
+        raise ValueError(f"nu must be one of 1/2, 3/2, 5/2, …, below {MAX_FACTOR_ALPHA}, not {nu}")
     rate = sp.sqrt(2 * nu) / as_length(length)
     return with_parameter(stationary(_profile(nu), measure), _RATE, rate, "length")

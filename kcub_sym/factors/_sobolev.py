@@ -1,5 +1,6 @@
 """The unanchored Sobolev kernel of the paper."""
 
+from kcub_sym._exact import MAX_FACTOR_ALPHA, smoothness
 from kcub_sym._factor import Factor, X, Y, derived
 from kcub_sym._kernel import eta
 
@@ -10,4 +11,4 @@ def sobolev_factor(alpha: int) -> Factor:
     >>> sobolev_factor(2).embedding
     0
     """
-    return derived(eta(alpha, X, Y))
+    return derived(eta(smoothness(alpha, MAX_FACTOR_ALPHA), X, Y))

@@ -6,15 +6,18 @@ import sqlite3
 import subprocess
 import sys
 import time
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
+from multiprocessing import get_all_start_methods
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import holds
 
 import kcub_num as kc
+from kcub_num.support import _executors
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 POINTWISE = {"a": 0, "b": [1, 1], "n": 64, "rng": 0, "vectorized": False}
@@ -164,14 +167,30 @@ def run_script(tmp_path, text):
 
 
 @pytest.mark.slow
-def test_a_missing_main_guard_gets_one_message(tmp_path):
-    script = """
-multiprocessing.set_start_method("spawn", force=True)
+@pytest.mark.parametrize("method", sorted({*get_all_start_methods()} - {"fork"}))
+def test_a_missing_main_guard_gets_one_message(tmp_path, method):
+    script = f"""
+multiprocessing.set_start_method("{method}", force=True)
 kc.integrate(lambda x: x, 0, 1, 16, workers=2)
 """
     errors = run_script(tmp_path, script).stderr
     assert errors.count("Traceback") == 1
     assert errors.rstrip().endswith('if __name__ == "__main__":')
+
+
+def test_a_fork_server_that_has_ended_gets_the_hint(monkeypatch):
+    def reset(*job):
+        raise ConnectionResetError
+
+    monkeypatch.setattr(ProcessPoolExecutor, "submit", reset)
+    with pytest.raises(BrokenExecutor, match="main guard"):
+        kc.integrate(lambda x: x, 0, 1, 16, workers=2)
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    monkeypatch.setattr(_executors, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setenv("KCUB_NUM_THREADS", "128")
+    assert [_executors._worker_processes(count) for count in (-1, 100, 8)] == [61, 61, 8]
 
 
 @pytest.mark.slow

@@ -1,68 +1,81 @@
-"""The number types in which a kernel's formula can be evaluated, all on NumPy arrays."""
+"""The number types in which a kernel's formula can be evaluated, all on NumPy arrays.
 
-import threading
+A jump is never decided by rounding in balls or in mpmath. Where the number is too near one, the
+value is NaN, and `_expressions.completed` finds it from the exact point.
+"""
+
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import flint
 import mpmath
 import numpy as np
-from scipy import special
 
+from kcub_num.kernels._functions import FUNCTIONS
 from kcub_num.support._checks import scaled_float
 from kcub_num.support._errors import PrecisionError
+from kcub_num.support._locks import PRECISION_LOCK
 from kcub_num.support._numbers import shifted
 
-_ON_ANY_OBJECT = ("add", "subtract", "multiply", "divide", "negative", "abs", "power")
+_OPERATORS = {"add": np.add, "subtract": np.subtract, "multiply": np.multiply}
+_STEPS = "floor", "sign"
 _MOST_BITS = 2**15  # Matérn embeddings lose the most: 22,000 at the ends of their ranges
-_FAR = 2**10  # from here the asymptotic series of erfc has any number of digits
-_PRECISION_LOCK = threading.RLock()  # python-flint has one precision for all threads
 
 
 class Arithmetic:
-    """Float64. Functions have sympy's names, in lower case."""
+    """Float64. Its subclasses do the same in other number types."""
 
     def number(self, value: Fraction) -> Any:
         """A rational, rounded."""
         return scaled_float(value)
 
+    def array(self, values: Any) -> Any:
+        """An array of rationals, rounded."""
+        return np.asarray(values, dtype=float)
+
     def constant(self, name: str) -> Any:
-        """By its name in mpmath."""
+        """A constant such as π, by its name in mpmath."""
         return float(getattr(mpmath.fp, name))
 
     def call(self, name: str, *arguments: Any) -> Any:
-        """Apply a function to each entry."""
-        if name in ("si", "ci", "shi", "chi"):
-            return (special.shichi if "h" in name else special.sici)(*arguments)[name[0] == "c"]
-        name = {"max": "maximum", "min": "minimum", "ei": "expi", "besseli": "iv"}.get(name, name)
-        return getattr(np if hasattr(np, name) else special, name)(*arguments)
+        """Add, subtract, multiply, or apply one of the `FUNCTIONS` to each entry."""
+        return (_OPERATORS.get(name) or FUNCTIONS[name].in_floats)(*arguments)
 
     def where(self, margin: Any, then: Any, otherwise: Any) -> Any:
-        """`then` where the margin is at least 0."""
+        """`then` where the margin is at least 0, and `otherwise` elsewhere."""
         return np.where(margin >= 0, then, otherwise)
 
+
+class BigNumbers(Arithmetic):
+    """Python objects of any precision, one an entry. A subclass treats single numbers."""
+
+    is_finite: Callable[[Any], bool]
+
+    def _function(self, name: str) -> Callable[..., Any]:
+        raise NotImplementedError
+
+    def _choose(self, margin: Any, then: Any, otherwise: Any) -> Any:
+        raise NotImplementedError
+
     def array(self, values: Any) -> Any:
-        """Rationals, rounded."""
-        return np.array([self.number(value) for value in values])
+        return np.frompyfunc(self.number, 1, 1)(np.asarray(values, dtype=object))
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        if name in _OPERATORS:
+            return _OPERATORS[name](*arguments)
+        return np.frompyfunc(self._function(name), len(arguments), 1)(*arguments)
+
+    def where(self, margin: Any, then: Any, otherwise: Any) -> Any:
+        return np.frompyfunc(self._choose, 3, 1)(margin, then, otherwise)
 
 
-def _erfcx(z: Any) -> Any:
-    if z > _FAR:
-        return (z * z).hypgeom_u(0.5, 0.5) / flint.arb.const_sqrt_pi()
-    return (z * z).exp() * (2 - (-z).erfc() if z < 0 else z.erfc())
-
-
-_IN_ARB: dict[str, Any] = {
-    "erfcx": _erfcx,
-    "sign": flint.arb.sgn,
-    "besseli": lambda order, z: z.bessel_i(order),
-}
-
-
-class Balls(Arithmetic):
+class Balls(BigNumbers):
     """Arb's balls, which carry their own error. The precision is that of `working_precision`."""
+
+    is_finite = staticmethod(flint.arb.is_finite)
 
     def number(self, value: Fraction) -> Any:
         return flint.arb(flint.fmpq(value.numerator, value.denominator))
@@ -70,26 +83,50 @@ class Balls(Arithmetic):
     def constant(self, name: str) -> Any:
         return getattr(flint.arb, name if name == "pi" else f"const_{name}")()
 
-    def call(self, name: str, *arguments: Any) -> Any:
-        if name in _ON_ANY_OBJECT:
-            return getattr(np, name)(*arguments)
-        method = _IN_ARB.get(name) or getattr(flint.arb, name)
-        return np.frompyfunc(method, len(arguments), 1)(*arguments)
+    def _function(self, name: str) -> Callable[..., Any]:
+        function = FUNCTIONS[name].in_balls
 
-    def where(self, margin: Any, then: Any, otherwise: Any) -> Any:
-        def one(margin: Any, then: Any, otherwise: Any) -> Any:
-            if margin >= 0:
-                return then
-            return otherwise if margin < 0 else then.union(otherwise)
+        def step(ball: Any) -> Any:
+            value = function(ball)
+            return value if value.is_exact() else flint.arb.nan()
 
-        return np.frompyfunc(one, 3, 1)(margin, then, otherwise)
+        return step if name in _STEPS else function
+
+    def _choose(self, margin: Any, then: Any, otherwise: Any) -> Any:
+        if margin >= 0:
+            return then
+        return otherwise if margin < 0 else flint.arb.nan()
 
 
-class InMpmath(Arithmetic):
+class Ranges(Balls):
+    """Wide balls that stand for intervals. A result holds every real value on its interval."""
+
+    def number(self, value: Any) -> Any:
+        return value if isinstance(value, flint.arb) else super().number(value)
+
+    def _function(self, name: str) -> Callable[..., Any]:
+        function = FUNCTIONS[name].in_balls
+
+        def root(base: Any, *power: Any) -> Any:
+            """A root grows from 0, and Arb takes none of a ball that reaches below."""
+            value = function(base, *power)
+            if value.is_finite() or not all(p > 0 for p in power):
+                return value
+            return function(base.upper(), *power).union(0)
+
+        return root if name in ("sqrt", "power") else function
+
+    def _choose(self, margin: Any, then: Any, otherwise: Any) -> Any:
+        if margin >= 0:
+            return then
+        return otherwise if margin < 0 else then.union(otherwise)
+
+
+class InMpmath(BigNumbers):
     """The numbers of one mpmath context."""
 
     def __init__(self, context: Any) -> None:
-        self._context = context
+        self._context, self.is_finite = context, context.isfinite
 
     def number(self, value: Fraction) -> Any:
         return self._context.mpf(value.numerator) / value.denominator
@@ -97,22 +134,48 @@ class InMpmath(Arithmetic):
     def constant(self, name: str) -> Any:
         return +getattr(self._context, name)
 
-    def call(self, name: str, *arguments: Any) -> Any:
-        if name in (*_ON_ANY_OBJECT, "max", "min"):
-            return super().call(name, *arguments)
-        if name == "erfcx":
-            return self.call("exp", arguments[0] * arguments[0]) * self.call("erfc", *arguments)
-        return np.frompyfunc(getattr(self._context, name), len(arguments), 1)(*arguments)
+    def _is_clear(self, gap: Any) -> bool:
+        """Whether the distance from a jump is far more than rounding."""
+        return bool(abs(gap) > self._context.ldexp(1, -self._context.prec // 2))
+
+    def _function(self, name: str) -> Callable[..., Any]:
+        context, own = self._context, FUNCTIONS[name].in_mpmath
+        function = getattr(context, own) if isinstance(own, str) else partial(own, context)
+
+        def real_value(*numbers: Any) -> Any:
+            if not all(map(context.isfinite, numbers)):
+                return context.nan
+            if name in _STEPS:
+                jump = context.nint(*numbers) if name == "floor" else 0
+                if not self._is_clear(numbers[0] - jump):
+                    return context.nan
+            try:
+                value = function(*numbers)
+            except (ZeroDivisionError, ValueError):  # at a pole
+                return context.nan
+            return context.nan if value.imag else value.real
+
+        return real_value
+
+    def _choose(self, margin: Any, then: Any, otherwise: Any) -> Any:
+        if not self._is_clear(margin):
+            return self._context.nan
+        return then if margin > 0 else otherwise
 
 
-FLOATS, BALLS = Arithmetic(), Balls()
+FLOATS, BALLS, RANGES = Arithmetic(), Balls(), Ranges()
 
 
 @contextmanager
 def working_precision(bits: int) -> Iterator[None]:
     """Arb's, for this thread alone."""
-    with _PRECISION_LOCK, flint.ctx.workprec(bits):
+    with PRECISION_LOCK.held(), flint.ctx.workprec(bits):
         yield
+
+
+def intervals(middles: Any, radius: float) -> Any:
+    """Balls of that radius about floats, as points for `RANGES`."""
+    return np.frompyfunc(flint.arb, 2, 1)(middles, radius)
 
 
 def rational(ball: Any) -> Fraction:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from kcub_num.lattices._nodes import NodesLike, as_nodes
 from kcub_num.support import _memory
-from kcub_num.support._checks import Floats, exact, finite_array
+from kcub_num.support._checks import Floats, check_flags, exact, finite_array
 
 _BLOCK = 2**22  # the most numbers that one call's broadcast arguments may span
 
@@ -47,6 +47,7 @@ class CustomKernel:
     multiprecision: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        check_flags(multiprecision=self.multiprecision)
         if not (callable(self.function) and callable(self.embedding)):
             raise TypeError("function and embedding must be callable")
         if self.norm_as_float() < 0:
@@ -59,8 +60,8 @@ class CustomKernel:
 
     def __call__(self, x: NodesLike, y: NodesLike) -> Floats:
         """The (m, n) matrix K(x_i, y_j)."""
-        left = as_nodes(x, in_cube=False).points
-        right = as_nodes(y, left.shape[1], in_cube=False).points
+        left = as_nodes(x, in_cube=False, name="x").points
+        right = as_nodes(y, left.shape[1], in_cube=False, name="y").points
         _memory.require(8 * len(left) * len(right), f"a {len(left)} by {len(right)} kernel matrix")
         matrix, step = np.empty((len(left), len(right))), max(1, _BLOCK // right.size)
         for start in range(0, len(left), step):
@@ -71,7 +72,8 @@ class CustomKernel:
 
     def gram(self, nodes: NodesLike) -> Floats:
         """The symmetric (n, n) matrix K(t_k, t_l)."""
-        matrix = self(nodes, nodes)
+        points = as_nodes(nodes, in_cube=False).points
+        matrix = self(points, points)
         tolerance = 1e-12 * np.abs(matrix.diagonal()).max()
         for k in range(1, len(matrix)):
             if np.abs(matrix[k, :k] - matrix[:k, k]).max() > tolerance:

@@ -1,4 +1,9 @@
-"""Examine a user's η at many points: refuse it if it is no kernel, or else find its structure."""
+"""Examine a user's η: refuse it if it is no kernel, or else find its structure.
+
+Values at sample points can refute a structure, but never establish one. So periodicity, symmetry
+and zeros are proved by algebra. The smoothness and the rank are only estimates, from the pivots of
+a Gram matrix. They choose the solver to try first, whose factorisation then shows if it applies.
+"""
 
 import math
 from fractions import Fraction
@@ -6,12 +11,15 @@ from typing import Any, NamedTuple
 
 import flint
 import numpy as np
+import sympy as sp
 
 from kcub_num.kernels._arithmetic import BALLS, FLOATS, log_size, working_precision
-from kcub_num.kernels._factor import Factor
+from kcub_num.kernels._derivation import is_proved_periodic, require_symmetric
+from kcub_num.kernels._expressions import X, Y
+from kcub_num.kernels._formula_factor import FormulaFactor
 from kcub_num.kernels._kernel import MAX_ALPHA
 from kcub_num.support._checks import EPS, Floats
-from kcub_num.support._numbers import Objects
+from kcub_num.support._numbers import Objects, objects
 
 _CELLS = 60  # of the grid, which thus holds the halves to the sixths, and any symmetry of those
 _BITS, _RANK_BITS = 256, 4096  # the second resolves a Gaussian's pivots on that grid
@@ -34,22 +42,20 @@ def _no_value(x: float, y: float) -> ValueError:
     return ValueError(f"the formula has no finite real value at x = {x:g}, y = {y:g}")
 
 
-def _table(factor: Factor, x: list[Fraction]) -> Objects:
-    """The points are first rounded, so that equal ones are known to be equal."""
-    points = np.array([ball.mid() for ball in BALLS.array(x)])
-    with np.errstate(all="ignore"):
-        table = np.array(factor.values(points[:, None], points, BALLS))
+def _table(factor: FormulaFactor, x: Objects) -> Objects:
+    """The Gram matrix of η on Fractions, in balls."""
+    table = factor.values(x[:, None], x, BALLS)
     for i, k in np.argwhere(~np.vectorize(flint.arb.is_finite)(table))[:1]:
         raise _no_value(float(x[i]), float(x[k]))
     return table
 
 
-def _differ(a: Objects, b: Objects, size: float) -> Any:
-    """Beyond what the rounding of the points can explain, even under a root."""
-    return np.vectorize(lambda gap: log_size(gap.abs_lower()) > size - _BITS / 4)(a - b)
+def _differ(a: Objects, b: Objects) -> Any:
+    """For each pair of balls, whether their numbers certainly differ."""
+    return np.vectorize(lambda gap: not gap.contains(0))(a - b)
 
 
-def _roughness(factor: Factor, x: Floats, table: Objects) -> float:
+def _roughness(factor: FormulaFactor, x: Floats, table: Objects) -> float:
     exact = table.astype(float)
     with np.errstate(all="ignore"):
         errors = np.nan_to_num(abs(factor.values(x[:, None], x, FLOATS) - exact), nan=np.inf)
@@ -67,10 +73,9 @@ def _roughness(factor: Factor, x: Floats, table: Objects) -> float:
     )
 
 
-def _require_semidefinite(factor: Factor, roughness: float) -> None:
+def _require_semidefinite(factor: FormulaFactor, roughness: float) -> None:
     x = np.sort(np.r_[np.linspace(0, 1, _FINE // 2), np.random.default_rng(0).random(_FINE // 2)])
-    with np.errstate(all="ignore"):
-        matrix = np.array(factor.values(x[:, None], x, FLOATS))
+    matrix = factor.values(x[:, None], x, FLOATS)
     for i, k in np.argwhere(~np.isfinite(matrix))[:1]:
         raise _no_value(x[i], x[k])
     least = np.linalg.eigvalsh(matrix)[0]
@@ -82,55 +87,67 @@ def _require_semidefinite(factor: Factor, roughness: float) -> None:
 
 
 def _pivots(table: Objects, size: float) -> list[float]:
-    """The logarithms of those of Cholesky's factorisation; −∞ for a row that adds nothing."""
+    """The logarithms of those of Cholesky's factorisation; −∞ for a row that adds nothing.
+
+    Ill-conditioning lowers the pivots by degrees, and the list ends where they get too small to
+    go on. Dependent rows make them jump to 0.
+    """
     logs, count = [], len(table)
     while len(table):
         pivot, column, table = table[0, 0], table[1:, 0], table[1:, 1:]
-        if log_size(pivot.abs_lower()) < size - _RANK_BITS / 3:
-            logs.append(-math.inf)
-            continue
         if pivot < 0:
             raise ValueError(
                 f"the formula is not positive definite: its Gram matrix on {count} even points has "
                 "a negative eigenvalue"
             )
-        logs.append(log_size(pivot))
-        table = table - np.outer(column / pivot, column)
+        if log_size(pivot.abs_lower()) > size - _RANK_BITS / 3:
+            logs.append(log_size(pivot))
+            table = table - np.outer(column / pivot, column)
+        elif pivot.contains(0) and log_size(pivot) < size - _RANK_BITS / 2:
+            logs.append(-math.inf)
+        else:
+            break
     return logs
 
 
-def examine(factor: Factor) -> Structure:
-    """Raises ValueError if η is not finite, symmetric and positive semidefinite at the points."""
-    generic = np.random.default_rng(0).random(12)
+def _vanishes_at(eta: Any, point: Fraction) -> bool:
+    """Whether η(x, x) is exactly 0 there. Then so is η(x, y) for every y, if η is a kernel."""
+    return bool(sp.expand(eta.xreplace(dict.fromkeys((X, Y), sp.Rational(point)))) == 0)
+
+
+def examine(factor: FormulaFactor) -> Structure:
+    """Raises ValueError if η is not symmetric, or not finite and semidefinite at many points."""
+    generic, eta = np.random.default_rng(0).random(12), factor.eta(X, Y)
     x = np.r_[0, 1, 0.5, 0.25, generic, generic[:4] + 1e-9, 1e-9, 1 - 1e-9]
+    points = objects(map(Fraction, x))
     with working_precision(_BITS):
-        table = _table(factor, [*map(Fraction, x)])
-        sizes = np.vectorize(log_size, otypes=[float])(table)
-        if (size := sizes.max()) == -np.inf:
+        table = _table(factor, points)
+        if (size := max(map(log_size, table.flat))) == -np.inf:
             raise ValueError("the formula vanishes at every point that was tried")
-        for i, k in np.argwhere(_differ(table, table.T, size))[-1:]:
+        for i, k in np.argwhere(_differ(table, table.T))[-1:]:
             raise ValueError(
                 f"the formula is not symmetric: η({x[i]:.3g}, {x[k]:.3g}) is "
                 f"{float(table[i, k]):.6g}, but η({x[k]:.3g}, {x[i]:.3g}) is "
                 f"{float(table[k, i]):.6g}"
             )
-        distances = BALLS.array((Fraction(a) - Fraction(b)) % 1 for a in x for b in x)
-        wrapped = factor.values(distances, distances[:1], BALLS).reshape(table.shape)
-        is_periodic = not _differ(table, wrapped, size).any()
+        wrapped = factor.values((points[:, None] - points) % 1, points[:1], BALLS)
+        may_be_periodic = not _differ(table, wrapped).any()
     roughness = float(_roughness(factor, x, table))
     _require_semidefinite(factor, roughness)
-    grid = [Fraction(k, _CELLS) for k in range(_CELLS + (not is_periodic))]
+    require_symmetric(eta)
+    is_periodic = may_be_periodic and is_proved_periodic(eta)
+    grid = objects(Fraction(k, _CELLS) for k in range(_CELLS + (not is_periodic)))
     with working_precision(_RANK_BITS):
         table = _table(factor, grid)
-        is_zero = np.array(
-            [log_size(v.abs_lower()) < size - _RANK_BITS / 3 for v in table.diagonal()]
-        )
-        rows = np.flatnonzero(~is_zero)
+        pairs = zip(grid, table.diagonal(), strict=True)
+        zeros = tuple(t for t, value in pairs if value.contains(0) and _vanishes_at(eta, t))
+        rows = np.flatnonzero(~np.isin(grid, zeros))
         fine, coarse = (_pivots(table[np.ix_(r, r)], size) for r in (rows, rows[::2]))
-    if is_zero.sum() > _MAX_ZEROS or -math.inf in fine:
+    if len(zeros) > _MAX_ZEROS or -math.inf in fine:
         return Structure(MAX_ALPHA, is_periodic, is_strict=False, roughness=roughness)
-    # A pivot is a squared power function at the distance h, which falls as h^(2α − 1).
-    halving = np.median(coarse) - np.median(fine)
-    smoothness = min(max(round((halving + 1) / 2), 1), MAX_ALPHA)
-    zeros = tuple(point for point, vanishes in zip(grid, is_zero, strict=True) if vanishes)
+    smoothness = MAX_ALPHA
+    if len(fine) == len(rows):
+        # A pivot is a squared power function at the distance h, which falls as h^(2α − 1).
+        halving = np.median(coarse) - np.median(fine)
+        smoothness = min(max(round((halving + 1) / 2), 1), MAX_ALPHA)
     return Structure(smoothness, is_periodic, True, zeros, roughness)

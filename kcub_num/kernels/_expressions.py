@@ -2,33 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
-from kcub_num.kernels._arithmetic import Arithmetic
+from kcub_num.kernels._arithmetic import RANGES, Arithmetic, BigNumbers
+from kcub_num.kernels._functions import FUNCTIONS
+from kcub_num.support._locks import PRECISION_LOCK
 
 X, Y = sp.symbols("x y", real=True)
 LENGTH = sp.Symbol("length", positive=True)
-# Those that a kernel may use, and the further ones that its integrals may.
-FUNCTIONS = (
-    *(sp.Abs, sp.Min, sp.Max, sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh),
-    *(sp.asin, sp.acos, sp.atan, sp.asinh, sp.erf, sp.erfc, sp.floor, sp.sign, sp.sinc),
-)
-_OF_INTEGRALS = (
-    sp.erfi,
-    sp.Ei,
-    sp.zeta,
-    sp.gamma,
-    sp.atanh,
-    sp.acosh,
-    sp.Si,
-    sp.Ci,
-    sp.Shi,
-    sp.Chi,
-)
 _CONSTANTS = {sp.pi: "pi", sp.E: "e", sp.EulerGamma: "euler", sp.Catalan: "catalan"}
 _MOST_TERMS = 24  # of a separated formula: the O(n) solve costs their number squared
 
@@ -38,6 +25,11 @@ class Erfcx(sp.Function):
 
     def fdiff(self, argindex: int = 1) -> Any:
         return 2 * self.args[0] * self - 2 / sp.sqrt(sp.pi)
+
+
+# Sympy's classes for the functions of the table, each with its name there.
+NAMES = {getattr(sp, name): name for name in FUNCTIONS if hasattr(sp, name)} | {Erfcx: "Erfcx"}
+JUMPS = sp.Piecewise, sp.floor, sp.sign, sp.Heaviside
 
 
 @lru_cache(maxsize=1024)
@@ -55,7 +47,8 @@ class Walk:
 
     def __call__(self, expression: Any) -> Any:
         if expression not in self._known:
-            self._known[expression] = self._value(expression)
+            with np.errstate(all="ignore"):  # a piece may have no value where another one holds
+                self._known[expression] = self._value(expression)
         return self._known[expression]
 
     def _fold(self, name: str, parts: Iterable[Any]) -> Any:
@@ -77,22 +70,17 @@ class Walk:
         if e.is_Pow:
             return self._power(*e.args)
         if isinstance(e, sp.Piecewise):
-            value = self(e.args[-1].expr)
-            for piece, condition in e.args[-2::-1]:
-                value = self._choose(condition, self(piece), value)
-            return value
+            return self._first_that_holds(*e.args)
         if isinstance(e, sp.sinc):
-            return self(
-                sp.Piecewise((1, sp.Eq(e.args[0], 0)), (sp.sin(e.args[0]) / e.args[0], True))
-            )
-        if isinstance(e, sp.besseli):
-            return self._call("besseli", *map(self, e.args))
+            (u,) = e.args
+            return self._first_that_holds((sp.S.One, sp.Eq(u, 0)), (sp.sin(u) / u, sp.true))
         if isinstance(e, sp.Heaviside):
-            return self((1 + sp.sign(e.args[0])) / 2)
+            u, at_zero = e.args
+            return self._first_that_holds((sp.S.One, u > 0), (sp.S.Zero, u < 0), (at_zero, sp.true))
         if isinstance(e, sp.Min | sp.Max):
-            return self._fold(e.func.__name__.lower(), e.args)
-        if isinstance(e, (*FUNCTIONS, *_OF_INTEGRALS, Erfcx)) and len(e.args) == 1:
-            return self._call(e.func.__name__.lower(), self(e.args[0]))
+            return self._fold(NAMES[e.func], e.args)
+        if e.func in NAMES and len(e.args) == FUNCTIONS[NAMES[e.func]].arguments:
+            return self._call(NAMES[e.func], *map(self, e.args))
         raise NotImplementedError(f"{e.func.__name__ if e.args else e} cannot be evaluated")
 
     def _power(self, base: Any, power: Any) -> Any:
@@ -108,7 +96,16 @@ class Walk:
                 result = self._call("multiply", result, root)
         return result
 
+    def _first_that_holds(self, *pieces: tuple[Any, Any]) -> Any:
+        """Of pairs of a formula and a condition. Where no condition holds, the value is NaN."""
+        value = self._call("divide", self(sp.S.Zero), self(sp.S.Zero))
+        for piece, condition in reversed(pieces):
+            value = self._choose(condition, self(piece), value)
+        return value
+
     def _choose(self, condition: Any, then: Any, otherwise: Any) -> Any:
+        if condition in (sp.true, sp.false):
+            return then if condition else otherwise
         if isinstance(condition, sp.And):
             return reduce(lambda v, c: self._choose(c, v, otherwise), condition.args, then)
         if isinstance(condition, sp.Or):
@@ -122,6 +119,46 @@ class Walk:
         else:
             raise NotImplementedError(f"the condition {condition} cannot be evaluated")
         return self._arithmetic.where(self(margin), then, otherwise)
+
+
+@lru_cache(maxsize=2**14)
+def _substituted(expression: Any, point: tuple[tuple[Any, Fraction], ...]) -> Any:
+    """The constant that an expression is at a rational point, with each jump decided exactly."""
+    rationals = {symbol: sp.Rational(int(x.numerator), int(x.denominator)) for symbol, x in point}
+    try:
+        with PRECISION_LOCK.held():
+            return expression.xreplace(rationals)
+    except (TypeError, ValueError):  # sympy will not order numbers that are not real
+        return sp.nan
+
+
+def completed(values: Any, expression: Any, points: dict[Any, Any], arithmetic: Arithmetic) -> Any:
+    """An expression's `values`, with those filled in that rounding the `points` left without one.
+
+    In big numbers that happens on a jump, and at the end of a root's domain. There sympy takes the
+    exact point. `points` has an array of Fractions for each symbol, and the arrays broadcast.
+    """
+    shape = np.broadcast_shapes(*map(np.shape, points.values()))
+    values = np.broadcast_to(values, shape)
+    if not isinstance(arithmetic, BigNumbers) or arithmetic is RANGES:
+        return values
+    values = values.copy()
+    for index in map(tuple, np.argwhere(np.frompyfunc(arithmetic.is_finite, 1, 1)(values) == 0)):
+        point = tuple((s, np.broadcast_to(x, shape)[index]) for s, x in points.items())
+        with suppress(NotImplementedError):  # the constant is infinite or complex
+            values[index] = Walk({}, arithmetic)(_substituted(expression, point))
+    return values
+
+
+class AtPoints:
+    """Evaluates expressions at arrays of `points`, one for each symbol, which count exactly."""
+
+    def __init__(self, points: dict[Any, Any], arithmetic: Arithmetic) -> None:
+        self._points, self._arithmetic = points, arithmetic
+        self._walk = Walk({s: arithmetic.array(x) for s, x in points.items()}, arithmetic)
+
+    def __call__(self, expression: Any) -> Any:
+        return completed(self._walk(expression), expression, self._points, self._arithmetic)[()]
 
 
 def separate(expression: Any) -> list[tuple[Any, Any]]:
@@ -182,8 +219,8 @@ class Hoisted:
             return self._named(e)
         if e.is_Pow and e.exp.is_Rational:
             return sp.Pow(self._lift(e.base), e.exp)
-        if isinstance(e, sp.Heaviside):
-            return sp.Heaviside(self._lift(e.args[0]))
+        if isinstance(e, sp.Heaviside):  # its value at 0 must stay a number
+            return sp.Heaviside(self._lift(e.args[0]), e.args[1])
         if not (e.is_Add or e.is_Mul):
             return e.func(*map(self._lift, e.args)) if e.args else e
         mixed = [part for part in e.args if part.has(X) and part.has(Y)]

@@ -6,24 +6,43 @@ from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any
 
-import flint
 import numpy as np
 import sympy as sp
 
-from kcub_num.kernels._arithmetic import BALLS, FLOATS, Arithmetic, log_size, settled
-from kcub_num.kernels._expressions import LENGTH, Hoisted, Walk, X, Y, separate
+from kcub_num.kernels._arithmetic import (
+    BALLS,
+    FLOATS,
+    RANGES,
+    Arithmetic,
+    intervals,
+    log_size,
+    rational,
+    settled,
+    working_precision,
+)
+from kcub_num.kernels._derivation import integral
+from kcub_num.kernels._expressions import (
+    JUMPS,
+    LENGTH,
+    AtPoints,
+    Hoisted,
+    Walk,
+    X,
+    Y,
+    completed,
+    separate,
+)
 from kcub_num.kernels._factor import Bounds, Factor
 from kcub_num.kernels._program import Program, Tracer
-from kcub_num.support._checks import EPS, Floats, log2
+from kcub_num.support._checks import Floats, log2
 from kcub_num.support._numbers import objects
 
 _SAMPLES = 257  # of η(x, x), for its largest value
 _MARGIN, _TYPICAL = Fraction(9, 8), Fraction(1, 16)  # of that value, for the two bounds
 _MOST_SEPARATED = 8  # of the smoothness; beyond, sympy takes long to expand the formula
 _FLOAT_BITS, _UNDERFLOW = 64, -1074
-_TAME = 8  # units of rounding that a formula without cancellation may be off by
-# Formulas cancel at the ends and in the middle, if anywhere.
-_PROBES = np.r_[np.linspace(0, 1, 13), np.add.outer([1e-9, 1e-3], [0, 0.5, 1 - 2e-3]).ravel()]
+_INTERVALS = 1024  # so many keep interval arithmetic from overestimating a smooth formula much
+_HALVINGS = 45  # of an interval on which η(x, x) has no finite bound, down to the size of rounding
 
 
 @dataclass(frozen=True)
@@ -37,12 +56,22 @@ class FormulaFactor(Factor):
         """η(x, y)."""
 
     def mean(self, x: Any) -> Any:
-        """∫ η(x, y) dP(y). A centred factor leaves this and the next as they are."""
-        return sp.S.Zero
+        """∫ η(x, y) dP(y). Left out, it is derived, unless `is_centred` declares it to be 0."""
+        return self._integral(self.eta(X, Y), Y).xreplace({X: x})
 
     def double_mean(self) -> Any:
-        """∬ η dP dP."""
-        return sp.S.Zero
+        """∬ η dP dP. Left out, it is derived from `mean`."""
+        return self._integral(self.mean(X), X)
+
+    def _integral(self, f: Any, variable: Any) -> Any:
+        if self.is_centred:
+            return sp.S.Zero
+        if self.measure != "uniform":
+            raise TypeError(
+                f"{type(self).__name__} must define mean and double_mean, which are derived only "
+                "under the uniform measure"
+            )
+        return integral(f, variable)
 
     def ordered(self, x: Any, y: Any) -> Any:
         """η(x, y) for x > y, without the kinks at x = y."""
@@ -54,8 +83,8 @@ class FormulaFactor(Factor):
         """Factors that differ only in their length share their formulas and their code."""
         return replace(self, length=Fraction(1))
 
-    def _walk(self, arithmetic: Arithmetic, x: Any = None) -> Walk:
-        return Walk({X: x, LENGTH: arithmetic.number(self.length)}, arithmetic)
+    def _walk(self, arithmetic: Arithmetic, x: Any = Fraction(0)) -> AtPoints:
+        return AtPoints({X: x, LENGTH: self.length}, arithmetic)
 
     @property
     def bounds(self) -> Bounds:
@@ -66,15 +95,19 @@ class FormulaFactor(Factor):
             _hoisted(self._shape, False),
             *(self._walk(arithmetic, t) for t in (x, y)),
         )
-        numbers = _rounded(self, False) if arithmetic is FLOATS else map(at_x, parts.constants)
+        numbers = (
+            _rounded(self, False)
+            if arithmetic is FLOATS
+            else map(self._walk(arithmetic), parts.constants)
+        )
         known = {parts.symbol("constant", i): number for i, number in enumerate(numbers)}
         for i, part in enumerate(parts.features):
             known |= {parts.symbol("row", i): at_x(part), parts.symbol("column", i): at_y(part)}
-        value = Walk(known, arithmetic)(parts.expressions[0])
-        return np.broadcast_to(value, np.broadcast_shapes(np.shape(x), np.shape(y)))
+        values = Walk(known, arithmetic)(parts.expressions[0])
+        return completed(values, _eta(self._shape), {X: x, Y: y, LENGTH: self.length}, arithmetic)
 
     def embedding(self, x: Any, arithmetic: Arithmetic) -> Any:
-        return np.broadcast_to(self._walk(arithmetic, x)(_means(self._shape)[0]), np.shape(x))
+        return self._walk(arithmetic, x)(_means(self._shape)[0])
 
     def fast_embedding(self, x: Floats) -> Floats:
         return self._in_floats(_means(self._shape)[0], x)
@@ -83,18 +116,17 @@ class FormulaFactor(Factor):
         return self._in_floats(_derivative(_means(self._shape)[0]), x)
 
     def _in_floats(self, expression: Any, x: Floats) -> Floats:
-        """By NumPy, unless the formula cancels there."""
-        if not _is_stable(self, expression):
-            return _by_balls(self, expression, x)
-        with np.errstate(all="ignore"):  # a piece may have no value where another one holds
-            return self._walk(FLOATS, x)(expression) + np.zeros(x.shape)
+        """By NumPy if the formula is declared not to cancel, and else from balls."""
+        if self.is_tame:
+            return self._walk(FLOATS, x)(expression).copy()
+        return _by_balls(self, expression, x)
 
     def terms(self, x: Any, arithmetic: Arithmetic) -> list[tuple[Any, Any]]:
-        walk, zeros = self._walk(arithmetic, x), x * 0
-        return [(zeros + walk(u), zeros + walk(g)) for u, g in _terms(self._shape)]
+        walk = self._walk(arithmetic, x)
+        return [(walk(u), walk(g)) for u, g in _terms(self._shape)]
 
     def squared_norm(self, arithmetic: Arithmetic) -> Any:
-        return np.ravel(self._walk(arithmetic)(_means(self._shape)[1]))[0]
+        return self._walk(arithmetic)(_means(self._shape)[1])
 
     def code(self, *, slope: bool = False) -> Program:
         return _program(self._shape, slope)
@@ -105,15 +137,19 @@ class FormulaFactor(Factor):
 
     def features(self, x: Floats, gammas: Floats, code: Program) -> Floats:
         walk, features = self._walk(FLOATS, x), np.zeros((*x.shape, code.features))
-        with np.errstate(all="ignore"):  # a piece may have no value where another one holds
-            for i, part in enumerate(_hoisted(self._shape, len(code.outputs) > 1).features):
-                features[..., i] = walk(part)
+        for i, part in enumerate(_hoisted(self._shape, len(code.outputs) > 1).features):
+            features[..., i] = walk(part)
         return features
 
 
 @lru_cache(maxsize=64)
+def _eta(factor: FormulaFactor) -> Any:
+    return factor.eta(X, Y)
+
+
+@lru_cache(maxsize=64)
 def _hoisted(factor: FormulaFactor, slope: bool) -> Hoisted:
-    eta = factor.eta(X, Y)
+    eta = _eta(factor)
     if not slope:
         return Hoisted(eta)
     return Hoisted(eta, _derivative(eta))
@@ -129,10 +165,14 @@ def _derivative(expression: Any) -> Any:
 
 @lru_cache(maxsize=64)
 def _terms(factor: FormulaFactor) -> list[tuple[Any, Any]]:
-    """Both parts are written in x."""
+    """The u_i and g_i, both written in x, if η(x, y) = Σ u_i(x) g_i(y) is proved for x ≥ y."""
     if factor.smoothness > _MOST_SEPARATED:
         return []
-    return separate(factor.ordered(X, Y))
+    eta, ordered = _eta(factor), factor.ordered(X, Y)
+    # That formula is for x > y. It carries over to x = y by continuity, but not across a jump.
+    if eta.has(*JUMPS) and sp.expand((eta - ordered).xreplace({Y: X})) != 0:
+        return []
+    return separate(ordered)
 
 
 def _by_balls(factor: FormulaFactor, expression: Any, x: Floats) -> Floats:
@@ -141,8 +181,7 @@ def _by_balls(factor: FormulaFactor, expression: Any, x: Floats) -> Floats:
     exponent = log2(factor.bounds.high)
 
     def compute() -> Any:
-        points = objects(map(flint.arb, x[rows].tolist()))
-        return points * 0 + factor._walk(BALLS, points)(expression)
+        return factor._walk(BALLS, objects(map(Fraction, x[rows].tolist())))(expression)
 
     while len(rows):
         balls = settled(compute, 2 * _FLOAT_BITS, exponent)
@@ -162,25 +201,40 @@ def _rounded(factor: FormulaFactor, slope: bool) -> list[float]:
     ]
 
 
-@lru_cache(maxsize=1024)
-def _is_stable(factor: FormulaFactor, expression: Any) -> bool:
-    x = _PROBES if factor.measure == "uniform" else 40 * (2 * _PROBES - 1) ** 3
-    with np.errstate(all="ignore"):
-        rough, right = factor._walk(FLOATS, x)(expression), _by_balls(factor, expression, x)
-        return bool((abs(rough - right) <= _TAME * EPS * abs(right).max()).all())
-
-
 @lru_cache(maxsize=64)
 def _means(factor: FormulaFactor) -> tuple[Any, Any]:
-    return factor.mean(X), factor.double_mean()
+    """The mean and the double mean as sympy expressions, also where they were written as ints."""
+    return sp.S.Zero + factor.mean(X), sp.S.Zero + factor.double_mean()
+
+
+def _largest_on_diagonal(factor: FormulaFactor) -> Fraction:
+    """An upper bound on η(x, x) over [0, 1] by interval arithmetic, which misses no narrow peak.
+
+    It leaves out only what lies within rounding of a point at which the formula is 0/0.
+    """
+    diagonal, largest = _eta(factor).xreplace({Y: X}), Fraction(0)
+    radius = 1 / (2 * _INTERVALS)
+    middles = np.linspace(radius, 1 - radius, _INTERVALS)
+    with working_precision(2 * _FLOAT_BITS):
+        for _ in range(_HALVINGS):
+            ranges = factor._walk(RANGES, intervals(middles, radius))(diagonal)
+            is_bounded = np.array([ball.is_finite() for ball in ranges])
+            largest = max([largest, *(rational(ball.upper()) for ball in ranges[is_bounded])])
+            if not 0 < len(left := middles[~is_bounded]) < _INTERVALS:
+                break
+            radius /= 2
+            middles = np.r_[left - radius, left + radius]
+    return largest
 
 
 @lru_cache(maxsize=64)
 def _bounds(factor: FormulaFactor) -> Bounds:
     x = np.linspace(0, 1, _SAMPLES)
-    with np.errstate(all="ignore"):
-        largest = Fraction(float(factor.values(x, x, FLOATS).max()))
-    return Bounds(_TYPICAL * largest, _MARGIN * largest)
+    sampled = Fraction(float(np.nanmax(factor.values(x, x, FLOATS))))
+    if factor.is_tame:
+        return Bounds(_TYPICAL * sampled, _MARGIN * sampled)
+    high = max(_MARGIN * sampled, _largest_on_diagonal(factor))
+    return Bounds(_TYPICAL * (sampled or high), high)
 
 
 @lru_cache(maxsize=64)

@@ -86,7 +86,7 @@ class Kernel(ABC):
 
     def __call__(self, x: NodesLike, y: NodesLike) -> Floats:
         """The (m, n) matrix K(x_i, y_j), for x of shape (m, s) and y of shape (n, s)."""
-        left, right = checked_nodes(self, x), checked_nodes(self, y)
+        left, right = checked_nodes(self, x, "x"), checked_nodes(self, y, "y")
         return assembler(self).cross(left.points, right.points, self.constant)
 
     def mean_embedding(self, nodes: NodesLike) -> Floats:
@@ -136,9 +136,9 @@ def checked_lengths(lengths: Any, measure: str) -> tuple[Fraction, ...]:
     return values
 
 
-def checked_nodes(kernel: Kernel, nodes: NodesLike) -> Nodes:
-    """Nodes of the kernel's dimension, where its measure lives."""
-    return as_nodes(nodes, kernel.dim, in_cube=kernel.factor.measure == "uniform")
+def checked_nodes(kernel: Kernel, nodes: NodesLike, name: str = "nodes") -> Nodes:
+    """Nodes of the kernel's dimension, where its measure lives. `name` is for messages."""
+    return as_nodes(nodes, kernel.dim, in_cube=kernel.factor.measure == "uniform", name=name)
 
 
 def from_cube(kernel: Kernel, nodes: NodesLike) -> NodesLike:

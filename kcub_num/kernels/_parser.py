@@ -5,12 +5,12 @@ import operator
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from kcub_num.kernels._arithmetic import FLOATS
-from kcub_num.kernels._expressions import FUNCTIONS, Walk, X, Y
+from kcub_num.kernels._expressions import NAMES, Walk, X, Y
 from kcub_num.support._checks import parse_exact
+from kcub_num.support._locks import PRECISION_LOCK
 
 # Far above any kernel in use, and low enough that sympy builds the formula at once.
 _MAX_CHARACTERS, _MAX_PARTS, _MAX_DEPTH, _MAX_POWER, _MAX_SIZE = 4000, 500, 40, 128, 1e100
@@ -18,7 +18,10 @@ _MAX_BITS = 1200  # of a numerator or denominator; a float64 has at most 1074
 _MAX_ROOT = 10**4  # of an exponent's denominator
 
 _NAMES = {"x": X, "y": Y, "pi": sp.pi, "E": sp.E}
-_CALLS = {function.__name__.lower(): function for function in (*FUNCTIONS, sp.sqrt, sp.Heaviside)}
+_CALLS = {function.__name__.lower(): function for function in (*NAMES, sp.sinc, sp.Heaviside)}
+_ANY_NUMBER = range(1, _MAX_PARTS)
+_ARGUMENTS = {sp.besseli: (2,), sp.Heaviside: (1, 2), sp.Min: _ANY_NUMBER, sp.Max: _ANY_NUMBER}
+_EXPANDED = sp.gamma, sp.zeta, sp.besseli  # sympy works these out in full at whole numbers
 _OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -45,6 +48,16 @@ def _exp(argument: Any) -> Any:
     return sp.exp(argument)
 
 
+def _call(name: str, arguments: list[Any]) -> Any:
+    """The function of that name, in any case, at the arguments."""
+    function = _CALLS[name.lower()]
+    if len(arguments) not in _ARGUMENTS.get(function, (1,)):
+        raise ValueError(f"{name} does not take {len(arguments)} arguments")
+    if function in _EXPANDED and any(a.is_number and abs(a) > _MAX_POWER for a in arguments):
+        raise ValueError(f"a number in {name} must not exceed {_MAX_POWER}")
+    return _exp(*arguments) if function is sp.exp else function(*arguments)
+
+
 class _Builder:
     """`power` is the product of the exponents that a part stands under."""
 
@@ -58,13 +71,8 @@ class _Builder:
         if any(max(abs(r.p), r.q).bit_length() > _MAX_BITS for r in result.atoms(sp.Rational)):
             raise ValueError(f"{self._source(node)[:50]} holds a number with too many digits")
         if not result.free_symbols:
-            with np.errstate(all="ignore"):
-                is_tame = (
-                    result.is_finite
-                    and result.is_real
-                    and abs(Walk({}, FLOATS)(result)) < _MAX_SIZE
-                )
-            if not is_tame:
+            is_real = result.is_finite and result.is_real
+            if not (is_real and abs(Walk({}, FLOATS)(result)) < _MAX_SIZE):
                 raise ValueError(f"{self._source(node)} is no real number below 1e100")
         return result
 
@@ -103,10 +111,7 @@ class _Builder:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name.lower() not in _CALLS:
                     raise ValueError(f"{name} is none of the functions {', '.join(sorted(_CALLS))}")
-                if len(arguments) != 1 and name.lower() not in ("min", "max"):
-                    raise ValueError(f"{name} takes one argument")
-                function = _exp if name.lower() == "exp" else _CALLS[name.lower()]
-                return function(*(self.value(a, depth, power) for a in arguments))
+                return _call(name, [self.value(a, depth, power) for a in arguments])
         raise ValueError(f"{self._source(node)} is not allowed in a formula")
 
     def _piece(self, node: ast.expr, depth: int, power: float) -> tuple[Any, Any]:
@@ -138,7 +143,8 @@ def parse(text: str) -> Any:
         tree = ast.parse(text, mode="eval").body
         if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > _MAX_PARTS:
             raise ValueError(f"it has more than {_MAX_PARTS} parts")
-        return _Builder(text).value(tree)
+        with PRECISION_LOCK.held():
+            return _Builder(text).value(tree)
     except (SyntaxError, RecursionError, MemoryError):
         raise ValueError(
             "the formula cannot be read. Write it as in Min(x, y) - x*y, with * for each product"

@@ -41,20 +41,15 @@ def sum_over_subsets(gamma: Gamma, etas: list[Objects], convert: Convert) -> Obj
     return total
 
 
-def columns_of(nodes: Nodes, arithmetic: Arithmetic) -> list[Objects]:
-    """Each coordinate of the nodes, from its exact values."""
-    return [arithmetic.array(nodes.fractions(j)) for j in range(nodes.dim)]
-
-
 def plain_values(kernel: Kernel, x: list[Objects], y: list[Objects], arithmetic: Arithmetic) -> Any:
-    """K₀(x, y), for coordinates that broadcast."""
+    """K₀(x, y), for exact coordinates that broadcast."""
     etas = [f.values(a, b, arithmetic) for f, a, b in zip(kernel.factors, x, y, strict=True)]
     return sum_over_subsets(kernel.gamma, etas, arithmetic.number)
 
 
 def plain_gram(kernel: Kernel, nodes: Nodes, arithmetic: Arithmetic) -> Objects:
     """K₀ as an (n, n) array."""
-    n, columns = len(nodes), columns_of(nodes, arithmetic)
+    n, columns = len(nodes), [*map(nodes.fractions, range(nodes.dim))]
     _memory.require(200 * n * n, f"the Gram matrix of {n} nodes as Python objects")
     matrix = np.empty((n, n), dtype=object)
     with stage("Assembling", n * n) as report:
@@ -69,8 +64,7 @@ def plain_gram(kernel: Kernel, nodes: Nodes, arithmetic: Arithmetic) -> Objects:
 
 def plain_embedding(kernel: Kernel, nodes: Nodes, arithmetic: Arithmetic) -> Objects:
     """∫ K₀(x, y) dP(y) at each node."""
-    pairs = zip(kernel.factors, columns_of(nodes, arithmetic), strict=True)
-    means = [factor.embedding(x, arithmetic) for factor, x in pairs]
+    means = [f.embedding(nodes.fractions(j), arithmetic) for j, f in enumerate(kernel.factors)]
     return sum_over_subsets(kernel.gamma, means, arithmetic.number)
 
 

@@ -5,21 +5,34 @@ A program is part of its own Numba type. So each gets loops of its own, which ar
 
 import hashlib
 import math
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
-from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
+from numba.extending import (
+    NativeValue,
+    get_cython_function_address,
+    intrinsic,
+    models,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+from scipy.special import cython_special
 
 from kcub_num.kernels._arithmetic import Arithmetic
+from kcub_num.kernels._functions import FUNCTIONS
 from kcub_num.support._simd import LANES, PACK, VECTOR, broadcast, lanewise
 
 Step = tuple[Any, ...]  # a name, and then numbers of earlier steps, or of what it reads
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_INTRINSICS = {"abs": "llvm.fabs", "sqrt": "llvm.sqrt", "floor": "llvm.floor"}
+_INTRINSICS = {"Abs": "llvm.fabs", "sqrt": "llvm.sqrt", "floor": "llvm.floor"}
+_PLACE_IN_PAIR = {"Si": 0, "Ci": 1, "Shi": 0, "Chi": 1}  # SciPy computes these two at a time
+_IN_SCIPY = {f.compiled for f in FUNCTIONS.values() if f.compiled and "scipy." in f.compiled}
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10  # the first is short
 _EXP_DEGREE = 13  # Taylor's remainder on ±ln(2)/2 is then 4e-18
 _EXP_RANGE = -708.0, 709.0  # in which the result is a normal number
@@ -53,10 +66,28 @@ class Tracer(Arithmetic):
         return self.call("where", margin, then, otherwise)
 
 
+@cache
+def _link(symbol: str) -> None:
+    """Tell LLVM where the real version of a function of SciPy's is. Its complex one is passed over.
+
+    The code holds the name and no address, and so can be cached.
+    """
+    pattern = rf"(__pyx_fuse_\d+)?{symbol.removeprefix('scipy.')}"
+    (export,) = (
+        name
+        for name, capsule in cython_special.__pyx_capi__.items()
+        if re.fullmatch(pattern, name) and "complex" not in repr(capsule)
+    )
+    binding.add_symbol(symbol, get_cython_function_address(cython_special.__name__, export))
+
+
 class ProgramType(types.Dummy):
     """It holds nothing at run time."""
 
     def __init__(self, program: Program) -> None:
+        for name, *_ in program.steps:
+            if name in FUNCTIONS and FUNCTIONS[name].compiled in _IN_SCIPY:
+                _link(FUNCTIONS[name].compiled)
         self.program = program
         super().__init__(name=repr(program))
 
@@ -103,14 +134,25 @@ class _Emitter:
         value = self._select(x, "<", number(_EXP_RANGE[0]), number(0), value)
         return self._select(x, ">", number(_EXP_RANGE[1]), number(math.inf), value)
 
+    def _external(self, name: str, arguments: list[Any]) -> Any:
+        """A call of the C library or of SciPy, on single numbers."""
+        builder, double, symbol = self._builder, ir.DoubleType(), FUNCTIONS[name].compiled
+        returned = double
+        if name in _PLACE_IN_PAIR:
+            pair = [cgutils.alloca_once(builder, double) for _ in range(2)]
+            returned, arguments = ir.VoidType(), arguments + pair
+        elif symbol in _IN_SCIPY:
+            arguments = [*arguments, ir.IntType(32)(0)]  # Cython's flag for overridden methods
+        signature = ir.FunctionType(returned, [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(builder.module, signature, symbol)
+        value = builder.call(function, arguments)
+        return builder.load(pair[_PLACE_IN_PAIR[name]]) if name in _PLACE_IN_PAIR else value
+
     def _by_lane(self, name: str, arguments: list[Any]) -> Any:
-        """A function of the C library."""
-        builder, double = self._builder, ir.DoubleType()
-        signature = ir.FunctionType(double, [double] * len(arguments))
-        function = cgutils.get_or_insert_function(builder.module, signature, name)
-        result = VECTOR(ir.Undefined)
+        """A function that has no form for whole packs."""
+        builder, result = self._builder, VECTOR(ir.Undefined)
         for lane in map(ir.IntType(32), range(LANES)):
-            value = builder.call(function, [builder.extract_element(a, lane) for a in arguments])
+            value = self._external(name, [builder.extract_element(a, lane) for a in arguments])
             result = builder.insert_element(result, value, lane)
         return result
 
@@ -120,8 +162,8 @@ class _Emitter:
             return getattr(self._builder, _INSTRUCTIONS[name])(*arguments, flags=("contract",))
         if name in _INTRINSICS:
             return lanewise(self._builder, _INTRINSICS[name], arguments)
-        if name in ("max", "min"):
-            return self._select(a, ">" if name == "max" else "<", arguments[1], *arguments)
+        if name in ("Max", "Min"):
+            return self._select(a, ">" if name == "Max" else "<", arguments[1], *arguments)
         if name == "where":
             return self._select(a, ">=", zero, *arguments[1:])
         if name == "sign":
@@ -129,7 +171,8 @@ class _Emitter:
             return self._select(a, ">", zero, self.number(1), below)
         if name == "exp":
             return self._exp(a)
-        return self._by_lane("pow" if name == "power" else name, arguments)
+        value = self._by_lane(name, arguments)
+        return self._builder.fadd(value, self.number(1)) if name == "zeta" else value  # from ζ − 1
 
 
 @intrinsic

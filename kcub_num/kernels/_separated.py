@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kcub_num.kernels import _bernoulli
-from kcub_num.kernels._arithmetic import BALLS, fixed_point, log_size, settled, working_precision
+from kcub_num.kernels._arithmetic import (
+    BALLS,
+    RANGES,
+    fixed_point,
+    intervals,
+    log_size,
+    settled,
+    working_precision,
+)
 from kcub_num.kernels._factor import Factor
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel
@@ -18,6 +26,7 @@ from kcub_num.support._checks import log2
 from kcub_num.support._numbers import Objects, fixed, objects
 
 _SAMPLES = 98  # of each term, for its size
+_OVERLAP = 1 + 1e-9  # of the intervals between those, so that rounding leaves no gap
 _MOST_CANCELLED = 400  # bits by which the terms may exceed η; beyond, plain entries are cheaper
 
 
@@ -77,7 +86,7 @@ class Separated(NamedTuple):
             return left, [combination((c * scale for c in row), left, bits) for row in table]
 
         def compute() -> Any:
-            terms = self.factor.terms(BALLS.array(nodes.fractions(j)), BALLS)
+            terms = self.factor.terms(nodes.fractions(j), BALLS)
             units = [Fraction(2) ** shift for shift in self.shifts]
             pairs = zip(terms, units, strict=True)
             return np.array(
@@ -94,9 +103,14 @@ def separated(factor: Factor, reach: float) -> Separated | None:
     """For nodes no further from 0 than `reach`. None if the factor is of no use in this form."""
     if factor.is_bernoulli:
         return Separated(factor, (0,) * (2 * factor.smoothness + 1), 0)
-    x = np.linspace(0 if factor.measure == "uniform" else -reach, reach, _SAMPLES)
+    x, step = np.linspace(
+        0 if factor.measure == "uniform" else -reach, reach, _SAMPLES, retstep=True
+    )
     with working_precision(128):
-        terms = factor.terms(BALLS.array(map(Fraction, x)), BALLS)
+        if factor.is_tame:
+            terms = factor.terms(objects(map(Fraction, x)), BALLS)
+        else:  # a narrow peak may lie between the points
+            terms = factor.terms(intervals(x[1:] - step / 2, step * _OVERLAP / 2), RANGES)
         sizes = np.array([[max(map(log_size, part)) for part in term] for term in terms])
     if not terms or (sizes == np.inf).any():
         return None

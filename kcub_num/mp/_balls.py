@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from kcub_num.kernels._arithmetic import BALLS, fixed_point, log_size, settled, working_precision
+from kcub_num.kernels._arithmetic import BALLS, fixed_point, log_size, settled
 from kcub_num.kernels._kernel import Kernel, over_subsets
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._limbs import LIMB, Limbs, count_for, split
@@ -23,25 +23,12 @@ _SPARE_LIMBS = 12
 _KEPT: WeakKeyDictionary[Nodes, tuple[Kernel, list[Limbs]]] = WeakKeyDictionary()
 
 
-def _columns(nodes: Nodes, bits: int) -> list[Objects]:
-    """The coordinates, rounded so finely that even their differences keep `bits` bits.
-
-    As balls, equal nodes would not be known to be equal.
-    """
-    columns = []
-    for j in range(nodes.dim):
-        fractions = nodes.fractions(j)
-        with working_precision(bits + 48 + 2 * max(x.denominator for x in fractions).bit_length()):
-            columns.append(np.array([x.mid() for x in BALLS.array(fractions)]))
-    return columns
-
-
 def embedding(kernel: Kernel, nodes: Nodes, bits: int) -> Scaled:
     """h at the nodes, to `bits` bits of its largest value, unless that is negligible."""
     if kernel.factor.is_periodic and len(nodes) > 1:  # then h is constant
         ints, exponent = embedding(kernel, nodes.take(np.arange(1)), bits)
         return Scaled(ints.repeat(len(nodes)), exponent)
-    columns, factors = _columns(nodes, bits), kernel.factors
+    columns, factors = [*map(nodes.fractions, range(nodes.dim))], kernel.factors
 
     def compute() -> Any:
         return kernel.constant + over_subsets(
@@ -66,7 +53,7 @@ class BallMatrix(Strips):
 
     @cached_property
     def _x(self) -> list[Objects]:
-        return _columns(self._nodes, LIMB * (2 * self.count + _SPARE_LIMBS))
+        return [*map(self._nodes.fractions, range(self._nodes.dim))]
 
     def _entries(self, start: int, stop: int, width: int, count: int) -> Limbs:
         kernel, factors, x, bits = self._kernel, self._kernel.factors, self._x, LIMB * count
@@ -78,8 +65,13 @@ class BallMatrix(Strips):
             total = over_subsets(kernel, etas, BALLS, bits)
             return total + kernel.offset if kernel.offset else total
 
-        balls = settled(compute, bits, self.exponent)
-        return split(fixed_point(balls, bits - self.exponent), count).astype(np.float32)
+        ints = fixed_point(settled(compute, bits, self.exponent), bits - self.exponent)
+        if not kernel.factor.is_tame and abs(ints).max() >> bits:  # the limbs would overflow
+            raise ValueError(
+                "the kernel's values at these nodes exceed the largest K(x, x) on the unit cube: "
+                "its formula is unbounded, or not positive definite"
+            )
+        return split(ints, count).astype(np.float32)
 
     def _kept(self) -> list[Limbs] | None:
         kernel, strips = _KEPT.get(self._nodes, (None, []))

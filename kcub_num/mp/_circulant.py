@@ -26,7 +26,7 @@ def _first_row(kernel: Kernel, lattice: Lattice, bits: int) -> Objects:
 
     @cache
     def table(factor: Factor, precision: int) -> Objects:
-        x = objects(map(flint.arb, range(n // 2 + 1))) / n
+        x = objects(flint.fmpq(k, n) for k in range(n // 2 + 1))
         starts = range(0, len(x), _CHUNK)
         return np.concatenate([factor.values(x[k : k + _CHUNK], x[:1], BALLS) for k in starts])
 

@@ -156,7 +156,7 @@ def test_layers_stay_apart_and_no_text_is_evaluated():
         imports = [a.name for node in tree if isinstance(node, ast.Import) for a in node.names]
         imports += [node.module for node in tree if isinstance(node, ast.ImportFrom)]
         other = {"kcub_sym": "kcub_num", "kcub_num": "kcub_sym"}[package]
-        may_cross = place == "cli" or path.match("kernels/families/_formula.py")
+        may_cross = place == "cli" or path.match("kernels/_derivation.py")
         assert may_cross or not any(name.startswith(other) for name in imports), path
         called = {ast.unparse(n.func).rpartition(".")[2] for n in tree if isinstance(n, ast.Call)}
         assert not called & {"eval", "exec", "sympify", "parse_expr", "S"}, path

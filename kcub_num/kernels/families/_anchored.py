@@ -16,6 +16,7 @@ from kcub_num.support._checks import exact
 @dataclass(frozen=True)
 class Anchored(FormulaFactor):
     anchor: Fraction
+    is_tame = True
 
     @property
     def zeros(self) -> tuple[Fraction, ...]:  # type: ignore[override]

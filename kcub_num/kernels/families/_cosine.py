@@ -15,7 +15,7 @@ from kcub_num.support._checks import integer
 @dataclass(frozen=True)
 class Cosine(FormulaFactor):
     smoothness: int
-    is_centred = True
+    is_centred = is_tame = True
 
     def eta(self, x: Any, y: Any) -> Any:
         return (series(self.smoothness, abs(x - y) / 2) + series(self.smoothness, (x + y) / 2)) / 2

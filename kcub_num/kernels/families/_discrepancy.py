@@ -16,7 +16,7 @@ _HALF = sp.Rational(1, 2)
 
 
 class Discrepancy(FormulaFactor):
-    is_dyadic = True
+    is_dyadic = is_tame = True
 
 
 class Centred(Discrepancy):

@@ -6,14 +6,15 @@ from typing import Any
 
 import sympy as sp
 
-from kcub_num.kernels._arithmetic import BALLS, working_precision
+from kcub_num.kernels._derivation import integral
 from kcub_num.kernels._examination import examine
-from kcub_num.kernels._expressions import Walk, X, Y
+from kcub_num.kernels._expressions import X, Y
 from kcub_num.kernels._factor import Factor
 from kcub_num.kernels._formula_factor import FormulaFactor
 from kcub_num.kernels._gamma import Gamma, GammaLike, as_gamma
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._parser import parse
+from kcub_num.support._locks import PRECISION_LOCK
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Formula(FormulaFactor):
     is_strict: bool = True
     zeros: tuple[Any, ...] = ()
     roughness: float = field(default=1.0, compare=False)
+    may_be_singular = True
 
     def eta(self, x: Any, y: Any) -> Any:
         return self.expression.xreplace({X: x, Y: y})
@@ -39,32 +41,17 @@ class Formula(FormulaFactor):
         return self.means[1]
 
 
-def _integrals(eta: Any, is_periodic: bool) -> tuple[Any, Any]:
-    from kcub_sym import integrate  # which is slow to import
-
-    try:
-        mean = integrate(eta.subs(X, 0) if is_periodic else eta, (Y, 0, 1), unit=X)
-        double_mean = integrate(mean, (X, 0, 1))
-        with working_precision(64):
-            for expression in mean, double_mean:
-                Walk({X: BALLS.constant("euler")}, BALLS)(expression)
-    except (ValueError, NotImplementedError) as error:
-        raise ValueError(
-            f"the integral of the formula cannot be had: {str(error).rstrip('.')}. If you know it, "
-            "give it to a CustomKernel"
-        ) from None
-    return mean, double_mean
-
-
 @lru_cache(maxsize=64)
 def _derived(eta: Any) -> Formula:
-    try:
-        structure = examine(Formula(eta))
-    except NotImplementedError as error:
-        raise ValueError(f"in the formula, {error}") from None
-    mean, double_mean = _integrals(eta, structure.is_periodic)
-    # For a positive semidefinite η, the mean vanishes everywhere if its own mean does.
-    is_centred = structure.is_strict and not structure.zeros and sp.simplify(double_mean) == 0
+    with PRECISION_LOCK.held():
+        try:
+            structure = examine(Formula(eta))
+        except NotImplementedError as error:
+            raise ValueError(f"in the formula, {error}") from None
+        mean = integral(eta.subs(X, 0) if structure.is_periodic else eta, Y)
+        double_mean = integral(mean, X)
+        # For a positive semidefinite η, the mean vanishes everywhere if its own mean does.
+        is_centred = structure.is_strict and not structure.zeros and sp.simplify(double_mean) == 0
     means = (sp.S.Zero, sp.S.Zero) if is_centred else (mean, double_mean)
     return Formula(eta, means, is_centred, *structure)
 

@@ -16,6 +16,7 @@ from kcub_num.kernels._kernel import MAX_ALPHA, LengthKernel, checked_lengths
 class Gaussian(FormulaFactor):
     measure: str
     smoothness = MAX_ALPHA
+    is_tame = True
 
     def eta(self, x: Any, y: Any) -> Any:
         return sp.exp(-((x - y) ** 2) / (2 * LENGTH**2))

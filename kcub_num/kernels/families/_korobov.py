@@ -33,7 +33,7 @@ def series_in_powers(alpha: int) -> tuple[Fraction, ...]:
 @dataclass(frozen=True)
 class Korobov(FormulaFactor):
     smoothness: int
-    is_centred = is_periodic = True
+    is_centred = is_periodic = is_tame = True
 
     def eta(self, x: Any, y: Any) -> Any:
         return series(self.smoothness, abs(x - y))

@@ -49,6 +49,7 @@ def _moments(degree: int, c: float, x: Floats) -> list[Floats]:
 class Matern(FormulaFactor):
     degree: int
     measure: str
+    is_tame = True  # its means cancel, and so have float64 forms of their own below
 
     @property
     def smoothness(self) -> int:  # type: ignore[override]

@@ -39,7 +39,7 @@ class Sobolev(Factor):
     """η_α. Its compiled code is written by hand, and is the number of its smooth terms."""
 
     smoothness: int
-    is_centred = is_bernoulli = True
+    is_centred = is_bernoulli = is_tame = True
 
     @property
     def bounds(self) -> Bounds:
@@ -49,6 +49,7 @@ class Sobolev(Factor):
         alpha = self.smoothness
         if arithmetic is FLOATS:
             return _bernoulli.eta(alpha, x, y)
+        x, y = arithmetic.array(x), arithmetic.array(y)
         total = _horner(2 * alpha, abs(x - y), arithmetic) * (-1) ** (alpha + 1)
         for tau in range(1, alpha + 1):
             total = total + _horner(tau, x, arithmetic) * _horner(tau, y, arithmetic)

@@ -17,7 +17,7 @@ from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import is_power_of_two
 from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.support import _memory
-from kcub_num.support._checks import EPS, Floats, integer, scaled_float
+from kcub_num.support._checks import EPS, Floats, check_flags, integer, scaled_float
 from kcub_num.support._progress import stage
 
 _TIE = 64  # times the typical rounding error of a score
@@ -157,6 +157,7 @@ def cbc(
     >>> cbc(256, [0.7 * 2 * math.pi**2] * 3).z
     array([ 1, 75, 23])
     """
+    check_flags(tent=tent)
     n, given, (gamma, omega) = integer(n, "n", 1, MAX_N), gamma, problem_of(gamma, tent)
     if n_min is not None:
         n_min = integer(n_min, "n_min", 1, n)

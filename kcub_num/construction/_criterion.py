@@ -18,7 +18,7 @@ from kcub_num.kernels._plain import sum_over_subsets
 from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.lattices._lattice import components
 from kcub_num.lattices._vector import GeneratingVector
-from kcub_num.support._checks import EPS, Floats, Ints, exact, integer
+from kcub_num.support._checks import EPS, Floats, Ints, check_flags, exact, integer
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._numbers import objects, root
 from kcub_num.support._progress import stage
@@ -111,6 +111,7 @@ def shift_averaged_error(z: Any, n: int, gamma: GammaLike | Kernel, *, tent: boo
     >>> round(shift_averaged_error([1], 10, [6]), 12)
     0.1
     """
+    check_flags(tent=tent)
     (gamma, omega), n = problem_of(gamma, tent), integer(n, "n", 1, MAX_N)
     given = z.lattice(n, gamma.dim).z if isinstance(z, GeneratingVector) else components(z)
     if len(given) != gamma.dim:

@@ -17,7 +17,8 @@ from kcub_num.kernels._plain import plain_embedding, plain_gram, plain_norm
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp._rules import exact_weights
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._problem import is_constant, nodes_for
+from kcub_num.solvers._problem import is_constant, nodes_for, not_a_kernel
+from kcub_num.support._checks import check_flags
 from kcub_num.support._numbers import bits_for, within_cap
 from kcub_num.support._progress import stage
 
@@ -37,12 +38,14 @@ def _column(values: Any) -> Any:
     return flint.arb_mat([[value] for value in values])
 
 
-def _enclose(square: Callable[[], Any], digits: int) -> Enclosure:
+def _enclose(kernel: Kernel, square: Callable[[], Any], digits: int) -> Enclosure:
     bits = bits_for(digits)
     working = bits + 80
     while True:
         with working_precision(working):
-            ball = square().sqrt()
+            if (squared := square()) < 0:
+                raise not_a_kernel(kernel)
+            ball = squared.sqrt()
             correct = ball.rel_accuracy_bits() if ball.is_finite() else 0
             if correct >= bits:
                 ends = (map(int, end.man_exp()) for end in (ball.lower(), ball.upper()))
@@ -80,13 +83,14 @@ def enclose_error(
         h = plain_embedding(kernel, given, BALLS) + kernel.constant
         return plain_norm(kernel, BALLS) + kernel.constant - 2 * (w * h).sum() + form
 
-    return _enclose(square, digits)
+    return _enclose(kernel, square, digits)
 
 
 def enclose_optimal_error(
     kernel: Kernel, nodes: NodesLike, digits: int = 30, normalize: bool = False
 ) -> Enclosure:
     """Bounds on the least worst-case error that any weights, or any that sum to one, can have."""
+    check_flags(normalize=normalize)
     kept = distinct(kernel, _checked(kernel, nodes))
 
     def square() -> Any:
@@ -103,4 +107,4 @@ def enclose_optimal_error(
             return least + (1 - forms[0, 1]) * (1 - forms[0, 1]) / forms[0, 0]
         return least
 
-    return _enclose(square, digits)
+    return _enclose(kernel, square, digits)

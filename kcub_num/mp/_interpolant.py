@@ -11,7 +11,7 @@ import numpy as np
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp._interpolation import Fit, evaluate, fit
 from kcub_num.solvers._distinct import disagreement, distinct
-from kcub_num.solvers._problem import AnyKernel, nodes_for
+from kcub_num.solvers._problem import AnyKernel, nodes_for, points_for
 from kcub_num.support._checks import read_only
 from kcub_num.support._numbers import (
     Objects,
@@ -74,7 +74,7 @@ class Interpolant:
         return norms.reshape(self._shape)[()]
 
     def __call__(self, x: NodesLike) -> Objects:
-        points = nodes_for(self.kernel, x)
+        points = points_for(self.kernel, self._nodes, x)
         columns = [evaluate(self.kernel, self._nodes, one, points) for one in self._fits]
         return self._arranged(columns, bits_for(self.digits))
 

@@ -17,7 +17,13 @@ from kcub_num.mp import _reference
 from kcub_num.mp._balls import embedding
 from kcub_num.mp._matrix import AnyMatrix, times_at
 from kcub_num.mp._refinement import Solve, System, refine, with_system
-from kcub_num.solvers._problem import AnyKernel, is_centred, is_constant, is_regular
+from kcub_num.solvers._problem import (
+    AnyKernel,
+    is_centred,
+    is_constant,
+    is_regular,
+    unless_singular,
+)
 from kcub_num.support._checks import log2
 from kcub_num.support._numbers import Scaled, objects, within_cap
 
@@ -87,18 +93,24 @@ def _plain_fit(kernel: AnyKernel, nodes: Nodes, values: list[Fraction], bits: in
         goal = within_cap(needed + 8)
 
 
+def _fit_each(
+    kernel: AnyKernel, nodes: Nodes, columns: list[list[Fraction]], bits: int
+) -> tuple[list[Fit], str]:
+    """The interpolants of columns that are not all 0, and the name of the method."""
+    if is_regular(kernel):
+        if not columns or is_constant(kernel):  # there is nothing to fit, or one distinct node
+            fits = [Fit(Scaled.from_fractions(f, bits), f[0] ** 2, f[0], bits) for f in columns]
+            return fits, "constant"
+        with unless_singular(kernel, len(nodes)):
+            return with_system(partial(_fits, columns, bits), kernel, nodes, bits)
+    return [_plain_fit(kernel, nodes, values, bits) for values in columns], "reference"
+
+
 def fit(
     kernel: AnyKernel, nodes: Nodes, columns: list[list[Fraction]], bits: int
 ) -> tuple[list[Fit], str]:
     """Each column's interpolant on distinct nodes, to `bits` of its largest value; the method."""
-    wanted = [values for values in columns if any(values)]
-    if not is_regular(kernel):
-        fits, name = [_plain_fit(kernel, nodes, values, bits) for values in wanted], "reference"
-    elif wanted and not is_constant(kernel):
-        fits, name = with_system(partial(_fits, wanted, bits), kernel, nodes, bits)
-    else:  # there is one distinct node, or nothing to fit
-        fits = [Fit(Scaled.from_fractions(f, bits), f[0] ** 2, f[0], bits) for f in wanted]
-        name = "constant"
+    fits, name = _fit_each(kernel, nodes, [values for values in columns if any(values)], bits)
     found = iter(fits)
     zero = Fit(Scaled(objects([0] * len(nodes)), 0), Fraction(0), Fraction(0), bits)
     return [next(found) if any(values) else zero for values in columns], name

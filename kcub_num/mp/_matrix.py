@@ -15,16 +15,18 @@ from kcub_num.mp._line import LineMatrix
 from kcub_num.mp._sorted import MAX_ACCURACY, SortedMatrix, sorting_pays
 from kcub_num.mp._strips import Strips
 from kcub_num.solvers._choose import Problem
-from kcub_num.solvers._problem import is_constant
+from kcub_num.solvers._problem import is_constant, not_a_kernel
 from kcub_num.support._checks import log2
 from kcub_num.support._numbers import ZERO_BITS, Scaled, objects, within_cap
 
 AnyMatrix = Strips | LineMatrix | SortedMatrix | CirculantMatrix
+_FEW_NODES = 6  # on so few, the entries cost less than the terms of a separated formula
 
 
 def dense_matrix(kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> Strips:
-    """Compiled, if the factor allows that."""
-    kind = Matrix if separations(kernel, reach_of(nodes)) else BallMatrix
+    """The whole matrix in fixed point: by compiled loops if the factor separates, else by Arb."""
+    pays = kernel.factor.is_bernoulli or len(nodes) > _FEW_NODES
+    kind = Matrix if pays and separations(kernel, reach_of(nodes)) else BallMatrix
     return kind(kernel, nodes, accuracy, ridge)
 
 
@@ -80,6 +82,8 @@ def squared_error(kernel: Kernel, nodes: Nodes, weights: list[Fraction], bits: i
             spread = max(spread, 2)
         correct = log2(abs(square)) - (spread + matrix.exponent - accuracy)
         if correct >= bits:
+            if square < 0:
+                raise not_a_kernel(kernel)
             return square
         if not kernel.factor.is_strict and correct <= 1 and accuracy > ZERO_BITS:
             return Fraction(0)

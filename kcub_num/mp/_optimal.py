@@ -16,6 +16,7 @@ from kcub_num.mp._matrix import squared_error, squared_norm
 from kcub_num.mp._refinement import System, refine, spread, with_system
 from kcub_num.mp._spline import Spline
 from kcub_num.solvers._choose import Problem
+from kcub_num.solvers._problem import not_a_kernel
 from kcub_num.support._checks import log2
 from kcub_num.support._numbers import MAX_BITS, Scaled, TooFewBits, objects
 
@@ -68,6 +69,8 @@ def _general(normalize: bool, bits: int, guard: bool, system: System) -> Optimum
         needed = bits + max(spread(w) + largest - w.magnitude, min(in_error, 2 * goal))
         if needed <= goal and square > 0:
             return Optimum(w, square, system.name)
+        if square < 0 and cancelled + bits < goal:
+            raise not_a_kernel(kernel)
         goal = math.ceil(
             needed + 8 if in_error + bits < goal + system.lost else max(needed, 2 * goal)
         )

@@ -22,7 +22,7 @@ from kcub_num.kernels._plain import plain_embedding, plain_gram, plain_norm
 from kcub_num.lattices._nodes import Nodes, joined
 from kcub_num.mp._own_kernels import Evaluator, number
 from kcub_num.solvers._distinct import disagreement
-from kcub_num.solvers._problem import TOLERANCE, AnyKernel, is_regular
+from kcub_num.solvers._problem import TOLERANCE, AnyKernel, is_regular, not_a_kernel
 from kcub_num.support._checks import exact, log2
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._numbers import GUARD_BITS, ZERO_BITS, Scaled, within_cap
@@ -45,6 +45,7 @@ class _System:
     ) -> None:
         self.context = context = mpmath.mp.clone()
         context.prec, self._nodes, self._count = bits, nodes, len(nodes) - points
+        self._kernel = kernel
         self.rounded: float | None = None
         if isinstance(kernel, Kernel):
             arithmetic = InMpmath(context)
@@ -77,22 +78,27 @@ class _System:
         columns = map(nodes.ratios, range(nodes.dim))
         node_bits = max(int(np.max(bottom)).bit_length() for _, bottom in columns)
         lower: dict[int, list[Any]] = {}
+        # Ill-conditioning lowers the pivots by degrees. Dependent nodes make them jump.
+        is_clear = True
         for k in range(self._count):
-            (row, pivot), size = self._continued(lower, k), self.gram[k, k]
+            (row, pivot), size = self._continued(lower, k), abs(self.gram[k, k])
             if pivot > context.ldexp(size, -context.prec // 2):
                 lower[k] = [*row, context.sqrt(pivot)]
-            elif context.prec < _RANK_BITS + 4 * node_bits or abs(pivot) > context.ldexp(
-                size, -7 * context.prec // 8
-            ):
+                is_clear &= pivot > context.ldexp(size, -context.prec // 8)
+            elif not is_clear or context.prec < _RANK_BITS + 4 * node_bits:
                 raise _Unresolved
-        # Ill-conditioning lowers the pivots by degrees. Dependent nodes make them jump.
-        is_clear = (
-            row[-1] ** 2 > context.ldexp(self.gram[k, k], -context.prec // 8)
-            for k, row in lower.items()
-        )
-        if len(lower) < self._count and not all(is_clear):
+            elif pivot < -context.ldexp(size, -context.prec // 8):
+                raise not_a_kernel(self._kernel)
+            elif abs(pivot) > context.ldexp(size, -7 * context.prec // 8):
+                raise _Unresolved
+        if len(lower) < self._count and not is_clear:
             raise _Unresolved
         return lower
+
+    @property
+    def may_be_exact(self) -> bool:
+        """Whether a rule may have no error at all: on a singular matrix, or for a finite rank."""
+        return not is_regular(self._kernel) or len(self.basis) < self._count
 
     def squared_power(self, k: int) -> Any:
         """At the point in row k."""
@@ -160,7 +166,7 @@ def _settled(
             pairs = zip(now, before or now, sizes, strict=True)
             if before and now[0] and all(abs(a - b) * 2**bits <= size for a, b, size in pairs):
                 break
-            if before and working > 2 * ZERO_BITS and not is_regular(kernel):
+            if before and working > 2 * ZERO_BITS and system.may_be_exact:
                 size = exact(system.norm, "‖h‖²")
                 if max(abs(now[0]), abs(before[0])) * 2**ZERO_BITS < size and abs(
                     now[0]
@@ -174,7 +180,7 @@ def _settled(
             shaken = exact(compute(_System(kernel, nodes, working, shake=True))[0], "a result")
         _tell_of_rounding(system.rounded, abs(shaken / now[0] - 1), promised)
     if now[0] < 0:
-        raise ValueError("embedding and squared_norm do not belong to this kernel")
+        raise not_a_kernel(kernel)
     return now
 
 
@@ -229,7 +235,9 @@ def squared_power(kernel: AnyKernel, nodes: Nodes, points: Nodes, bits: int) -> 
                 now, size = (
                     exact(v, "a result") for v in (system.squared_power(k), system.gram[k, k])
                 )
-                if k in before and now > 0 and abs(now - before[k]) * 2**bits <= now:
+                if k in before and now and abs(now - before[k]) * 2**bits <= abs(now):
+                    if now < 0:
+                        raise not_a_kernel(kernel)
                     found[k] = now
                 elif working > 2 * ZERO_BITS and abs(now) * 2 ** (7 * working // 8) <= size:
                     found[k] = Fraction(0)

@@ -18,8 +18,8 @@ from kcub_num.mp import _matrix, _reference
 from kcub_num.mp._optimal import Optimum, optimum
 from kcub_num.mp._refinement import spread
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._problem import AnyKernel, is_constant, is_regular, nodes_for
-from kcub_num.support._checks import exact_sequence, log2, parse_exact, read_only
+from kcub_num.solvers._problem import AnyKernel, is_constant, is_regular, nodes_for, unless_singular
+from kcub_num.support._checks import check_flags, exact_sequence, log2, parse_exact, read_only
 from kcub_num.support._numbers import (
     MAX_BITS,
     Objects,
@@ -100,7 +100,8 @@ def solve(
     if is_constant(kernel):
         return Optimum(Scaled.from_fractions([Fraction(1)], bits), Fraction(0), "constant")
     if solver != "reference" and is_regular(kernel):
-        return optimum(kernel, nodes, normalize, bits, guard=guard, limit=limit)
+        with unless_singular(kernel, len(nodes)):
+            return optimum(kernel, nodes, normalize, bits, guard=guard, limit=limit)
     weights, square = _reference.optimal(kernel, nodes, normalize, bits, bits if guard else 0)
     return Optimum(Scaled.from_fractions(weights, 2 * bits + 200), square, "reference")
 
@@ -130,6 +131,7 @@ def optimal_rule(
     >>> mpmath.nstr(rule.wce, 25)
     '1.428502352219019917039777e-9'
     """
+    check_flags(normalize=normalize)
     if solver not in SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     bits, given = bits_for(digits), nodes_for(kernel, nodes)

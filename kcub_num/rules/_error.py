@@ -16,6 +16,7 @@ from kcub_num.mp._sorted import sorting_pays
 from kcub_num.rules import _escalation
 from kcub_num.solvers import _fft, _line, _periodic
 from kcub_num.solvers._choose import FFT_FROM, Problem, choose, fft_product_declines
+from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._general import check_square
 from kcub_num.solvers._problem import AnyKernel, has_more_digits, nodes_for
 from kcub_num.solvers._rounding import form_noise, require_digits, sum_defect, unshared_noise
@@ -36,7 +37,7 @@ def _from_form(
     square = (
         kernel.norm_as_float() - 2 * math.fsum(weights * kernel.mean_embedding(nodes.points)) + form
     )
-    check_square(kernel, square, weights, diagonal)
+    check_square(kernel, nodes, square, weights, diagonal)
     return square
 
 
@@ -54,24 +55,25 @@ def _general_square(kernel: Kernel, nodes: Nodes, weights: Floats) -> float:
     h = embedding(kernel, as_nodes(nodes.points), _MEAN_BITS)
     w = Scaled.from_fractions(map(Fraction, weights), _MEAN_BITS)
     square = float(squared_norm(kernel, _MEAN_BITS) - 2 * w.dot(h) + sum(map(Fraction, parts)))
-    require_digits(square, unshared_noise(weights, diagonal))
+    require_digits(square, unshared_noise(weights, error_diagonal(kernel, nodes, diagonal)))
     return square
 
 
 def _centred_square(kernel: Kernel, nodes: Nodes, weights: Floats, defect: float) -> float:
     """(1 − Σw)² + wᵀK₀w."""
-    noise = form_noise(weights, assembler(kernel).diagonal(nodes.points)) * kernel.factor.roughness
+    diagonal = assembler(kernel).diagonal(nodes.points)
+    noise = form_noise(weights, error_diagonal(kernel, nodes, diagonal))
     require_digits(1.0, noise / 1e290)
     square = defect * defect + math.fsum(assembler(kernel).quadratic_form(nodes.points, weights))
     require_digits(square, noise)
     return square
 
 
-def _square(kernel: Kernel, nodes: Nodes, weights: Any, rounded: Floats) -> float:
+def _square(kernel: Kernel, nodes: Nodes, weights: Any, rounded: Floats) -> float | Fraction:
     """By the fastest method. One in float64 may raise `PrecisionError`."""
     problem, defect = Problem.of(kernel, nodes), _defect(weights, rounded)
     if problem.dim == 0:
-        return defect * defect
+        return Fraction(defect) ** 2
     if problem.is_circulant:
         return _periodic.squared_error(kernel, nodes, rounded, defect)
     if problem.dim == 1 and "semiseparable" in choose(problem):
@@ -117,11 +119,11 @@ def worst_case_error(
         raise ValueError(f"weights must have shape ({n},), one for each node, not {rounded.shape}")
     try:
         if isinstance(kernel, Kernel):
-            return math.sqrt(_square(kernel, given, weights, rounded))
+            return _escalation.float_root(_square(kernel, given, weights, rounded))
         gram = kernel.gram(given.points)
         form = math.fsum(rounded * (gram @ rounded))
         return math.sqrt(_from_form(kernel, given, rounded, form, gram.diagonal()))
     except PrecisionError:
         if not has_more_digits(kernel):
             raise
-    return math.sqrt(_escalation.squared_error(kernel, given, weights))
+    return _escalation.float_root(_escalation.squared_error(kernel, given, weights))

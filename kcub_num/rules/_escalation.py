@@ -1,53 +1,66 @@
 """Float64 weights from the arbitrary-precision layer, for problems that float64 cannot solve."""
 
+import math
 from fractions import Fraction
 
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _rules
+from kcub_num.mp._matrix import squared_norm
 from kcub_num.mp._optimal import optimum
-from kcub_num.solvers._problem import AnyKernel, Solution, is_centred
-from kcub_num.support._checks import EPS, Floats, scaled_float
+from kcub_num.mp._strips import exponent_of
+from kcub_num.solvers._problem import AnyKernel, Solution
+from kcub_num.support._checks import EPS, Floats, log2, scaled_float
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._numbers import MAX_BITS, Scaled
 
 WEIGHT_BITS = 56
 ERROR_BITS = 32
-_MOST_BITS = 1200  # of a Gaussian's factorisation; by then e² has left the range of float64
+_RANGE = 1020  # binary exponents up to this size belong to normal numbers of float64
+_MOST_BITS = 1200  # of a Gaussian's factorisation; by then no float64 weights are near the optimum
 _RIDGE = Fraction(EPS) ** 2 / 256  # the variance of a weight's rounding, times a diagonal entry
 
 
-def as_float(square: Fraction) -> float:
-    """A squared error in float64, unless it is out of range."""
-    if square and not 1e-300 < square < 1e300:
-        raise PrecisionError("the squared error is outside the range of float64; use kcub_num.mp")
-    return scaled_float(square)
+def float_root(square: float | Fraction, what: str = "worst-case error") -> float:
+    """The square root in float64, which may be in range where the square is not."""
+    exact = Fraction(square)
+    half = math.floor(log2(exact) / 2) if exact else 0
+    if abs(half) > _RANGE:
+        raise PrecisionError(
+            f"the {what} is about 1e{half * math.log10(2):.0f}, which is outside the range of "
+            "float64; use kcub_num.mp"
+        )
+    return math.ldexp(math.sqrt(scaled_float(exact, -2 * half)), half)
 
 
 def rounded(weights: Scaled) -> Floats:
     """Weights in float64, unless they are out of range."""
-    if weights.magnitude > 1000:
+    if weights.magnitude > _RANGE:
         raise PrecisionError("the weights are outside the range of float64; use kcub_num.mp")
     return weights.floats()
 
 
 def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
     """The optimal weights, correctly rounded, and the error before that rounding."""
-    limit = MAX_BITS if is_centred(kernel) else _MOST_BITS
+    limit = MAX_BITS
+    if isinstance(kernel, Kernel) and not kernel.factor.is_centred:
+        # Fixed point also spends bits on the gap between the kernel's largest values and its mean.
+        gap = exponent_of(kernel) - log2(squared_norm(kernel, 8) or Fraction(1))
+        limit = min(_MOST_BITS + max(math.ceil(gap), 0), MAX_BITS)
     weights, square, method = _rules.solve(
         kernel, nodes, normalize, WEIGHT_BITS, guard=False, limit=limit
     )
     name = f"mp-{method}" if method in ("semiseparable", "fft") else "mp"
-    return Solution(rounded(weights), as_float(square), name)
+    return Solution(rounded(weights), square, name)
 
 
-def roundable_weights(kernel: Kernel, nodes: Nodes, normalize: bool) -> tuple[Floats, float]:
+def roundable_weights(kernel: Kernel, nodes: Nodes, normalize: bool) -> tuple[Floats, Fraction]:
     """The weights whose expected squared error after rounding is least, and that expectation."""
     weights, square, _ = optimum(kernel, nodes, normalize, WEIGHT_BITS, guard=False, ridge=_RIDGE)
-    return rounded(weights), as_float(square)
+    return rounded(weights), square
 
 
-def squared_error(kernel: AnyKernel, nodes: Nodes, weights: object) -> float:
+def squared_error(kernel: AnyKernel, nodes: Nodes, weights: object) -> Fraction:
     """The squared error of weights at their exact values. None means 1/n each."""
     values = _rules.exact_weights(weights, len(nodes))
-    return as_float(_rules.squared_error(kernel, nodes, values, ERROR_BITS))
+    return _rules.squared_error(kernel, nodes, values, ERROR_BITS)

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kcub_num.kernels._kernel import assembler
-from kcub_num.lattices._nodes import Nodes, NodesLike
+from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
 from kcub_num.mp import _interpolant
 from kcub_num.solvers import _periodic
 from kcub_num.solvers._cholesky import Factor
 from kcub_num.solvers._choose import Problem
 from kcub_num.solvers._distinct import disagreement, distinct
+from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._general import factor_on_a_basis
 from kcub_num.solvers._problem import (
     AnyKernel,
@@ -22,7 +23,7 @@ from kcub_num.solvers._problem import (
     is_constant,
     is_regular,
     nodes_for,
-    roughness,
+    points_for,
 )
 from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import Floats, read_only, values_at_nodes
@@ -53,7 +54,7 @@ class Interpolant:
     def __call__(self, x: NodesLike) -> NDArray[Any]:
         if self._precise is not None:
             return self._precise(x).astype(self.coefficients.dtype)
-        points = nodes_for(self.kernel, x).points
+        points = points_for(self.kernel, as_nodes(self.nodes[:1], in_cube=False), x).points
         step = max(min(256, 2**26 // len(self.nodes)), 2**22 // len(self.nodes), 1)
         blocks = (points[start : start + step] for start in range(0, len(points), step))
         return np.concatenate([self._evaluate(block) for block in blocks])
@@ -65,9 +66,9 @@ class Interpolant:
         return np.tensordot(self.kernel(points, self.nodes), self.coefficients, 1)
 
 
-def _fit(kernel: AnyKernel, points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _fit(kernel: AnyKernel, nodes: Nodes, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients, squared norms and integrals, for real values of shape (n, m)."""
-    rows = np.arange(len(points))
+    points, rows = nodes.points, np.arange(len(nodes))
     if is_constant(kernel):
         return values, values[0] ** 2, values[0]
     if not is_centred(kernel):
@@ -84,13 +85,10 @@ def _fit(kernel: AnyKernel, points: Floats, values: Floats) -> tuple[Floats, Flo
         squares = mean**2 + np.square(half).sum(0)
     coefficients = np.zeros(values.shape)
     coefficients[rows] = factor.backward(half)
+    sizes = error_diagonal(kernel, nodes.take(rows), factor.diagonal)
     for column, square in zip(coefficients[rows].T, squares, strict=True):
         if square:
-            require_digits(
-                square,
-                form_noise(column, factor.diagonal) * roughness(kernel),
-                "interpolant's norm",
-            )
+            require_digits(square, form_noise(column, sizes), "interpolant's norm")
     return coefficients, squares, mean
 
 
@@ -105,7 +103,7 @@ def _in_floats(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) -> Interpola
     if is_regular(kernel) and not is_constant(kernel) and Problem.of(kernel, nodes).is_circulant:
         parts, solver = _periodic.coefficients(kernel, nodes, values), "fft"
     else:
-        parts = _fit(kernel, nodes.points, values)
+        parts = _fit(kernel, nodes, values)
     coefficients, mean = (np.ascontiguousarray(p).view(data.dtype) * scale for p in parts[::2])
     norm = np.sqrt(parts[1].reshape(len(scale), -1).sum(1)) * scale
     return Interpolant(

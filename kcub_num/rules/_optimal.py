@@ -1,7 +1,7 @@
 """Kernel cubature: the weights of Lemma 1."""
 
-import math
 import warnings
+from fractions import Fraction
 from typing import cast
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.rules import _escalation
+from kcub_num.rules._escalation import float_root
 from kcub_num.rules._rule import Rule
 from kcub_num.rules._solve import solve
 from kcub_num.solvers._distinct import Distinct, distinct
+from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._problem import (
     TOLERANCE,
     AnyKernel,
@@ -22,49 +24,79 @@ from kcub_num.solvers._problem import (
     nodes_for,
 )
 from kcub_num.solvers._rounding import balance, sum_defect
-from kcub_num.support._checks import EPS, Floats, read_only
+from kcub_num.support._checks import EPS, TINY, Floats, check_flags, read_only
 from kcub_num.support._errors import PrecisionError
+from kcub_num.support._numbers import decimal, root
 
-NOTICEABLE = 1e-2  # a loss in the squared error, by rounding the weights, that earns a warning
+NOTICEABLE = Fraction(1, 100)  # a loss in e², by rounding the weights, that earns a warning
+_NEGLIGIBLE = Fraction(TOLERANCE / 100)  # a change in e² that leaves its six digits alone
+_SUM_SLACK = 1e-12  # in Σw = 1: the rounding of weights of ordinary size, which needs no mending
 
 
-def _rounding_is_harmless(kernel: AnyKernel, nodes: Nodes, weights: Floats, square: float) -> bool:
+def _rounding_is_harmless(
+    kernel: AnyKernel, nodes: Nodes, weights: Floats, square: Fraction
+) -> bool:
     """Whether rounding errors δ in the optimal weights, which add δᵀK₀δ, can be ignored."""
-    if not isinstance(kernel, Kernel):
+    if not isinstance(kernel, Kernel) or square < TINY:  # the bound below would underflow
         return False
     try:
-        points = nodes.take(np.arange(1)).points if kernel.factor.is_periodic else nodes.points
-        size = (np.abs(weights) * np.sqrt(kernel.offset + assembler(kernel).diagonal(points))).sum()
+        own = nodes.take(np.arange(1)) if kernel.factor.is_periodic else nodes
+        diagonal = error_diagonal(
+            kernel, own, kernel.offset + assembler(kernel).diagonal(own.points)
+        )
     except PrecisionError:
         return False
-    return bool(2 * EPS * size <= math.sqrt(TOLERANCE / 100 * square))
+    with np.errstate(over="ignore"):
+        return bool(
+            float(np.square(2 * EPS * (np.abs(weights) * np.sqrt(diagonal)).sum()))
+            <= _NEGLIGIBLE * square
+        )
+
+
+def misses_sum(weights: Floats) -> bool:
+    """Whether weights that should sum to one are so large that their rounding shows in Σw."""
+    return abs(sum_defect(weights)) > _SUM_SLACK
 
 
 def _as_returned(
     kernel: AnyKernel, nodes: Nodes, weights: Floats, solution: Solution, normalize: bool
-) -> float:
+) -> Fraction:
     """The squared error of the float64 weights themselves, after mending their sum in place."""
-    square = solution.squared_error
+    square = optimal = Fraction(solution.squared_error)
+    is_precise = solution.solver.startswith("mp")
     if is_centred(kernel) or is_constant(kernel):
         # e² = (1 − Σw)² + wᵀK₀w. Where e is tiny, the rounding of Σw shows in the first term.
-        defect = 0.0 if normalize else square
-        if abs(sum_defect(weights) ** 2 - defect**2) > TOLERANCE / 100 * square:
-            balance(weights, defect)
-            square += sum_defect(weights) ** 2 - defect**2
-    if solution.solver.startswith("mp") and not _rounding_is_harmless(
-        kernel, nodes, weights, solution.squared_error
-    ):
+        defect = Fraction(0) if normalize else optimal
+        if abs(Fraction(sum_defect(weights)) ** 2 - defect**2) > _NEGLIGIBLE * square:
+            balance(weights, float(defect))
+            square += Fraction(sum_defect(weights)) ** 2 - defect**2
+    elif normalize and misses_sum(weights):
+        balance(weights, 0.0)
+        if is_precise:
+            return _escalation.squared_error(kernel, nodes, weights)
+    if is_precise and not _rounding_is_harmless(kernel, nodes, weights, optimal):
         return _escalation.squared_error(kernel, nodes, weights)
     return square
 
 
-def warn_of_rounding(fact: str, square: float) -> None:
-    """Tell the caller's caller that the returned weights are not the optimal ones."""
+def warn_of_rounding(fact: str, error: float) -> None:
+    """Tell the caller's caller that the returned weights, with that error, are not optimal."""
     warnings.warn(
-        f"the optimal weights {fact}; the returned weights have {math.sqrt(square):.3g}. "
+        f"the optimal weights {fact}; the returned weights have {error:.3g}. "
         "kcub_num.mp, or --digits, gives the optimal ones",
         stacklevel=3,
     )
+
+
+def warn_of_sum(weights: Floats) -> None:
+    """Tell the caller's caller if weights that should sum to one are too large to do so."""
+    if misses_sum(weights):
+        defect = sum_defect(weights)
+        warnings.warn(
+            f"the weights are so large that in float64 their sum misses 1 by {abs(defect):.1e}. "
+            "kcub_num.mp, or --digits, gives weights that sum to one",
+            stacklevel=3,
+        )
 
 
 def _shared(kept: Distinct, weights: Floats, normalize: bool) -> Floats:
@@ -76,14 +108,14 @@ def _shared(kept: Distinct, weights: Floats, normalize: bool) -> Floats:
 
 def _roundable(
     kernel: Kernel, nodes: Nodes, kept: Distinct, normalize: bool
-) -> tuple[Floats, float]:
+) -> tuple[Floats, Fraction]:
     """The weights that are best once they are rounded, and their squared error."""
     weights, expected = _escalation.roundable_weights(
         kernel, kept.nodes, normalize and kept.idle is None
     )
     weights = _shared(kept, weights, normalize)
     if normalize or kernel.factor.is_centred:
-        balance(weights, 0.0 if normalize else expected)
+        balance(weights, 0.0 if normalize else float(expected))
     return weights, _escalation.squared_error(kernel, nodes, weights)
 
 
@@ -102,6 +134,7 @@ def optimal_rule(
     >>> rule.weights.round(12)
     array([0.125, 0.25 , 0.25 , 0.375])
     """
+    check_flags(normalize=normalize)
     given = nodes_for(kernel, nodes)
     kept = distinct(kernel, given)
     try:
@@ -110,21 +143,23 @@ def optimal_rule(
         if solver != "auto" or not is_regular(kernel) or kernel.factor.is_centred:
             raise
         (weights, square), name = _roundable(kernel, given, kept, normalize), "mp-ridge"
-        warn_of_rounding("are beyond the precision of float64", square)
+        warn_of_rounding("are beyond the precision of float64", float_root(square))
     else:
         weights, name = _shared(kept, solution.weights, normalize), solution.solver
         square = _as_returned(kernel, given, weights, solution, normalize)
-        if square > (1 + NOTICEABLE) * solution.squared_error:
+        if square > (1 + NOTICEABLE) * Fraction(solution.squared_error):
             if is_regular(kernel) and name.startswith("mp") and name != "mp-fft":
                 other, other_square = _roundable(kernel, given, kept, normalize)
                 if other_square < square:
                     weights, square, name = other, other_square, "mp-ridge"
-            error = math.sqrt(solution.squared_error)
-            warn_of_rounding(f"have the error {error:.3g}, but float64 cannot hold them", square)
+            fact = f"have the error {decimal(root(Fraction(solution.squared_error), 53), 3)}"
+            warn_of_rounding(f"{fact}, but float64 cannot hold them", float_root(square))
+    if normalize:
+        warn_of_sum(weights)
     return Rule(
         given.points if given.lattice is None else cast(Floats, given.lattice),
         read_only(weights),
-        math.sqrt(square),
+        float_root(square),
         name,
         kernel=kernel,
         lattice=given.lattice,
@@ -135,6 +170,6 @@ def optimal_rule(
 def least_error(kernel: AnyKernel, nodes: NodesLike, normalize: bool) -> float:
     """The error of the optimal weights before they are rounded to float64, to six digits."""
     kept = distinct(kernel, nodes_for(kernel, nodes))
-    return math.sqrt(
+    return float_root(
         solve(kernel, kept.nodes, normalize and kept.idle is None, "auto").squared_error
     )

@@ -3,43 +3,45 @@
 import numpy as np
 
 from kcub_num.kernels._kernel import Kernel, assembler
-from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
+from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes, joined
 from kcub_num.mp._power import squared_power
+from kcub_num.rules._escalation import float_root
 from kcub_num.solvers._distinct import determined, distinct
+from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._general import factor_on_a_basis
 from kcub_num.solvers._problem import (
-    TOLERANCE,
     AnyKernel,
     has_more_digits,
     nodes_for,
     points_for,
-    roughness,
 )
-from kcub_num.solvers._rounding import form_noise
+from kcub_num.solvers._rounding import form_noise, has_digits
 from kcub_num.support._checks import Floats
 from kcub_num.support._errors import PrecisionError
-from kcub_num.support._numbers import root
 
 _BITS = 24  # of a square in higher precision
 _ENTRIES = 2**22  # of K(nodes, x) at a time
 
 
-def _in_floats(kernel: AnyKernel, nodes: Nodes, points: Floats) -> Floats:
+def _in_floats(kernel: AnyKernel, nodes: Nodes, points: Nodes) -> Floats:
     """The squares. They are NaN where rounding leaves fewer than six digits."""
     factor, rows = factor_on_a_basis(kernel, nodes.points)
+    basis = nodes.take(rows)
     squares, step = np.empty(len(points)), max(_ENTRIES // len(rows), 1)
     for start in range(0, len(points), step):
-        x = points[start : start + step]
+        part = points.take(np.arange(start, min(start + step, len(points))))
+        x = part.points
         if isinstance(kernel, Kernel):
             diagonal = kernel.constant + assembler(kernel).diagonal(x)
         else:
             diagonal = np.array([kernel(point, point)[0, 0] for point in x[:, None]])
         half = factor.forward(kernel(nodes.points[rows], x))
         # P(x) is the worst-case error of the cardinal functions, as weights for the value at x.
-        pairs = zip(factor.backward(half).T, diagonal, strict=True)
-        noise = [form_noise(np.r_[u, -1], np.r_[factor.diagonal, own]) for u, own in pairs]
+        sizes = error_diagonal(kernel, joined(basis, part), np.r_[factor.diagonal, diagonal])
+        pairs = zip(factor.backward(half).T, sizes[len(rows) :], strict=True)
+        noise = [form_noise(np.r_[u, -1], np.r_[sizes[: len(rows)], own]) for u, own in pairs]
         found = diagonal - np.square(half).sum(0)
-        is_clear = roughness(kernel) * np.array(noise) <= TOLERANCE * found
+        is_clear = has_digits(found, np.array(noise))
         squares[start : start + step] = np.where(is_clear, found, np.nan)
     return squares
 
@@ -59,7 +61,7 @@ def power_function(kernel: AnyKernel, nodes: NodesLike, x: NodesLike) -> Floats:
     seen = as_nodes(kept.points, in_cube=False) if points.source is None else kept
     values, rows = np.zeros(len(points)), np.flatnonzero(~determined(kernel, seen, points))
     try:
-        values[rows] = np.sqrt(_in_floats(kernel, kept, points.points[rows]) if len(rows) else 0)
+        values[rows] = np.sqrt(_in_floats(kernel, kept, points.take(rows)) if len(rows) else 0)
     except PrecisionError:
         if not has_more_digits(kernel):
             raise
@@ -70,5 +72,5 @@ def power_function(kernel: AnyKernel, nodes: NodesLike, x: NodesLike) -> Floats:
                 f"float64 cannot give six digits of the power function at x[{rows[0]}]"
             )
         squares = squared_power(kernel, kept, points.take(rows), _BITS)
-        values[rows] = [float(root(square, 53)) for square in squares]
+        values[rows] = [float_root(square, "power function") for square in squares]
     return values

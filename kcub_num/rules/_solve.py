@@ -21,7 +21,7 @@ Method = Callable[[Kernel, Nodes, bool], Solution]
 def _checked(method: Method, kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
     """No structured solver vouches for itself. `mp` and the circulant have checks of their own."""
     solution = method(kernel, nodes, normalize)
-    require_optimal(kernel, nodes.points, solution.weights, solution.squared_error)
+    require_optimal(kernel, nodes.points, solution.weights, float(solution.squared_error))
     return solution
 
 

@@ -7,28 +7,33 @@ from fractions import Fraction
 from typing import cast
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack, norm, solve_triangular
 
 from kcub_num.kernels._assembly import require_finite
-from kcub_num.kernels._kernel import Kernel, assembler
+from kcub_num.kernels._kernel import Kernel, assembler, checked_nodes
+from kcub_num.lattices._nodes import as_nodes
+from kcub_num.mp._matrix import squared_norm
 from kcub_num.mp.sparse._axes import axes_of, is_product
 from kcub_num.mp.sparse._grid import Grid
-from kcub_num.mp.sparse._optimal import SOLVER, optimum
+from kcub_num.mp.sparse._optimal import SOLVER, Solution, optimum
 from kcub_num.mp.sparse._other_spaces import equal_weight_error, optimal_error, sums_over_blocks
 from kcub_num.mp.sparse._rule import warn_if_short
 from kcub_num.rules._error import worst_case_error
-from kcub_num.rules._escalation import ERROR_BITS, WEIGHT_BITS, as_float, rounded
-from kcub_num.rules._optimal import NOTICEABLE, warn_of_rounding
+from kcub_num.rules._escalation import ERROR_BITS, WEIGHT_BITS, float_root, rounded, squared_error
+from kcub_num.rules._optimal import NOTICEABLE, misses_sum, warn_of_rounding, warn_of_sum
 from kcub_num.rules._rule import Rule
+from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._problem import TOLERANCE, AnyKernel
-from kcub_num.support._checks import Floats, read_only
+from kcub_num.solvers._rounding import balance, form_noise
+from kcub_num.support._checks import TINY, Floats, check_flags, read_only
 from kcub_num.support._numbers import Scaled
 
 _FLOOR = Fraction(1, 10**80)  # of an axis's e² over ‖h‖²; far below what float64 weights can reach
 _COARSE = 1024  # nodes. Where rounding shows, the kernel is so smooth that these interpolate it
-_RUINED = 1e-26  # of ‖h‖²; rounding adds as much only to weights in the thousands
+_RUINED = Fraction(1, 10**26)  # of ‖h‖²; rounding adds as much only to weights in the thousands
 _SHRINK = 3 / 4  # of the nodes, at each further try; about one level of an axis
 _UNKNOWN = 2.0**-88  # of a weight: the solve's own error, which is no error of rounding
+_VISIBLE = 2.0**-40  # times e/√K(x, x): a smaller relative change in the weights does not show in e
 _MARGIN = 100  # by which the rounding errors' effect may exceed that of independent ones
 
 
@@ -50,7 +55,7 @@ class SparseRule(Rule):
         if not sums_over_blocks(self._grid, self.normalized, kernel):
             return super().error_in(kernel)
         other = cast(Kernel, kernel)
-        error = math.sqrt(as_float(optimal_error(self._grid, self.normalized, other, ERROR_BITS)))
+        error = float_root(optimal_error(self._grid, self.normalized, other, ERROR_BITS))
         if (noise := self._rounding * _height(other, self.nodes)) > NOTICEABLE * error:
             warnings.warn(
                 f"the error {error:.3g} is that of the exact weights; rounding them to float64 "
@@ -63,24 +68,26 @@ class SparseRule(Rule):
         """That of the weights 1/n on the same nodes."""
         if not is_product(kernel):
             return worst_case_error(kernel, self.nodes)
-        return math.sqrt(as_float(equal_weight_error(self._grid, kernel, ERROR_BITS)))
+        return float_root(equal_weight_error(self._grid, kernel, ERROR_BITS))
 
 
 def _height(kernel: Kernel, points: Floats) -> float:
-    """The largest √K(x, x) on the coarse nodes."""
-    columns = zip(axes_of(kernel), points[:_COARSE].T, strict=True)
-    with np.errstate(all="ignore"):  # a piece of a formula may have no value where another holds
-        diagonal = np.prod([axis.diagonal(x) for axis, x in columns], axis=0)
+    """The largest √K(x, x) on the coarse nodes, or more if float64 evaluates K less accurately."""
+    diagonal = np.ones(len(points[:_COARSE]))
+    with np.errstate(all="ignore"):
+        for axis, x in zip(axes_of(kernel), points[:_COARSE].T, strict=True):
+            diagonal *= error_diagonal(axis, as_nodes(x, in_cube=False), axis.diagonal(x))
     require_finite(diagonal)
-    return math.sqrt(np.max(diagonal))
+    return math.sqrt(max(diagonal.max(), TINY))
 
 
-def _rounding_errors(weights: Floats, exact: Scaled) -> Floats:
+def _rounding_errors(weights: Floats, exact: Scaled, least: float) -> Floats:
+    """The weights less the exact ones. Differences below `least` times a weight count as 0."""
     mantissas, exponents = np.frexp(weights)
     shifts = np.maximum(exponents - 53 - exact.exponent, 0).astype(object)
     held = np.ldexp(mantissas, 53).astype(np.int64).astype(object) << shifts
     errors = Scaled(held - exact.ints, exact.exponent).floats()
-    return np.where(abs(errors) > _UNKNOWN * abs(weights), errors, 0)
+    return np.where(abs(errors) > least * abs(weights), errors, 0)
 
 
 def _added_by(kernel: Kernel, points: Floats, errors: Floats) -> float:
@@ -92,34 +99,52 @@ def _added_by(kernel: Kernel, points: Floats, errors: Floats) -> float:
     return float(parts @ parts)
 
 
+def _after_rounding(kernel: Kernel, best: Solution, weights: Floats) -> tuple[Fraction, float]:
+    """The e² of the rounded `weights`, and the size of their rounding errors δ.
+
+    Those add 2δᵀ(Kw − h) + δᵀKδ to e², and Kw − h is the solution's multiplier at every node.
+    """
+    height, error = _height(kernel, best.points), float_root(best.square)
+    least = min(_UNKNOWN, _VISIBLE * error / height) if error else _UNKNOWN
+    errors = _rounding_errors(weights, best.weights, least)
+    rounding = math.hypot(errors.sum(), norm(errors))
+    square = best.square + 2 * best.multiplier * Fraction(math.fsum(errors))
+    if rounding * height <= math.sqrt(TOLERANCE / _MARGIN) * error:
+        return square, rounding
+    unit, errors = Fraction(rounding) ** 2, errors / rounding
+    square += unit * Fraction(_added_by(kernel, best.points, errors))
+    if (
+        unit * Fraction(form_noise(errors, np.array(height**2)) + TINY)
+        > Fraction(TOLERANCE) * square
+    ):
+        square = squared_error(kernel, checked_nodes(kernel, best.points), weights)
+    return square, rounding
+
+
 def _in_floats(
     kernel: Kernel, n: int, graded: bool, normalize: bool
 ) -> tuple[SparseRule, Fraction]:
     """The rule, and the e² of its weights before they were rounded."""
-    grid, points, exact, ideal = optimum(
-        kernel, n, graded, normalize, WEIGHT_BITS, guard=False, floor=_FLOOR
-    )
-    weights, square = rounded(exact), as_float(ideal)
-    errors = _rounding_errors(weights, exact)
-    rounding = math.hypot(errors.sum(), np.linalg.norm(errors))
-    # The optimal weights' error is orthogonal to that of their rounding, so the squares add.
-    if _MARGIN * (rounding * _height(kernel, points)) ** 2 > TOLERANCE * square:
-        square += _added_by(kernel, points, errors)
+    best = optimum(kernel, n, graded, normalize, WEIGHT_BITS, guard=False, floor=_FLOOR)
+    weights = rounded(best.weights)
+    if normalize and misses_sum(weights):
+        balance(weights, 0.0)
+    square, rounding = _after_rounding(kernel, best, weights)
     rule = SparseRule(
-        points,
+        best.points,
         read_only(weights),
-        math.sqrt(square),
+        float_root(square),
         SOLVER,
         kernel=kernel,
         normalized=bool(normalize),
-        _grid=grid,
+        _grid=best.grid,
         _rounding=rounding,
     )
-    return rule, ideal
+    return rule, best.square
 
 
 def _is_ruined(kernel: Kernel, rule: Rule, ideal: Fraction) -> bool:
-    return rule.wce**2 > max(4 * as_float(ideal), _RUINED * kernel.norm_as_float())
+    return Fraction(rule.wce) ** 2 > max(4 * ideal, _RUINED * squared_norm(kernel, ERROR_BITS))
 
 
 def sparse_grid(kernel: Kernel, n: int, graded: bool = True, normalize: bool = False) -> SparseRule:
@@ -136,6 +161,7 @@ def sparse_grid(kernel: Kernel, n: int, graded: bool = True, normalize: bool = F
     >>> print(f"{rule.error_in(kc.SobolevKernel(4, [1, 1])):.1e}")
     2.0e-10
     """
+    check_flags(graded=graded, normalize=normalize)
     rule, ideal = _in_floats(kernel, n, graded, normalize)
     if _is_ruined(kernel, rule, ideal):
         while _is_ruined(kernel, rule, ideal):
@@ -147,7 +173,10 @@ def sparse_grid(kernel: Kernel, n: int, graded: bool = True, normalize: bool = F
         )
         return rule
     warn_if_short(len(rule.weights), n, ideal)
-    if (square := rule.wce**2) > (1 + NOTICEABLE) * ideal:
-        error = math.sqrt(ideal)
-        warn_of_rounding(f"have the error {error:.3g}, but float64 cannot hold them", square)
+    if Fraction(rule.wce) ** 2 > (1 + NOTICEABLE) * ideal:
+        warn_of_rounding(
+            f"have the error {float_root(ideal):.3g}, but float64 cannot hold them", rule.wce
+        )
+    if normalize:
+        warn_of_sum(rule.weights)
     return rule

@@ -7,6 +7,7 @@ from scipy.linalg import blas, lapack
 
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
+from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import EPS, Floats
@@ -87,5 +88,5 @@ def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
     factor = Factor(assembler(kernel).square(nodes.points, full=False))
     half = factor.forward(np.ones(len(nodes)))
     total = blas.ddot(half, half)
-    diagonal = factor.diagonal * kernel.factor.roughness
+    diagonal = error_diagonal(kernel, nodes, factor.diagonal)
     return from_unit_solution(factor.backward(half), total, diagonal, normalize, "cholesky")

@@ -10,10 +10,12 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lapack
 
+from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._cholesky import Factor
-from kcub_num.solvers._problem import AnyKernel, Solution, is_regular, roughness
+from kcub_num.solvers._entry_errors import error_diagonal
+from kcub_num.solvers._problem import AnyKernel, Solution, is_regular
 from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import EPS, Floats, Ints
 from kcub_num.support._errors import PrecisionError
@@ -81,7 +83,9 @@ def _idle_weights(kernel: AnyKernel, points: Floats, factor: Factor, rows: Ints)
 def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
     """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
     embedding, norm = kernel.mean_embedding(nodes.points), kernel.norm_as_float()
-    if not (embedding.any() or kernel.gram(nodes.points).any()):  # any weights are as good as none
+    if not (is_regular(kernel) or embedding.any() or kernel.gram(nodes.points).any()):
+        # Any weights are as good as none, unless these zeros have only underflowed or cancelled.
+        require_digits(norm, 0 if isinstance(kernel, CustomKernel) else math.inf)
         return Solution(np.full(len(nodes), normalize / len(nodes)), norm, "cholesky")
     factor, rows = factor_on_a_basis(kernel, nodes.points)
     half = factor.forward(embedding[rows])
@@ -93,19 +97,22 @@ def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
         half, squared_error = half + defect / total * ones, squared_error + defect**2 / total
     weights = np.zeros(len(nodes))
     weights[rows] = factor.backward(half)
-    check_square(kernel, squared_error, weights[rows], factor.diagonal)
+    check_square(kernel, nodes.take(rows), squared_error, weights[rows], factor.diagonal)
     if idle is not None:
         weights += (1 - math.fsum(weights)) * idle
     return Solution(weights, squared_error, "cholesky")
 
 
 def check_square(
-    kernel: AnyKernel, squared_error: float, weights: Floats, diagonal: Floats
+    kernel: AnyKernel, nodes: Nodes, squared_error: float, weights: Floats, diagonal: Floats
 ) -> None:
     """Require six digits of ‖h‖² − 2wᵀh + wᵀKw, and tell a wrong embedding from a lack of them."""
     # Each coordinate's mean is off by a few units of rounding, which all nodes may share.
     units = 8 * kernel.dim if isinstance(kernel, Kernel) else 4
-    noise = form_noise(weights, diagonal * roughness(kernel)) + units * EPS * kernel.norm_as_float()
+    noise = (
+        form_noise(weights, error_diagonal(kernel, nodes, diagonal))
+        + units * EPS * kernel.norm_as_float()
+    )
     if squared_error < -100 * noise and not isinstance(kernel, Kernel):
         raise ValueError(
             f"the squared error came out as {squared_error:.3g}, which is negative: "

@@ -5,6 +5,7 @@ The preconditioner is exact on a set of landmark nodes, and takes the diagonal o
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers import _cg
 from kcub_num.solvers._cholesky import Factor
+from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import form_noise
 from kcub_num.support import _memory
@@ -148,6 +150,5 @@ def solve(kernel: Kernel, nodes: Nodes, normalize: bool, *, keep: bool = True) -
         probe = np.random.default_rng(0).standard_normal(n) * np.sqrt(diagonal)
         _cg.iterate(system, np.zeros(n), probe, 1e-3 / n * _cg.dot(probe, landmarks(probe)))
     name = "cg" if matrix.whole else "tiles"
-    return _cg.solve(
-        system, n, lambda w: form_noise(w, diagonal * kernel.factor.roughness), normalize, name
-    )
+    noise = partial(form_noise, diagonal=error_diagonal(kernel, nodes, diagonal))
+    return _cg.solve(system, n, noise, normalize, name)

@@ -16,8 +16,9 @@ from kcub_num.kernels._assembly import Assembler, require_finite
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel, assembler, norm_less_constant
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.lattices._nodes import Nodes
+from kcub_num.lattices._nodes import Nodes, as_nodes
 from kcub_num.solvers._cg import dot
+from kcub_num.solvers._entry_errors import steepness
 from kcub_num.solvers._hartley import mirrored
 from kcub_num.solvers._problem import Solution
 from kcub_num.solvers._rounding import require_digits
@@ -64,7 +65,9 @@ class Circulant:
         self._half = _row(assembler(kernel), list(lattice.z), n)
         # Of an entry. It is a sum of terms up to the diagonal's size, but mostly far smaller.
         typical = math.sqrt(dot(self._half, self._half) / len(self._half)) + abs(self._half[0]) / n
-        self._slip = 4 * EPS * kernel.factor.roughness * math.sqrt(kernel.dim) * typical
+        factor, neighbours = kernel.factor, as_nodes([Fraction(0), Fraction(1, n)])
+        roughness = factor.roughness + steepness(factor, neighbours, 0) / float(factor.bounds.high)
+        self._slip = 4 * EPS * roughness * math.sqrt(kernel.dim) * typical
         self._require_circulant()
 
     def _require_circulant(self) -> None:

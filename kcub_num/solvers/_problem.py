@@ -1,6 +1,8 @@
 """What a solver is given, and what it returns."""
 
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TypeAlias, TypeGuard
 
 from kcub_num.kernels._custom import CustomKernel
@@ -8,10 +10,12 @@ from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel, checked_nodes
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
 from kcub_num.support._checks import Floats
+from kcub_num.support._errors import PrecisionError
 
 AnyKernel: TypeAlias = Kernel | CustomKernel
 
 TOLERANCE = 1e-6  # of the squared error, which leaves six digits of the error itself
+_MOST_ON_A_BASIS = 256  # nodes. That solve is in plain mpmath, and takes minutes for so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +23,7 @@ class Solution:
     """Weights on the nodes that the solver was given, and their squared worst-case error."""
 
     weights: Floats
-    squared_error: float
+    squared_error: float | Fraction  # a Fraction from higher precision, which may not fit a float
     solver: str
 
 
@@ -29,18 +33,18 @@ def from_normalized(weights: Floats, square: float, normalize: bool, solver: str
     return Solution(weights / scale, square / scale, solver)
 
 
-def nodes_for(kernel: AnyKernel, nodes: NodesLike) -> Nodes:
-    """Check a kernel, and nodes against it."""
+def nodes_for(kernel: AnyKernel, nodes: NodesLike, name: str = "nodes") -> Nodes:
+    """Check a kernel, and nodes against it. A message calls them by the argument's `name`."""
     if isinstance(kernel, Kernel):
-        return checked_nodes(kernel, nodes)
+        return checked_nodes(kernel, nodes, name)
     if isinstance(kernel, CustomKernel):
-        return as_nodes(nodes, in_cube=False)
+        return as_nodes(nodes, in_cube=False, name=name)
     raise TypeError(f"kernel must be one of kcub's, such as a SobolevKernel, not {type(kernel)}")
 
 
 def points_for(kernel: AnyKernel, nodes: Nodes, x: NodesLike) -> Nodes:
     """Check points at which a function of some nodes is evaluated."""
-    points = nodes_for(kernel, x)
+    points = nodes_for(kernel, x, "x")
     if points.dim != nodes.dim:
         raise ValueError(f"x has {points.dim} coordinates, but the nodes have {nodes.dim}")
     return points
@@ -66,6 +70,19 @@ def has_more_digits(kernel: AnyKernel) -> bool:
     return isinstance(kernel, Kernel) or kernel.multiprecision
 
 
-def roughness(kernel: AnyKernel) -> float:
-    """By how much its values' rounding errors exceed what `form_noise` takes them for."""
-    return kernel.factor.roughness if isinstance(kernel, Kernel) else 1.0
+def unless_singular(kernel: Kernel, n: int) -> AbstractContextManager[None]:
+    """A context for a solve on n nodes that takes the Gram matrix to be regular.
+
+    If that has no proof, a failure is passed over, and the caller goes on to solve on a basis.
+    """
+    if kernel.factor.may_be_singular and n <= _MOST_ON_A_BASIS:
+        return suppress(PrecisionError)
+    return nullcontext()
+
+
+def not_a_kernel(kernel: AnyKernel) -> ValueError:
+    """The error for a square that is clearly negative: a worst-case error's, or a pivot."""
+    cause = "the kernel is not positive definite at these nodes"
+    if isinstance(kernel, CustomKernel):
+        cause += ", or embedding and squared_norm do not belong to this kernel"
+    return ValueError(cause)

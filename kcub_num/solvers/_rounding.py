@@ -1,6 +1,7 @@
 """How far float64 rounding can move a squared worst-case error, and what follows from it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,14 @@ def form_noise(weights: Floats, diagonal: Floats) -> float:
         return float(shared + unshared_noise(weights, diagonal))
 
 
+def has_digits(square: Any, noise: Any) -> Any:
+    """Whether a computed square, or each of an array, keeps six digits beside its noise."""
+    return (noise + _TINY <= TOLERANCE * square) & (square < math.inf)
+
+
 def require_digits(square: float, noise: float, what: str = "worst-case error") -> None:
     """Raise unless a computed square is large enough, beside its noise, to keep six digits."""
-    if not noise + _TINY <= TOLERANCE * square < math.inf:
+    if not has_digits(square, noise):
         raise PrecisionError(
             f"float64 cannot give six digits of the {what}: its square came out as "
             f"{square:.1e}, with rounding errors near {noise + _TINY:.1e}"

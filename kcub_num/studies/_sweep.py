@@ -34,7 +34,7 @@ from kcub_num.studies._families import (
 from kcub_num.studies._jobs import check_own_nodes, is_users_own, jobs_for, nodes_of
 from kcub_num.studies._runs import FamilyRun, GridRun, Job, Run
 from kcub_num.studies._study import Study
-from kcub_num.support._checks import Seed, integer, sequence
+from kcub_num.support._checks import Seed, check_flags, integer, sequence
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._executors import Workers, workers_for
 from kcub_num.support._numbers import bits_for, decimal
@@ -210,6 +210,7 @@ def wce_study(
     >>> wce_study(kc.SobolevKernel(1, [1]), [64, 128, 256], [1])
     Study(n=64..256, rates={equal_in_H1: -1.00, optimal_in_H1: -1.01})
     """
+    check_flags(tent=tent, normalize=normalize)
     bits_for(digits)
     spaces = _named_spaces(kernel, measure)
     sizes = sorted({integer(n, "n", 1) for n in sequence(ns, "ns")})

@@ -24,12 +24,16 @@ _SPARE_BITS = 32  # for the number of terms in a sum
 
 
 class Solution(NamedTuple):
-    """A grid, its nodes, their optimal weights, and the e² of those."""
+    """A grid, its nodes, their optimal weights, and the e² of those.
+
+    Kw − h is `multiplier` at every node: 0, unless the weights were made to sum to one.
+    """
 
     grid: Grid
     points: Floats
     weights: Scaled
     square: Fraction
+    multiplier: Fraction
 
 
 def _squared_error(grid: Grid, solver: Solver, bits: int) -> Fraction:
@@ -65,17 +69,22 @@ def _combined(
 
 def _weights(
     grid: Grid, solver: Solver, normalize: bool, bits: int
-) -> tuple[Scaled, Fraction, float]:
-    """With what it adds to e² to make them sum to one, and log₂ of the largest term in them."""
+) -> tuple[Scaled, Fraction, Fraction, float]:
+    """The weights, the 1 − Σw that was mended, the multiplier, and log₂ of their largest term."""
     weights, largest = _combined(grid, solver.weights, bits)
     if not normalize:
-        return weights, Fraction(0), largest
+        return weights, Fraction(0), Fraction(0), largest
     u, in_u = weights, largest
     if not grid.axes[0].eta.is_centred:
         u, in_u = _combined(grid, solver.interpolant_of_one, bits)
     defect, total = 1 - weights.total(), u.total()
     largest = max(largest, max(largest, 0) + in_u - log2(total))
-    return weights.plus(u.times(defect / total, bits)), defect**2 / total, largest
+    return weights.plus(u.times(defect / total, bits)), defect, defect / total, largest
+
+
+def _log_height(axis: Axis) -> float:
+    """log₂ of a bound on an axis's kernel."""
+    return log2(axis.constant + axis.gamma.of([0]) * axis.eta.bounds.high)
 
 
 def optimum(
@@ -88,7 +97,10 @@ def optimum(
     guard: bool,
     floor: Fraction = Fraction(0),
 ) -> Solution:
-    """Each weight and e² to `bits` bits. With `guard`, also to the bits that cancel in e²."""
+    """Each weight and e² to `bits` bits.
+
+    The weights also get the bits that cancel in e, and with `guard` those that cancel in e².
+    """
     axes, n, solver = axes_of(kernel), integer(n, "n", 1), Solver(bool(graded))
     _memory.require(n * (8 * len(axes) + _BYTES), f"a sparse grid of {n} nodes")
     precision = bits + _SPARE_BITS + 3 * (n.bit_length() + 4)  # weights stay above about 1/n³
@@ -96,15 +108,18 @@ def optimum(
         grid = select(axes, solver, n, precision, floor)
     square, points = _squared_error(grid, solver, precision), grid.points(solver)
     cancelled = 0.0
-    if square and (guard or normalize):
-        cancelled = max(log2(squared_norm(kernel, bits) / square), 0) / (1 if guard else 2)
+    if square:
+        size = max(log2(squared_norm(kernel, bits)), sum(map(_log_height, axes)))
+        cancelled = max(size - log2(square), 0) / (1 if guard else 2)
     precision = within_cap(precision + guard * cancelled)
     while True:
         with stage("Combining the axes"):
-            weights, added, largest = _weights(grid, solver, normalize, precision)
+            weights, defect, multiplier, largest = _weights(grid, solver, normalize, precision)
         lost = largest - weights.magnitude + max(spread(weights), cancelled)
         if (needed := bits + lost + _SPARE_BITS) <= precision:
             break
         precision = within_cap(needed + _SPARE_BITS, precision)
     # A rule without error is exact for constants, so then all that was added is rounding.
-    return Solution(grid, points, weights, square + added if square else square)
+    return Solution(
+        grid, points, weights, square + defect * multiplier if square else square, multiplier
+    )

@@ -15,6 +15,7 @@ from kcub_num.mp.sparse._grid import Grid
 from kcub_num.mp.sparse._optimal import SOLVER, optimum
 from kcub_num.mp.sparse._other_spaces import equal_weight_error, optimal_error, sums_over_blocks
 from kcub_num.solvers._problem import AnyKernel
+from kcub_num.support._checks import check_flags
 from kcub_num.support._numbers import bits_for, root
 
 _NODE_BITS = 64  # a rule's nodes are as precise as its weights, and these must stay exact
@@ -63,8 +64,9 @@ def sparse_grid(
     >>> sparse_grid(kc.SobolevKernel(3, [1, 1]), 1000, digits=12)
     Rule(n=999, s=2, wce=2.63336977378e-9, solver='sparse')
     """
+    check_flags(graded=graded, normalize=normalize)
     bits = bits_for(digits)
-    grid, points, weights, square = optimum(kernel, n, graded, normalize, bits, guard=True)
+    grid, points, weights, square, _ = optimum(kernel, n, graded, normalize, bits, guard=True)
     warn_if_short(len(points), n, square)
     nodes = Nodes(points, None, np.arange(len(points)))
     mpfs = weights.mpfs(max(guarded_bits(weights, square, bits, len(points)), _NODE_BITS))

@@ -53,11 +53,6 @@ def _rounding_is_harmless(
         )
 
 
-def misses_sum(weights: Floats) -> bool:
-    """Whether weights that should sum to one are so large that their rounding shows in Σw."""
-    return abs(sum_defect(weights)) > _SUM_SLACK
-
-
 def _as_returned(
     kernel: AnyKernel, nodes: Nodes, weights: Floats, solution: Solution, normalize: bool
 ) -> Fraction:
@@ -70,7 +65,7 @@ def _as_returned(
         if abs(Fraction(sum_defect(weights)) ** 2 - defect**2) > _NEGLIGIBLE * square:
             balance(weights, float(defect))
             square += Fraction(sum_defect(weights)) ** 2 - defect**2
-    elif normalize and misses_sum(weights):
+    elif normalize and abs(sum_defect(weights)) > _SUM_SLACK:
         balance(weights, 0.0)
         if is_precise:
             return _escalation.squared_error(kernel, nodes, weights)
@@ -88,10 +83,9 @@ def warn_of_rounding(fact: str, error: float) -> None:
     )
 
 
-def warn_of_sum(weights: Floats) -> None:
+def warn_of_sum(weights: Floats, slack: float) -> None:
     """Tell the caller's caller if weights that should sum to one are too large to do so."""
-    if misses_sum(weights):
-        defect = sum_defect(weights)
+    if abs(defect := sum_defect(weights)) > slack:
         warnings.warn(
             f"the weights are so large that in float64 their sum misses 1 by {abs(defect):.1e}. "
             "kcub_num.mp, or --digits, gives weights that sum to one",
@@ -155,7 +149,7 @@ def optimal_rule(
             fact = f"have the error {decimal(root(Fraction(solution.squared_error), 53), 3)}"
             warn_of_rounding(f"{fact}, but float64 cannot hold them", float_root(square))
     if normalize:
-        warn_of_sum(weights)
+        warn_of_sum(weights, _SUM_SLACK)
     return Rule(
         given.points if given.lattice is None else cast(Floats, given.lattice),
         read_only(weights),

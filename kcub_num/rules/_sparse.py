@@ -20,11 +20,11 @@ from kcub_num.mp.sparse._other_spaces import equal_weight_error, optimal_error, 
 from kcub_num.mp.sparse._rule import warn_if_short
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._escalation import ERROR_BITS, WEIGHT_BITS, float_root, rounded, squared_error
-from kcub_num.rules._optimal import NOTICEABLE, misses_sum, warn_of_rounding, warn_of_sum
+from kcub_num.rules._optimal import NOTICEABLE, warn_of_rounding, warn_of_sum
 from kcub_num.rules._rule import Rule
 from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._problem import TOLERANCE, AnyKernel
-from kcub_num.solvers._rounding import balance, form_noise
+from kcub_num.solvers._rounding import form_noise
 from kcub_num.support._checks import TINY, Floats, check_flags, read_only
 from kcub_num.support._numbers import Scaled
 
@@ -34,6 +34,7 @@ _RUINED = Fraction(1, 10**26)  # of ‖h‖²; rounding adds as much only to wei
 _SHRINK = 3 / 4  # of the nodes, at each further try; about one level of an axis
 _UNKNOWN = 2.0**-88  # of a weight: the solve's own error, which is no error of rounding
 _VISIBLE = 2.0**-40  # times e/√K(x, x): a smaller relative change in the weights does not show in e
+_SUM_SLACK = 1e-9  # in Σw = 1. Each weight stays correctly rounded, and so none mends the sum
 _MARGIN = 100  # by which the rounding errors' effect may exceed that of independent ones
 
 
@@ -127,8 +128,6 @@ def _in_floats(
     """The rule, and the e² of its weights before they were rounded."""
     best = optimum(kernel, n, graded, normalize, WEIGHT_BITS, guard=False, floor=_FLOOR)
     weights = rounded(best.weights)
-    if normalize and misses_sum(weights):
-        balance(weights, 0.0)
     square, rounding = _after_rounding(kernel, best, weights)
     rule = SparseRule(
         best.points,
@@ -178,5 +177,5 @@ def sparse_grid(kernel: Kernel, n: int, graded: bool = True, normalize: bool = F
             f"have the error {float_root(ideal):.3g}, but float64 cannot hold them", rule.wce
         )
     if normalize:
-        warn_of_sum(rule.weights)
+        warn_of_sum(rule.weights, _SUM_SLACK)
     return rule

@@ -17,7 +17,7 @@ def series_sum(alpha: int) -> sp.Lambda:
     p = sp.Add(*(c * t**k for k, c in enumerate(unknowns)))
     # By parts, ∫ p exp(−2πiht) dt has only boundary terms, and the exponential is 1 at both ends.
     derivatives = (sp.Poly(p, t).diff((t, k)) for k in range(2 * alpha))
-    found = sp.Add(*((d.eval(0) - d.eval(1)) * inverse**k for k, d in enumerate(derivatives, 1)))
+    found = sp.Add(*((d(0) - d(1)) * inverse**k for k, d in enumerate(derivatives, 1)))
     wanted = (2 * sp.pi * sp.I * inverse) ** (2 * alpha)
     equations = [*sp.Poly(found - wanted, inverse).coeffs(), definite(p, t, 0, 1)]
     (solution,) = sp.linsolve(equations, unknowns)

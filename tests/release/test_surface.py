@@ -38,5 +38,8 @@ def test_the_guard_notices_a_changed_signature(monkeypatch, replacement, complai
 def test_the_guard_allows_additions_and_notices_a_lost_attribute(monkeypatch):
     before = set(surface.python_facts())
     monkeypatch.setattr(kc, "load_rule", lambda path, mode="r": None)
-    monkeypatch.delattr(kc.Rule, "wce")
-    assert surface.breaks(before, set(surface.python_facts())) == ["kcub_num.Rule.wce exists"]
+    # The last member, so that putting it back leaves their order in the reference as it was.
+    monkeypatch.delattr(kc.Rule, "save")
+    breaks = surface.breaks(before, set(surface.python_facts()))
+    assert "kcub_num.Rule.save exists" in breaks
+    assert all(line.startswith("kcub_num.Rule.save ") for line in breaks)

@@ -13,7 +13,7 @@ from kcub_num.rules.design._descent import Budget, descend
 from kcub_num.rules.design._objective import InFloats, InHigherPrecision
 from kcub_num.rules.design._shifts import Trial, ranked_lattices
 from kcub_num.solvers._problem import TOLERANCE
-from kcub_num.support._checks import Floats, Seed, check_flags, integer
+from kcub_num.support._checks import Floats, Seed, integer
 from kcub_num.support._errors import TooLargeError
 from kcub_num.support._progress import stage
 
@@ -98,7 +98,6 @@ def design_nodes(
     >>> kc.optimal_rule(kernel, nodes).wce < kc.optimal_rule(kernel, start).wce
     True
     """
-    check_flags(lattice=lattice)
     if not isinstance(kernel, Kernel):
         raise TypeError(
             f"design_nodes needs one of kcub's own kernels, such as a SobolevKernel, "

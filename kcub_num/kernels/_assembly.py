@@ -13,6 +13,7 @@ from kcub_num.kernels._gamma import POD, Gamma, Product, active_coordinates
 from kcub_num.kernels._plan import (
     GROUP,
     TILE,
+    ExponentialPlan,
     OrderPlan,
     Plan,
     ProductPlan,
@@ -64,7 +65,8 @@ class Assembler:
     ) -> None:
         self._factors, self._bounds, self._coordinates = factors, bounds, active_coordinates(gamma)
         if not constant:
-            self._set_plan(TensorPlan, [1.0] * len(factors))
+            is_split = bool(getattr(self._code(), "split", ()))
+            self._set_plan(ExponentialPlan if is_split else TensorPlan, [1.0] * len(factors))
         elif isinstance(gamma, Product):
             self._coordinates.sort(key=lambda j: gamma.product[j])
             scales = [scaled_float(gamma.product[j]) for j in self._coordinates]

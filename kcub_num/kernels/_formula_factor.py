@@ -160,7 +160,12 @@ def _derivative(expression: Any) -> Any:
     """By x, away from any jump."""
     steps = {step: sp.Dummy(real=True) for step in expression.atoms(sp.floor, sp.sign)}
     slope = expression.xreplace(steps).diff(X).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-    return slope.xreplace({name: step for step, name in steps.items()})
+    slope = slope.xreplace({name: step for step, name in steps.items()})
+    try:
+        Walk(dict.fromkeys(slope.free_symbols, 0.5), FLOATS)(slope)
+    except NotImplementedError as error:
+        raise ValueError(f"a design needs the formula's derivative, in which {error}") from None
+    return slope
 
 
 @lru_cache(maxsize=64)
@@ -237,6 +242,12 @@ def _bounds(factor: FormulaFactor) -> Bounds:
     return Bounds(_TYPICAL * (sampled or high), high)
 
 
+def _split_exponential(eta: Any) -> tuple[Any, ...]:
+    """p and a for which η = p exp(a), or nothing if η has no such factor."""
+    rest, exponential = eta.as_independent(sp.exp, as_Add=False)
+    return (rest, exponential.args[0]) if isinstance(exponential, sp.exp) else ()
+
+
 @lru_cache(maxsize=64)
 def _program(factor: FormulaFactor, slope: bool) -> Program:
     """The last constant is the gamma."""
@@ -248,6 +259,8 @@ def _program(factor: FormulaFactor, slope: bool) -> Program:
         for kind, count in counts.items()
         for i in range(count)
     }
-    outputs = list(map(Walk(known, tracer), parts.expressions))
+    walk = Walk(known, tracer)
+    outputs = tuple(map(walk, parts.expressions))
+    split = tuple(map(walk, _split_exponential(parts.expressions[0]))) if factor.is_tame else ()
     features = max(len(parts.features), 1)
-    return Program(tuple(tracer.steps), tuple(outputs), features, len(parts.constants) + 1)
+    return Program(tuple(tracer.steps), outputs, features, len(parts.constants) + 1, split)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from kcub_num.kernels._plan import GROUP, TILE, OrderPlan, ProductPlan, TensorPlan
+from kcub_num.kernels._plan import GROUP, TILE, ExponentialPlan, OrderPlan, ProductPlan, TensorPlan
 from kcub_num.kernels._plan import Plan as AnyPlan
-from kcub_num.kernels._program import ProgramType, run
+from kcub_num.kernels._program import ProgramType, run, run_split, times_exp
 from kcub_num.support._checks import Floats
 from kcub_num.support._simd import (
     LANES,
@@ -27,6 +27,10 @@ from kcub_num.support._simd import (
     splat,
     store,
 )
+
+# Coordinates that share one exponential. With more, the rounding of the sum of their exponents
+# would show in the entries of a smooth Matérn kernel, whose polynomials make up for a large sum.
+_SHARED_EXP = 16
 
 
 class Plan:
@@ -103,6 +107,19 @@ def _tensor(code: Any, constants: Any, x: Any, y: Any, count: int) -> Any:
 
 
 @inlined
+def _exponential(code: Any, constants: Any, x: Any, y: Any, count: int) -> Any:
+    """Π p_j exp(a_j), as (Π p_j) exp(Σ a_j) for each few coordinates."""
+    total = splat(1.0)
+    for start in range(0, count, _SHARED_EXP):
+        product, exponent = splat(1.0), splat(0.0)
+        for j in range(start, min(start + _SHARED_EXP, count)):
+            p, a = run_split(code, constants, x, y, j)
+            product, exponent = product * p, exponent + a
+        total = total * times_exp(product, exponent)
+    return total
+
+
+@inlined
 def _product(code: Any, constants: Any, x: Any, y: Any, count: int) -> Any:
     """Π(1 + γ_j η_j) − 1, by (1 + a)(1 + b) − 1 = ab + a + b."""
     total = splat(0.0)
@@ -158,8 +175,9 @@ def _tile(plan: AnyPlan, rows: Floats, columns: Floats, tile: Floats, scratch: F
 @overload(_tile, jit_options={"error_model": "numpy"}, strict=False)
 def _tile_by_plan(plan: Any, rows: Any, columns: Any, tile: Any, scratch: Any) -> Any:
     # Constants to Numba, which drops the other branches before it spends time on them.
-    is_product, is_tensor, is_by_order = (
-        plan.instance_class is kind for kind in (ProductPlan, TensorPlan, OrderPlan)
+    is_product, is_tensor, is_exponential, is_by_order = (
+        plan.instance_class is kind
+        for kind in (ProductPlan, TensorPlan, ExponentialPlan, OrderPlan)
     )
 
     def loops(plan: Any, rows: Any, columns: Any, tile: Any, scratch: Any) -> None:
@@ -178,6 +196,8 @@ def _tile_by_plan(plan: Any, rows: Any, columns: Any, tile: Any, scratch: Any) -
                     value = _product(code, constants, x, y, count)
                 elif is_tensor:
                     value = _tensor(code, constants, x, y, count)
+                elif is_exponential:
+                    value = _exponential(code, constants, x, y, count)
                 elif is_by_order:
                     value = _pod(
                         code, constants, x, y, count // GROUP, highest, coefficients, state
@@ -256,13 +276,19 @@ def diagonal(plan: AnyPlan, rows: Floats, columns: Floats, out: Floats) -> None:
 
 @compiled
 def mirror(matrix: Floats, start: int, stop: int) -> None:
-    """Copy rows start..stop of the lower triangle into the upper one."""
-    tile = np.empty((TILE, TILE + LANES // 2))
+    """Copy rows start..stop of a contiguous matrix's lower triangle into the upper one.
+
+    It goes through pointers, since Numba's test for negative indices makes it four times slower.
+    """
+    n, stride = len(matrix), TILE + LANES // 2
+    tile = np.empty(TILE * stride)
     for left in range(0, stop, TILE):
         width = min(TILE, stop - left)
         for i in range(stop - start):
+            row = advance(address(matrix), (start + i) * n + left)
             for j in range(width):
-                tile[i, j] = matrix[start + i, left + j]
+                address(tile)[i * stride + j] = row[j]
         for j in range(width):
+            row = advance(address(matrix), (left + j) * n + start)
             for i in range(max(0, left + j + 1 - start), stop - start):
-                matrix[left + j, start + i] = tile[i, j]
+                row[i] = address(tile)[i * stride + j]

@@ -24,6 +24,10 @@ class TensorPlan(Plan):
     """Π η_j."""
 
 
+class ExponentialPlan(Plan):
+    """Π η_j, where each η is p exp(a). A product of exponentials is one exponential."""
+
+
 class ProductPlan(Plan):
     """Product gammas."""
 

@@ -28,6 +28,7 @@ from kcub_num.kernels._arithmetic import Arithmetic
 from kcub_num.kernels._functions import FUNCTIONS
 from kcub_num.support._simd import LANES, PACK, VECTOR, broadcast, lanewise
 
+_typed: Any = intrinsic  # the decorated functions take `context` only while they are compiled
 Step = tuple[Any, ...]  # a name, and then numbers of earlier steps, or of what it reads
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _INTRINSICS = {"Abs": "llvm.fabs", "sqrt": "llvm.sqrt", "floor": "llvm.floor"}
@@ -41,12 +42,16 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 @dataclass(frozen=True)
 class Program:
-    """`outputs` are numbers of steps. Each coordinate has so many `features` and `constants`."""
+    """`outputs` are numbers of steps. Each coordinate has so many `features` and `constants`.
+
+    If the first output is p exp(a), `split` may hold the numbers of the steps for p and a.
+    """
 
     steps: tuple[Step, ...]
     outputs: tuple[int, ...]
     features: int
     constants: int
+    split: tuple[int, ...] = ()
 
 
 class Tracer(Arithmetic):
@@ -175,9 +180,9 @@ class _Emitter:
         return self._builder.fadd(value, self.number(1)) if name == "zeta" else value  # from ζ − 1
 
 
-@intrinsic
-def _run(context: Any, code: Any, constants: Any, x: Any, y: Any, j: Any) -> Any:
-    program, result = code.program, types.UniTuple(PACK, len(code.program.outputs))
+def _evaluation(code: Any, wanted: tuple[int, ...], *pointers: Any) -> Any:
+    """The signature and the code that give the `wanted` steps. LLVM drops those that are idle."""
+    program, result = code.program, types.UniTuple(PACK, len(wanted))
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, constants, x, y, j = arguments
@@ -200,10 +205,31 @@ def _run(context: Any, code: Any, constants: Any, x: Any, y: Any, j: Any) -> Any
             else:
                 value = emitter.call(name, [values[step] for step in rest])
             values.append(value)
-        return context.make_tuple(builder, result, [values[step] for step in program.outputs])
+        return context.make_tuple(builder, result, [values[step] for step in wanted])
 
-    return result(code, constants, x, y, types.intp), emit
+    return result(code, *pointers, types.intp), emit
 
 
-# ``run(program, constants, x, y, j)``: the outputs for coordinate j of a row and a pack of columns.
-run: Any = _run
+@_typed
+def run(context: Any, code: Any, constants: Any, x: Any, y: Any, j: Any) -> Any:
+    """A program's outputs, for coordinate j of the row x and the pack of columns y."""
+    return _evaluation(code, code.program.outputs, constants, x, y)
+
+
+@_typed
+def run_split(context: Any, code: Any, constants: Any, x: Any, y: Any, j: Any) -> Any:
+    """Likewise p and a, for a program whose output is p exp(a)."""
+    return _evaluation(code, code.program.split, constants, x, y)
+
+
+@_typed
+def times_exp(context: Any, p: Any, a: Any) -> Any:
+    """p exp(a) on packs. It is 0 where the exponential underflows, even if p has overflowed."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        emitter, (p, a) = _Emitter(builder), arguments
+        product = builder.fmul(p, emitter.call("exp", [a]))
+        margin = builder.fsub(a, emitter.number(_EXP_RANGE[0]))
+        return emitter.call("where", [margin, product, emitter.number(0)])
+
+    return PACK(PACK, PACK), emit

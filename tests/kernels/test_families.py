@@ -103,6 +103,16 @@ def test_the_compiled_loops_agree_with_numpy_and_arb(name):
         assert agree(kc.worst_case_error(kernel, x), mp.worst_case_error(kernel, x, digits=8), 6)
 
 
+@pytest.mark.parametrize(("dim", "length"), [(2, 1e-100), (3, 0.01), (16, 1), (37, 3)])
+def test_coordinates_that_share_an_exponential_keep_their_digits(dim, length):
+    x = np.random.default_rng(0).random((400, dim))
+    r = np.minimum(5**0.5 * abs(x[:20, None] - x) / length, 1000)
+    right = ((1 + r + r * r / 3) * np.exp(-r)).prod(-1)
+    gram = kc.MaternKernel(2.5, [length] * dim).gram(x)
+    assert gram[:20] == pytest.approx(right, rel=1e-12, abs=1e-200)
+    assert (gram == gram.T).all() and (gram.diagonal() == 1).all()
+
+
 @pytest.mark.parametrize("method", DISCREPANCIES)
 @pytest.mark.parametrize(("n", "dim"), [(1, 1), (50, 1), (128, 7)])
 def test_discrepancies_are_scipys(method, n, dim):

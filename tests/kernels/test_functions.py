@@ -121,6 +121,11 @@ def test_a_function_that_the_c_library_lacks_runs_on_many_nodes():
     assert kernel.gram(x)[::16, ::16] == close(kernel.gram(x[::16]), 1e-15)
 
 
+def test_a_derivative_outside_the_table_is_refused():
+    with pytest.raises(ValueError, match="derivative, in which polygamma cannot be evaluated"):
+        factor_of("gamma(2 + Min(x, y))").code(slope=True)
+
+
 def test_an_argument_that_no_back_end_takes_is_refused():
     x, y = sp.symbols("x y")
     with pytest.raises(ValueError, match="zeta cannot be evaluated"):

@@ -16,6 +16,7 @@ from typing import Any
 # Of processor time, so that a busy machine gives the same answers. Successes rarely take half.
 SECONDS = 20
 _POLL = 0.1  # seconds between two looks at the clock
+_AGAIN = 1  # seconds until the next try, since a finaliser that is running swallows the exception
 _lock = threading.RLock()
 
 
@@ -57,7 +58,7 @@ def patiently(function: Callable[..., Any], *arguments: Any) -> Any:
             if clock() > deadline:
                 # A signal would serve only the main thread, and not on Windows.
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(caller, ctypes.py_object(OutOfTime))
-                return
+                done.wait(_AGAIN)
 
     watcher = threading.Thread(target=watch, daemon=True)
     try:
@@ -68,4 +69,5 @@ def patiently(function: Callable[..., Any], *arguments: Any) -> Any:
             done.set()
             watcher.join()
     except OutOfTime:
+        done.set()
         return None

@@ -2,6 +2,7 @@
 
 import random
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction as F
 
@@ -183,6 +184,18 @@ def test_work_without_an_end_is_refused(monkeypatch):
     monkeypatch.setattr(_patience, "SECONDS", 0.3)
     with pytest.raises(ValueError, match="seconds"):
         formula("Min(floor(60*x), floor(60*y))")
+
+
+def test_the_time_limit_survives_a_swallowed_exception(monkeypatch):
+    def stubborn():
+        with suppress(BaseException):
+            while True:
+                pass
+        while True:
+            pass
+
+    monkeypatch.setattr(_patience, "SECONDS", 0.05)
+    assert _patience.patiently(stubborn) is None
 
 
 def random_formula(draw):

@@ -39,18 +39,13 @@ def _rounding_is_harmless(
     """Whether rounding errors δ in the optimal weights, which add δᵀK₀δ, can be ignored."""
     if not isinstance(kernel, Kernel) or square < TINY:  # the bound below would underflow
         return False
+    own = nodes.take(np.arange(1)) if kernel.factor.is_periodic else nodes
     try:
-        own = nodes.take(np.arange(1)) if kernel.factor.is_periodic else nodes
-        diagonal = error_diagonal(
-            kernel, own, kernel.offset + assembler(kernel).diagonal(own.points)
-        )
+        diagonal = kernel.offset + assembler(kernel).diagonal(own.points)
     except PrecisionError:
         return False
-    with np.errstate(over="ignore"):
-        return bool(
-            float(np.square(2 * EPS * (np.abs(weights) * np.sqrt(diagonal)).sum()))
-            <= _NEGLIGIBLE * square
-        )
+    size = (np.abs(weights) * np.sqrt(error_diagonal(kernel, own, diagonal))).sum()
+    return bool(2 * EPS * size <= float_root(_NEGLIGIBLE * square))
 
 
 def _as_returned(

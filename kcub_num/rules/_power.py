@@ -7,7 +7,7 @@ from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes, joined
 from kcub_num.mp._power import squared_power
 from kcub_num.rules._escalation import float_root
 from kcub_num.solvers._distinct import determined, distinct
-from kcub_num.solvers._entry_errors import error_diagonal
+from kcub_num.solvers._entry_errors import error_diagonal, rounding_shows
 from kcub_num.solvers._general import factor_on_a_basis
 from kcub_num.solvers._problem import (
     AnyKernel,
@@ -21,6 +21,14 @@ from kcub_num.support._errors import PrecisionError
 
 _BITS = 24  # of a square in higher precision
 _ENTRIES = 2**22  # of K(nodes, x) at a time
+
+
+def _error_diagonal(kernel: AnyKernel, nodes: Nodes, points: Nodes, diagonal: Floats) -> Floats:
+    """The sizes of the entries' rounding errors, for the nodes followed by the points."""
+    if isinstance(kernel, Kernel) and not kernel.factor.is_tame:  # neighbours matter, of either set
+        return error_diagonal(kernel, joined(nodes, points), diagonal)
+    first, second = np.split(diagonal, [len(nodes)])
+    return np.r_[error_diagonal(kernel, nodes, first), error_diagonal(kernel, points, second)]
 
 
 def _in_floats(kernel: AnyKernel, nodes: Nodes, points: Nodes) -> Floats:
@@ -37,7 +45,7 @@ def _in_floats(kernel: AnyKernel, nodes: Nodes, points: Nodes) -> Floats:
             diagonal = np.array([kernel(point, point)[0, 0] for point in x[:, None]])
         half = factor.forward(kernel(nodes.points[rows], x))
         # P(x) is the worst-case error of the cardinal functions, as weights for the value at x.
-        sizes = error_diagonal(kernel, joined(basis, part), np.r_[factor.diagonal, diagonal])
+        sizes = _error_diagonal(kernel, basis, part, np.r_[factor.diagonal, diagonal])
         pairs = zip(factor.backward(half).T, sizes[len(rows) :], strict=True)
         noise = [form_noise(np.r_[u, -1], np.r_[sizes[: len(rows)], own]) for u, own in pairs]
         found = diagonal - np.square(half).sum(0)
@@ -57,8 +65,9 @@ def power_function(kernel: AnyKernel, nodes: NodesLike, x: NodesLike) -> Floats:
     """
     given = nodes_for(kernel, nodes)
     points, kept = points_for(kernel, given, x), distinct(kernel, given).nodes
-    # A lattice's point in float64 counts as that node, though it is not exactly the same.
-    seen = as_nodes(kept.points, in_cube=False) if points.source is None else kept
+    seen = kept
+    if points.source is None and not rounding_shows(kernel, kept):
+        seen = as_nodes(kept.points, in_cube=False)  # a node rounded to float64 counts as that node
     values, rows = np.zeros(len(points)), np.flatnonzero(~determined(kernel, seen, points))
     try:
         values[rows] = np.sqrt(_in_floats(kernel, kept, points.take(rows)) if len(rows) else 0)

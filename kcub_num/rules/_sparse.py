@@ -29,6 +29,7 @@ from kcub_num.support._checks import TINY, Floats, check_flags, read_only
 from kcub_num.support._numbers import Scaled
 
 _FLOOR = Fraction(1, 10**80)  # of an axis's e² over ‖h‖²; far below what float64 weights can reach
+_MOST_PAIRED = 2**15  # nodes, for which a sum over all pairs takes about a second
 _COARSE = 1024  # nodes. Where rounding shows, the kernel is so smooth that these interpolate it
 _RUINED = Fraction(1, 10**26)  # of ‖h‖²; rounding adds as much only to weights in the thousands
 _SHRINK = 3 / 4  # of the nodes, at each further try; about one level of an axis
@@ -92,12 +93,15 @@ def _rounding_errors(weights: Floats, exact: Scaled, least: float) -> Floats:
 
 
 def _added_by(kernel: Kernel, points: Floats, errors: Floats) -> float:
-    """δᵀKδ for the weights' rounding errors δ: the squared norm of Kδ's interpolant."""
+    """δᵀKδ for the weights' rounding errors δ; on many nodes, as the norm of Kδ's interpolant."""
     coarse, source = points[:_COARSE], assembler(kernel)
+    if len(points) <= _MOST_PAIRED:
+        parts = source.quadratic_form(points, errors)
+        return math.fsum([*parts, kernel.constant * math.fsum(errors) ** 2])
     image = source.few_rows_times(coarse, points, errors) + kernel.constant * errors.sum()
     lower, pivots, rank, _ = lapack.dpstrf(source.square(coarse, kernel.constant), lower=True)
-    parts = solve_triangular(lower[:rank, :rank], image[pivots[:rank] - 1], lower=True)
-    return float(parts @ parts)
+    half = solve_triangular(lower[:rank, :rank], image[pivots[:rank] - 1], lower=True)
+    return float(half @ half)
 
 
 def _after_rounding(kernel: Kernel, best: Solution, weights: Floats) -> tuple[Fraction, float]:
@@ -114,10 +118,8 @@ def _after_rounding(kernel: Kernel, best: Solution, weights: Floats) -> tuple[Fr
         return square, rounding
     unit, errors = Fraction(rounding) ** 2, errors / rounding
     square += unit * Fraction(_added_by(kernel, best.points, errors))
-    if (
-        unit * Fraction(form_noise(errors, np.array(height**2)) + TINY)
-        > Fraction(TOLERANCE) * square
-    ):
+    noise = unit * Fraction(form_noise(errors, np.array(height**2)) + TINY)
+    if noise > Fraction(TOLERANCE) * square:
         square = squared_error(kernel, checked_nodes(kernel, best.points), weights)
     return square, rounding
 

@@ -17,6 +17,7 @@ from kcub_num.support._checks import EPS, Floats
 _TERMS = 4  # times a factor's low bound: the size of the terms whose rounding a small η(x, x) keeps
 _SLOPE = 16  # over the size of η: up to here, rounding the nodes costs only those few units
 _BESIDE = 1e-4  # from a node to a point that is most likely on its side of every jump
+_VISIBLE = 1e4  # units of rounding in η, and so a distance of about 1e-6 in the kernel's norm
 _STEP = 2.0**-100  # of the complex-step derivative; its square is far below rounding
 
 
@@ -53,6 +54,14 @@ def steepness(factor: Factor, nodes: Nodes, j: int) -> float:
         has_ties = is_rounded and len(np.unique(nodes.ranks(j))) > len(x)
         units = _change_by_rounding(factor, x, has_ties) / EPS - 4 * _SLOPE * size
     return min(max(units, 0), size / EPS)
+
+
+def rounding_shows(kernel: AnyKernel, nodes: Nodes) -> bool:
+    """Whether the kernel tells exact nodes from their floats, by more than a rough kernel does."""
+    if not isinstance(kernel, Kernel) or nodes.source is None:
+        return False
+    pairs = enumerate(kernel.factors)
+    return any(steepness(f, nodes, j) > _VISIBLE * float(f.bounds.high) for j, f in pairs)
 
 
 def error_diagonal(kernel: AnyKernel, nodes: Nodes, diagonal: Floats) -> Floats:

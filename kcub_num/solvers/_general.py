@@ -83,9 +83,9 @@ def _idle_weights(kernel: AnyKernel, points: Floats, factor: Factor, rows: Ints)
 def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
     """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
     embedding, norm = kernel.mean_embedding(nodes.points), kernel.norm_as_float()
-    if not (is_regular(kernel) or embedding.any() or kernel.gram(nodes.points).any()):
-        # Any weights are as good as none, unless these zeros have only underflowed or cancelled.
-        require_digits(norm, 0 if isinstance(kernel, CustomKernel) else math.inf)
+    is_blind = isinstance(kernel, CustomKernel) and not embedding.any()
+    if is_blind and not kernel.gram(nodes.points).any():  # any weights are as good as none
+        require_digits(norm, 0)
         return Solution(np.full(len(nodes), normalize / len(nodes)), norm, "cholesky")
     factor, rows = factor_on_a_basis(kernel, nodes.points)
     half = factor.forward(embedding[rows])
@@ -109,10 +109,8 @@ def check_square(
     """Require six digits of ‖h‖² − 2wᵀh + wᵀKw, and tell a wrong embedding from a lack of them."""
     # Each coordinate's mean is off by a few units of rounding, which all nodes may share.
     units = 8 * kernel.dim if isinstance(kernel, Kernel) else 4
-    noise = (
-        form_noise(weights, error_diagonal(kernel, nodes, diagonal))
-        + units * EPS * kernel.norm_as_float()
-    )
+    noise = form_noise(weights, error_diagonal(kernel, nodes, diagonal))
+    noise += units * EPS * kernel.norm_as_float()
     if squared_error < -100 * noise and not isinstance(kernel, Kernel):
         raise ValueError(
             f"the squared error came out as {squared_error:.3g}, which is negative: "

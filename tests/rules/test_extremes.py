@@ -56,6 +56,15 @@ def test_exact_nodes_are_not_rounded_where_that_shows(kernel, error):
     assert kc.worst_case_error(kernel, lattice) == close(error, 1e-6)
 
 
+def test_the_power_function_at_a_rounded_node():
+    lattice = kc.Lattice([1], 3)
+    assert not kc.power_function(kc.MaternKernel(0.5, [0.01]), lattice, lattice.points).any()
+    gap = float(F(1, 3) - F(1 / 3)) / 1e-15  # the other nodes are too far away to matter
+    assert kc.power_function(kc.GaussianKernel([1e-15]), lattice, [1 / 3]) == close(
+        [math.sqrt(-math.expm1(-(gap**2)))], 1e-6
+    )
+
+
 def test_huge_weights_still_sum_to_one():
     kernel, x = kc.GaussianKernel([0.1]), [0, 1e-9, 2e-9, 0.7]
     rule = kc.optimal_rule(kernel, x, normalize=True)

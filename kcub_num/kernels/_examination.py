@@ -16,16 +16,15 @@ import sympy as sp
 from kcub_num.kernels._arithmetic import BALLS, FLOATS, log_size, working_precision
 from kcub_num.kernels._derivation import is_proved_periodic, require_symmetric
 from kcub_num.kernels._expressions import X, Y
-from kcub_num.kernels._formula_factor import FormulaFactor
+from kcub_num.kernels._formula_factor import MAX_ROUGHNESS, FormulaFactor, probes
 from kcub_num.kernels._kernel import MAX_ALPHA
-from kcub_num.support._checks import EPS, Floats
+from kcub_num.support._checks import EPS
 from kcub_num.support._numbers import Objects, objects
 
 _CELLS = 60  # of the grid, which thus holds the halves to the sixths, and any symmetry of those
 _BITS, _RANK_BITS = 256, 4096  # the second resolves a Gaussian's pivots on that grid
 _FINE = 601  # points for the eigenvalues in float64
 _MAX_ZEROS = 4  # with more, η vanishes on whole intervals
-_MAX_ROUGHNESS = 1e7  # beyond, float64 keeps fewer than eight digits
 
 
 class Structure(NamedTuple):
@@ -35,7 +34,6 @@ class Structure(NamedTuple):
     is_periodic: bool = False
     is_strict: bool = True
     zeros: tuple[Fraction, ...] = ()
-    roughness: float = 1.0
 
 
 def _no_value(x: float, y: float) -> ValueError:
@@ -55,31 +53,14 @@ def _differ(a: Objects, b: Objects) -> Any:
     return np.vectorize(lambda gap: not gap.contains(0))(a - b)
 
 
-def _roughness(factor: FormulaFactor, x: Floats, table: Objects) -> float:
-    exact = table.astype(float)
-    with np.errstate(all="ignore"):
-        errors = np.nan_to_num(abs(factor.values(x[:, None], x, FLOATS) - exact), nan=np.inf)
-    share = errors.max() / abs(exact).max() / EPS
-    if not share < _MAX_ROUGHNESS:
-        i, k = np.unravel_index(errors.argmax(), errors.shape)
-        raise ValueError(
-            f"float64 cannot evaluate the formula at x = {x[i]:.10g}, y = {x[k]:.10g}. Write it in "
-            "a form that does not cancel or overflow"
-        )
-    # Where η(x, x) is small, its errors are not, and the solvers measure them against that.
-    return max(
-        share * abs(exact).max() / np.median(abs(exact.diagonal()) + EPS * abs(exact).max()) / 2,
-        1.0,
-    )
-
-
-def _require_semidefinite(factor: FormulaFactor, roughness: float) -> None:
+def _require_semidefinite(factor: FormulaFactor) -> None:
+    roughness = factor.roughness
     x = np.sort(np.r_[np.linspace(0, 1, _FINE // 2), np.random.default_rng(0).random(_FINE // 2)])
     matrix = factor.values(x[:, None], x, FLOATS)
     for i, k in np.argwhere(~np.isfinite(matrix))[:1]:
         raise _no_value(x[i], x[k])
     least = np.linalg.eigvalsh(matrix)[0]
-    if least < -100 * _FINE * EPS * min(roughness, _MAX_ROUGHNESS) * abs(matrix).max():
+    if least < -100 * _FINE * EPS * min(roughness, MAX_ROUGHNESS) * abs(matrix).max():
         raise ValueError(
             f"the formula is not positive definite: on {len(x)} points, its Gram matrix has the "
             f"eigenvalue {least:.3g}"
@@ -117,8 +98,7 @@ def _vanishes_at(eta: Any, point: Fraction) -> bool:
 
 def examine(factor: FormulaFactor) -> Structure:
     """Raises ValueError if η is not symmetric, or not finite and semidefinite at many points."""
-    generic, eta = np.random.default_rng(0).random(12), factor.eta(X, Y)
-    x = np.r_[0, 1, 0.5, 0.25, generic, generic[:4] + 1e-9, 1e-9, 1 - 1e-9]
+    x, eta = probes(), factor.eta(X, Y)
     points = objects(map(Fraction, x))
     with working_precision(_BITS):
         table = _table(factor, points)
@@ -132,8 +112,7 @@ def examine(factor: FormulaFactor) -> Structure:
             )
         wrapped = factor.values((points[:, None] - points) % 1, points[:1], BALLS)
         may_be_periodic = not _differ(table, wrapped).any()
-    roughness = float(_roughness(factor, x, table))
-    _require_semidefinite(factor, roughness)
+    _require_semidefinite(factor)
     require_symmetric(eta)
     is_periodic = may_be_periodic and is_proved_periodic(eta)
     grid = objects(Fraction(k, _CELLS) for k in range(_CELLS + (not is_periodic)))
@@ -144,10 +123,10 @@ def examine(factor: FormulaFactor) -> Structure:
         rows = np.flatnonzero(~np.isin(grid, zeros))
         fine, coarse = (_pivots(table[np.ix_(r, r)], size) for r in (rows, rows[::2]))
     if len(zeros) > _MAX_ZEROS or -math.inf in fine:
-        return Structure(MAX_ALPHA, is_periodic, is_strict=False, roughness=roughness)
+        return Structure(MAX_ALPHA, is_periodic, is_strict=False)
     smoothness = MAX_ALPHA
     if len(fine) == len(rows):
         # A pivot is a squared power function at the distance h, which falls as h^(2α − 1).
         halving = np.median(coarse) - np.median(fine)
         smoothness = min(max(round((halving + 1) / 2), 1), MAX_ALPHA)
-    return Structure(smoothness, is_periodic, True, zeros, roughness)
+    return Structure(smoothness, is_periodic, True, zeros)

@@ -44,11 +44,10 @@ class Factor(CompiledFactor):
     is_periodic = False  # η depends on (x − y) mod 1 alone
     is_bernoulli = False  # η is the paper's: semiseparable, and periodic but for its faces
     is_strict = True  # distinct nodes that are no `zeros` give a regular matrix
-    may_be_singular = False  # `is_strict` has no proof, and only says which solver to try first
     zeros: tuple[Fraction, ...] = ()  # the x at which η(x, ·) vanishes
     is_dyadic = False  # η has only sums and products, and no constant that float64 rounds
-    # The formulas have no jump, vary on no shorter scale than `length`, and in float64 lose only a
-    # few units of rounding. Without this declaration each of those is tested where it matters.
+    # Declares that the formulas have no jump, vary on no shorter scale than `length`, lose only a
+    # few units of rounding in float64, and that `is_strict` is proved. Otherwise each is tested.
     is_tame = False
     roughness = 1.0  # the rounding errors of η in float64, relative to those of a tame formula
 

@@ -34,13 +34,14 @@ from kcub_num.kernels._expressions import (
 )
 from kcub_num.kernels._factor import Bounds, Factor
 from kcub_num.kernels._program import Program, Tracer
-from kcub_num.support._checks import Floats, log2
+from kcub_num.support._checks import EPS, Floats, log2
 from kcub_num.support._numbers import objects
 
 _SAMPLES = 257  # of η(x, x), for its largest value
 _MARGIN, _TYPICAL = Fraction(9, 8), Fraction(1, 16)  # of that value, for the two bounds
 _MOST_SEPARATED = 8  # of the smoothness; beyond, sympy takes long to expand the formula
 _FLOAT_BITS, _UNDERFLOW = 64, -1074
+MAX_ROUGHNESS = 1e7  # beyond, float64 keeps fewer than eight digits
 _INTERVALS = 1024  # so many keep interval arithmetic from overestimating a smooth formula much
 _HALVINGS = 45  # of an interval on which η(x, x) has no finite bound, down to the size of rounding
 
@@ -89,6 +90,10 @@ class FormulaFactor(Factor):
     @property
     def bounds(self) -> Bounds:
         return _bounds(self._shape)
+
+    @property
+    def roughness(self) -> float:  # type: ignore[override]
+        return 1.0 if self.is_tame else _roughness(self)
 
     def values(self, x: Any, y: Any, arithmetic: Arithmetic) -> Any:
         parts, at_x, at_y = (
@@ -210,6 +215,34 @@ def _rounded(factor: FormulaFactor, slope: bool) -> list[float]:
 def _means(factor: FormulaFactor) -> tuple[Any, Any]:
     """The mean and the double mean as sympy expressions, also where they were written as ints."""
     return sp.S.Zero + factor.mean(X), sp.S.Zero + factor.double_mean()
+
+
+def probes() -> Floats:
+    """Points at which a formula is likely to cancel: the ends, close pairs, and generic ones."""
+    generic = np.random.default_rng(0).random(12)
+    return np.r_[0, 1, 0.5, 0.25, generic, generic[:4] + 1e-9, 1e-9, 1 - 1e-9]
+
+
+@lru_cache(maxsize=1024)
+def _roughness(factor: FormulaFactor) -> float:
+    """The largest error of η in float64 at the `probes`, in units of a typical η(x, x)'s."""
+    x = probes()
+    points = objects(map(Fraction, x))
+    exact = settled(lambda: factor.values(points[:, None], points, BALLS), _FLOAT_BITS).astype(
+        float
+    )
+    with np.errstate(all="ignore"):
+        errors = np.nan_to_num(abs(factor.values(x[:, None], x, FLOATS) - exact), nan=np.inf)
+    size = abs(exact).max()
+    if not errors.max() < MAX_ROUGHNESS * EPS * size:
+        i, k = np.unravel_index(errors.argmax(), errors.shape)
+        raise ValueError(
+            f"float64 cannot evaluate the formula at x = {x[i]:.10g}, y = {x[k]:.10g}. Write it in "
+            "a form that does not cancel or overflow"
+        )
+    # Where η(x, x) is small, its errors are not, and the solvers measure them against that.
+    typical = np.median(abs(exact.diagonal())) + EPS * size
+    return max(float(errors.max() / (2 * EPS * typical)), 1.0)
 
 
 def _largest_on_diagonal(factor: FormulaFactor) -> Fraction:

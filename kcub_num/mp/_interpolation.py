@@ -17,12 +17,12 @@ from kcub_num.mp import _reference
 from kcub_num.mp._balls import embedding
 from kcub_num.mp._matrix import AnyMatrix, times_at
 from kcub_num.mp._refinement import Solve, System, refine, with_system
+from kcub_num.solvers._general import unless_singular
 from kcub_num.solvers._problem import (
     AnyKernel,
     is_centred,
     is_constant,
     is_regular,
-    unless_singular,
 )
 from kcub_num.support._checks import log2
 from kcub_num.support._numbers import Scaled, objects, within_cap
@@ -101,7 +101,7 @@ def _fit_each(
         if not columns or is_constant(kernel):  # there is nothing to fit, or one distinct node
             fits = [Fit(Scaled.from_fractions(f, bits), f[0] ** 2, f[0], bits) for f in columns]
             return fits, "constant"
-        with unless_singular(kernel, len(nodes)):
+        with unless_singular(kernel, nodes):
             return with_system(partial(_fits, columns, bits), kernel, nodes, bits)
     return [_plain_fit(kernel, nodes, values, bits) for values in columns], "reference"
 

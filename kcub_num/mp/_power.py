@@ -14,7 +14,8 @@ from kcub_num.mp._limbs import LIMB, join
 from kcub_num.mp._matrix import dense_matrix
 from kcub_num.mp._refinement import FIRST_BITS, lost_bits
 from kcub_num.solvers._distinct import determined, distinct
-from kcub_num.solvers._problem import AnyKernel, is_regular, nodes_for, points_for, unless_singular
+from kcub_num.solvers._general import unless_singular
+from kcub_num.solvers._problem import AnyKernel, is_regular, nodes_for, points_for
 from kcub_num.support._checks import log2
 from kcub_num.support._numbers import (
     Objects,
@@ -82,7 +83,7 @@ def squared_power(kernel: AnyKernel, nodes: Nodes, points: Nodes, bits: int) -> 
     squares = objects([Fraction(0)] * len(points))
     rows = np.flatnonzero(~determined(kernel, nodes, points))
     if len(rows) and is_regular(kernel):
-        with unless_singular(kernel, len(nodes)):
+        with unless_singular(kernel, nodes):
             squares[rows] = _by_limbs(kernel, nodes, points.take(rows), bits)
             return list(squares)
     for start in range(0, len(rows), _PLAIN_BATCH):

@@ -18,7 +18,8 @@ from kcub_num.mp import _matrix, _reference
 from kcub_num.mp._optimal import Optimum, optimum
 from kcub_num.mp._refinement import spread
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._problem import AnyKernel, is_constant, is_regular, nodes_for, unless_singular
+from kcub_num.solvers._general import unless_singular
+from kcub_num.solvers._problem import AnyKernel, is_constant, is_regular, nodes_for
 from kcub_num.support._checks import check_flags, exact_sequence, log2, parse_exact, read_only
 from kcub_num.support._numbers import (
     MAX_BITS,
@@ -100,7 +101,7 @@ def solve(
     if is_constant(kernel):
         return Optimum(Scaled.from_fractions([Fraction(1)], bits), Fraction(0), "constant")
     if solver != "reference" and is_regular(kernel):
-        with unless_singular(kernel, len(nodes)):
+        with unless_singular(kernel, nodes):
             return optimum(kernel, nodes, normalize, bits, guard=guard, limit=limit)
     weights, square = _reference.optimal(kernel, nodes, normalize, bits, bits if guard else 0)
     return Optimum(Scaled.from_fractions(weights, 2 * bits + 200), square, "reference")

@@ -5,7 +5,8 @@ carries the weights.
 """
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,14 +16,17 @@ from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._cholesky import Factor
 from kcub_num.solvers._entry_errors import error_diagonal
-from kcub_num.solvers._problem import AnyKernel, Solution, is_regular
+from kcub_num.solvers._problem import AnyKernel, Solution, is_regular, not_a_kernel
 from kcub_num.solvers._rounding import form_noise, require_digits
-from kcub_num.support._checks import EPS, Floats, Ints
-from kcub_num.support._errors import PrecisionError
+from kcub_num.support._checks import EPS, TINY, Floats, Ints
+from kcub_num.support._errors import PrecisionError, TooLargeError
 
 # On a unit diagonal. Ill-conditioning lowers the pivots by degrees; dependent nodes make them jump
 # from above the first of these to below the second.
 _CLEAR, _ROUNDING = 1e-6, 64 * EPS
+_MOST_ON_A_BASIS = (
+    256  # nodes, in higher precision. That solve is in plain mpmath, and takes minutes
+)
 
 
 def _basis(gram: Floats, points: Floats) -> Ints | None:
@@ -63,6 +67,32 @@ def factor_on_a_basis(kernel: AnyKernel, points: Floats) -> tuple[Factor, Ints]:
             with suppress(PrecisionError):
                 return Factor(gram[np.ix_(rows, rows)]), rows
         raise PrecisionError(f"{error}, or it is not positive definite") from None
+
+
+def _is_clearly_indefinite(kernel: Kernel, nodes: Nodes) -> bool:
+    """Whether the Gram matrix has a negative eigenvalue far beyond the rounding of its entries."""
+    try:
+        matrix = assembler(kernel).square(nodes.points, kernel.offset)
+    except (PrecisionError, TooLargeError):
+        return False
+    allowance = _ROUNDING * len(nodes) * error_diagonal(kernel, nodes, matrix.diagonal())
+    matrix[np.diag_indices(len(nodes))] += allowance + TINY
+    return bool(lapack.dpotrf(matrix.T, overwrite_a=True)[1])
+
+
+@contextmanager
+def unless_singular(kernel: Kernel, nodes: Nodes) -> Iterator[None]:
+    """A context for a solve in higher precision that takes the Gram matrix to be regular.
+
+    If that has no proof, a failure is passed over, and the caller goes on to solve on a basis.
+    """
+    try:
+        yield
+    except PrecisionError:
+        if not kernel.factor.is_tame and _is_clearly_indefinite(kernel, nodes):
+            raise not_a_kernel(kernel) from None
+        if kernel.factor.is_tame or len(nodes) > _MOST_ON_A_BASIS:
+            raise
 
 
 def _idle_weights(kernel: AnyKernel, points: Floats, factor: Factor, rows: Ints) -> Floats | None:

@@ -1,6 +1,5 @@
 """What a solver is given, and what it returns."""
 
-from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias, TypeGuard
@@ -10,12 +9,10 @@ from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel, checked_nodes
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
 from kcub_num.support._checks import Floats
-from kcub_num.support._errors import PrecisionError
 
 AnyKernel: TypeAlias = Kernel | CustomKernel
 
 TOLERANCE = 1e-6  # of the squared error, which leaves six digits of the error itself
-_MOST_ON_A_BASIS = 256  # nodes. That solve is in plain mpmath, and takes minutes for so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +65,6 @@ def is_constant(kernel: AnyKernel) -> bool:
 def has_more_digits(kernel: AnyKernel) -> bool:
     """Whether `kcub_num.mp` can evaluate it."""
     return isinstance(kernel, Kernel) or kernel.multiprecision
-
-
-def unless_singular(kernel: Kernel, n: int) -> AbstractContextManager[None]:
-    """A context for a solve on n nodes that takes the Gram matrix to be regular.
-
-    If that has no proof, a failure is passed over, and the caller goes on to solve on a basis.
-    """
-    if kernel.factor.may_be_singular and n <= _MOST_ON_A_BASIS:
-        return suppress(PrecisionError)
-    return nullcontext()
 
 
 def not_a_kernel(kernel: AnyKernel) -> ValueError:

@@ -151,6 +151,11 @@ def test_an_indefinite_formula_is_called_so(call):
         call(formula(f"Min(x, y) - {peak(0.37, 1e5)}"), [F(37, 100), F(1, 2)])
 
 
+def test_an_indefinite_formula_is_called_so_on_many_nodes():
+    with pytest.raises(ValueError, match="not positive definite"):
+        kc.optimal_rule(formula(f"Min(x, y) - {peak(0.37, 1e5)}"), kc.Lattice([1], 300))
+
+
 @dataclass(frozen=True)
 class Exponential(FormulaFactor):
     measure: str = "uniform"
@@ -171,6 +176,23 @@ def test_a_mean_that_is_left_out_is_derived_or_refused():
     assert kc.worst_case_error(Own(as_gamma([1]), Exponential()), nodes) == close(right, 1e-9)
     with pytest.raises(TypeError, match="must define mean"):
         kc.worst_case_error(Own(as_gamma([1]), Exponential("normal")), nodes)
+
+
+@dataclass(frozen=True)
+class Cancelling(FormulaFactor):
+    def eta(self, x, y):
+        return 10**6 * (sp.exp(sp.Min(x, y) / 10**6) - 1)
+
+
+class RankOne(FormulaFactor):
+    def eta(self, x, y):
+        return x * y
+
+
+def test_an_authors_factor_is_not_taken_to_be_accurate_or_regular():
+    kernel, nodes = Own(as_gamma([1]), Cancelling()), (np.arange(200) + 0.5) / 200
+    assert agree(kc.worst_case_error(kernel, nodes), mp.worst_case_error(kernel, nodes), 7)
+    assert mp.optimal_rule(Own(as_gamma([1]), RankOne()), [0.1, 0.5, 0.7]).wce == 0
 
 
 def test_work_without_an_end_is_refused(monkeypatch):

@@ -28,8 +28,6 @@ class Formula(FormulaFactor):
     is_periodic: bool = False
     is_strict: bool = True
     zeros: tuple[Any, ...] = ()
-    roughness: float = field(default=1.0, compare=False)
-    may_be_singular = True
 
     def eta(self, x: Any, y: Any) -> Any:
         return self.expression.xreplace({X: x, Y: y})

@@ -81,9 +81,8 @@ class Cells:
         (n, dim), rng = points.shape, np.random.default_rng(_MAX_CELLS)  # not a user's usual seed
         count = max(1, min(n // _NODES_PER_CELL, _MAX_CELLS, _MAX_DISTANCES // n))
         self._points, self._centres = points, rng.random((count, dim))
-        self._cell = np.concatenate(
-            [self._nearest(points[at : at + _BLOCK]) for at in range(0, n, _BLOCK)]
-        )
+        nearest = [self._nearest(points[at : at + _BLOCK]) for at in range(0, n, _BLOCK)]
+        self._cell = np.concatenate(nearest)
         self._counts = np.bincount(self._cell, minlength=count)
         blocks = math.ceil(max(n, _MIN_REFERENCE_POINTS) / _BLOCK)
         reference = [self._nearest(rng.random((_BLOCK, dim))) for _ in range(blocks)]
@@ -107,9 +106,8 @@ class Cells:
         both = np.maximum(self._counts + self._reference, 1)
         pearson = (np.square(self._counts - share * both) / (share * (1 - share) * both)).sum()
         cells = len(both)
-        return bool(
-            self._shortfall.min() > _FALSE_ALARM / cells and chdtrc(cells, pearson) > _FALSE_ALARM
-        )
+        none_is_short = self._shortfall.min() > _FALSE_ALARM / cells
+        return bool(none_is_short and chdtrc(cells, pearson) > _FALSE_ALARM)
 
     @property
     def empty_volume(self) -> float:

@@ -37,11 +37,6 @@ class Probes(NamedTuple):
         moving = self.moving[row]
         return abs(points - self.points[row].round())[:, moving].max(1) ** moving.sum()
 
-    @property
-    def _depths(self) -> Floats:
-        """That volume, for each probe itself."""
-        return np.minimum(self.points, 1 - self.points).prod(1, where=self.moving)
-
     def _changes(self) -> Floats:
         """Half of that from each probe to the next, of the shape (lines, 2, outputs)."""
         return abs(np.diff(self.values.reshape(len(self.points) // 3, 3, -1) / 2, axis=1))
@@ -54,7 +49,8 @@ class Probes(NamedTuple):
         """
         outputs = values.reshape(len(values), -1) / 2
         deviation = (abs(outputs - np.median(outputs.real, axis=0)) / len(values)).sum(0)
-        masses = self._changes() * self._depths.reshape(-1, 3, 1)[:, 1:]
+        volumes = np.minimum(self.points, 1 - self.points).prod(1, where=self.moving)
+        masses = self._changes() * volumes.reshape(-1, 3, 1)[:, 1:]
         middle, last = masses.swapaxes(0, 1)
         diverges = (last > _UNDIMINISHED * middle) & (middle > _CANCELLED * deviation)
         return (masses > _OUTWEIGHS * deviation).any((0, 1)) | diverges.any(0)

@@ -27,9 +27,8 @@ class Truncated:
         return self._ends
 
     def pdf(self, x: Floats) -> Floats:
-        return np.where(
-            (self._ends[0] <= x) & (x <= self._ends[1]), self._law.pdf(x) / self.mass, 0
-        )
+        is_inside = (self._ends[0] <= x) & (x <= self._ends[1])
+        return np.where(is_inside, self._law.pdf(x) / self.mass, 0)
 
     def cdf(self, x: Floats) -> Floats:
         return np.clip((self._forward(x) - self._first) / (self._last - self._first), 0, 1)

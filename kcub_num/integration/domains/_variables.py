@@ -63,9 +63,8 @@ def _suits_its_score(quantile: Quantile) -> bool:
     if _is_constant(steps[1:] / steps[:-1]):
         return True
     lowest, low, median, high, highest = quantile(ndtr(np.arange(-6.0, 7, 3)))
-    return (
-        not max((highest - high) / (high - median), (low - lowest) / (median - low)) < _HEAVY_GROWTH
-    )
+    growth = max((highest - high) / (high - median), (low - lowest) / (median - low))
+    return not growth < _HEAVY_GROWTH
 
 
 def _own_variable(law: Any, quantile: Quantile, own: Moments) -> Variable:

@@ -21,10 +21,6 @@ _NODES_PER_FOCUS = 16  # to follow its tails
 _MIN_BUDGET = 16  # a search of long ranges takes 3 to 5 evaluations even if it finds nothing
 
 
-def _positions(first: int, count: int) -> Floats:
-    return np.arange(-2 - first, -2 - first - count, -1, dtype=float)  # below those of the probes
-
-
 def _recall(evaluations: Evaluations, stock: Stock, positions: Iterable[float]) -> None:
     """Count the stored evaluations at those of the positions that belong to the scan."""
     own = sorted((position for position in positions if position < -1), reverse=True)
@@ -42,7 +38,8 @@ def _search(evaluations: Evaluations, region: Region, budget: int, ranges: bool)
     def sizes(groups: list[Floats]) -> Floats:
         nodes = np.vstack(groups)
         rows = np.arange(len(nodes)).reshape(len(groups), -1)
-        round_ = Round(nodes, _positions(evaluations.count, len(nodes)), True, list(rows))
+        positions = -2 - evaluations.count - np.arange(len(nodes), dtype=float)  # below the probes
+        round_ = Round(nodes, positions, True, list(rows))
         return np.abs(evaluations.at_nodes(round_)).reshape(*rows.shape, -1).max(2)
 
     for_scales = scan_limit(region, budget)

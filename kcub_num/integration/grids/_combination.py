@@ -95,8 +95,7 @@ def combine(grid: Grid) -> Combination:
             gains = np.log(sizes / (np.abs(scaled.surpluses) + scaled.rounding + TINY)[mixed])
             gain = _mean_gain(gains)
             better = (gain > best_gain) & (factors.min(0) > _MIN_FACTOR) & (abs(total) < _MAX_LOG)
-            best = Combination._make(
-                np.where(better, *pair) for pair in zip(scaled, best, strict=True)
-            )
+            fields = zip(scaled, best, strict=True)
+            best = Combination._make(np.where(better, new, old) for new, old in fields)
             best_gain = np.where(better, gain, best_gain)
     return best

@@ -131,7 +131,6 @@ class Model(Assembler):
         padded = np.pad(w, ((0, 0), (0, -n % LANES))) if n % LANES else w
         scratch = np.empty(2 * rows.shape[1] * LANES)
         contract(self._terms, periodic, both, columns, padded, a, out, scratch)
-        sums = (
-            out[:, :, self._padding :].transpose(3, 0, 4, 1, 2).reshape(2, len(columns) * LANES, -1)
-        )
+        unpadded = out[:, :, self._padding :]
+        sums = unpadded.transpose(3, 0, 4, 1, 2).reshape(2, len(columns) * LANES, -1)
         return sums[0].sum(0), sums[1, :n]

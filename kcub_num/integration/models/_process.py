@@ -81,9 +81,8 @@ class Process:
         if failed:
             raise PrecisionError("the Gram matrix is too ill-conditioned for float64")
         self._basis: Any
-        self._basis, self._triangle = qr(
-            self._forward(data.trend), mode="economic", check_finite=False
-        )
+        trend = self._forward(data.trend)
+        self._basis, self._triangle = qr(trend, mode="economic", check_finite=False)
         self._whitened = self._forward(data.values)
         self.residual, self.freedom = self._project(self._whitened), n - data.trend.shape[1]
         self.variance = np.maximum(np.square(self.residual).sum(0) / self.freedom, TINY)
@@ -121,10 +120,8 @@ class Process:
 
     def weights_for(self, mass: float, embedding: Floats) -> Floats:
         """The same for any integral, from its values on the constant 1 and on K₀(points, ·)."""
-        whitened = blas.dgemm(mass, self._basis, self._unit()) + self.unexplained(
-            embedding[:, None]
-        )
-        return self._backward(whitened)[:, 0]
+        for_trend = blas.dgemm(mass, self._basis, self._unit())
+        return self._backward(for_trend + self.unexplained(embedding[:, None]))[:, 0]
 
     def _unit(self) -> Floats:
         return blas.dtrsm(1.0, self._triangle, np.eye(len(self._triangle), 1), trans_a=True)

@@ -123,9 +123,8 @@ def first_guess(nodes: Floats, values: Floats) -> Spline:
     """Its metric follows the gradients of a spline that treats all directions alike."""
     gradients = _likeliest_length(nodes, values, np.eye(nodes.shape[1])).gradients()
     variances, axes = np.linalg.eigh(gradients.T @ gradients)
-    return _likeliest_length(
-        nodes, values, axes * np.maximum(variances, EPS * variances[-1] + TINY) ** _SPREAD
-    )
+    shape = axes * np.maximum(variances, EPS * variances[-1] + TINY) ** _SPREAD
+    return _likeliest_length(nodes, values, shape)
 
 
 def improved(start: Spline, trials: int) -> Spline:

@@ -54,9 +54,8 @@ class _Square(NamedTuple):
     def rows(self, part: slice) -> Floats:
         block = self.left[part] @ self.right.T
         if self.periodic:
-            block += self.periodic * _bernoulli.values(
-                self.degree, abs(self.x[part, None] - self.x)
-            )
+            distances = abs(self.x[part, None] - self.x)
+            block += self.periodic * _bernoulli.values(self.degree, distances)
         return block
 
     def diagonal(self) -> Floats:
@@ -146,9 +145,8 @@ def _over_interval(kernel: FittedKernel, j: int, x: Floats, law: Input, ends: Fl
     alpha, weights, u = kernel.alpha, _sobolev_weights(kernel, j), law.probability(ends)
     means = np.diff(_bernoulli_columns(2, alpha, u), axis=0)[0]
     periodic = np.diff(_bernoulli.values(2 * alpha + 1, (x[:, None] - u) % 1))[:, 0]
-    return (
-        _bernoulli_columns(1, alpha, x) @ (weights * means) + (-1) ** alpha * weights[-1] * periodic
-    )
+    smooth = _bernoulli_columns(1, alpha, x) @ (weights * means)
+    return smooth + (-1) ** alpha * weights[-1] * periodic
 
 
 def over_box(

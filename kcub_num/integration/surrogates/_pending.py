@@ -26,9 +26,8 @@ def fitted(inputs: Inputs, runs: Runs) -> Surrogate:
     rows = rows[np.sort(np.unique(table, axis=0, return_index=True)[1])][:MAX_DENSE_NODES]
     if len(np.unique(u[rows], axis=0)) < MIN_FITTED_NODES:
         raise ValueError(f"a surrogate needs at least {MIN_FITTED_NODES} different nodes")
-    return Surrogate(
-        inputs, Runs(runs.nodes[rows], runs.values[rows], runs.is_random[rows], runs.names)
-    )
+    chosen = Runs(runs.nodes[rows], runs.values[rows], runs.is_random[rows], runs.names)
+    return Surrogate(inputs, chosen)
 
 
 class Pending:

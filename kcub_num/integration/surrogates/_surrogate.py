@@ -191,9 +191,8 @@ class Surrogate:
         if not (in_order := ends[0] <= ends[1]).all():
             j = in_order.argmin()
             raise ValueError(f"coordinate {j} cannot run from {ends[0, j]} to {ends[1, j]}")
-        ends = np.where(
-            np.isinf(ends), [[law.low for law in laws], [law.high for law in laws]], ends
-        )
+        supports = [[law.low for law in laws], [law.high for law in laws]]
+        ends = np.where(np.isinf(ends), supports, ends)
         self._inputs.check(ends, "the limit (a, b)")
         return ends.T
 

@@ -19,12 +19,7 @@ from kcub_num.integration.designs._round import Round, interleaved
 from kcub_num.integration.designs._steps import GridStep, LatticeStep, Step
 from kcub_num.integration.designs._vectors import FIRST_LEVEL
 from kcub_num.integration.domains._stretch import density, stretch
-from kcub_num.integration.estimates._combined import (
-    best_estimate,
-    by_grid,
-    doubts_of,
-    main_sample,
-)
+from kcub_num.integration.estimates._combined import best_estimate, by_grid, doubts_of
 from kcub_num.integration.estimates._estimate import cells_for, estimate
 from kcub_num.integration.estimates._estimators import Estimate
 from kcub_num.integration.evaluation._resume import as_stored, grid_points, spare_in_the_cube
@@ -99,14 +94,13 @@ class Run:
         plan, checkpoint = self.plan, self.evaluations.checkpoint
         if not plan.probes:
             return (), None
-        stored = checkpoint.stretched if checkpoint else None
-        probes = probe_round(plan.dim, np.arange(-plan.probes, 0) / plan.sizes[-1])
-        values = self.evaluations.at(probes, is_over=stored is not None)
-        if stored is not None:
-            return stored, probes_with(values, plan.dim)
-        stretched = singular_coordinates(values, plan.dim, self.evaluations.domain.unbounded)
-        if checkpoint:
-            checkpoint.stretched = stretched
+        stretched = checkpoint.stretched if checkpoint else None
+        probes = probe_round(plan.dim, -plan.probes, plan.sizes[-1])
+        values = self.evaluations.at(probes, is_over=stretched is not None)
+        if stretched is None:
+            stretched = singular_coordinates(values, plan.dim, self.evaluations.domain.unbounded)
+            if checkpoint:
+                checkpoint.stretched = stretched
         return stretched, probes_with(values, plan.dim)
 
     def on_a_lattice(self, choices: Choices) -> Outcome:
@@ -146,9 +140,7 @@ class Run:
         raise file.refusal("other nodes: it was begun with a larger n")
 
     def _adaptive_outcome(self, design: AdaptiveDesign, found: Estimate) -> Outcome:
-        return self._outcome(
-            found, doubts_of(design), main_sample(design).lattice, design.stretched
-        )
+        return self._outcome(found, doubts_of(design), design.main.lattice, design.stretched)
 
     def _best_outcome(self, design: AdaptiveDesign) -> Outcome:
         design.spare = spare_in_the_cube(self.evaluations)

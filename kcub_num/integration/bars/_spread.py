@@ -8,6 +8,8 @@ from scipy.special import ndtri, stdtrit
 
 from kcub_num.support._checks import Floats, Ints
 
+MARGIN = 1.25  # on a jackknife: the model was fitted to the nodes that are left out
+BIAS_MARGIN = 2  # misses that keep one sign, as at kinks, bias a model by up to twice their mean
 _QUANTILE = 0.975  # the upper end of a two-sided 95 % interval
 # 95 % of a normal error's sizes lie below 2.9 times their median.
 _MEDIANS_PER_BAR = 3

@@ -7,12 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.integration.bars._faces import Probes
-from kcub_num.integration.designs._probes import (
-    probe_count,
-    probe_round,
-    probes_with,
-    singular_coordinates,
-)
+from kcub_num.integration.designs._probes import probe_round, probes_with, singular_coordinates
 from kcub_num.integration.designs._round import Round, are_finite, interleaved
 from kcub_num.integration.designs._steps import GridStep, LatticeStep, ProbeStep, Step
 from kcub_num.integration.domains._columns import Columns
@@ -117,6 +112,11 @@ class AdaptiveDesign:
         # Points of the unit cube and values that a checkpoint has from another design.
         self.spare: tuple[Floats, NDArray[Any]] | None = None
 
+    @property
+    def main(self) -> Sample:
+        """The largest lattice."""
+        return max(self.samples, key=lambda sample: sample.lattice.n)
+
     def _growing_grid(self) -> GrowingGrid:
         if self.grid is None:
             variables, rounding = enumerate(self.domain.variables), resolutions(self.domain)
@@ -137,8 +137,7 @@ class AdaptiveDesign:
         if isinstance(step, GridStep):
             return self._growing_grid().round_for(step, self.spent)
         if isinstance(step, ProbeStep):
-            positions = self.spent + np.arange(probe_count(self.domain.dim), dtype=float)
-            return probe_round(self.domain.dim, positions)
+            return probe_round(self.domain.dim, self.spent)
         points = step.lattice.points[1::2] if step.doubles else step.lattice.points
         positions = self.spent + np.arange(len(points), dtype=float)
         return Round(stretch(points, step.stretched), positions)

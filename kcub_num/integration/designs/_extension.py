@@ -16,11 +16,7 @@ from kcub_num.integration.domains._domain import Domain, polynomials_of, standar
 from kcub_num.integration.models._fit import Family
 from kcub_num.integration.models._kernel import FittedKernel, Model
 from kcub_num.integration.models._process import Data, Process
-from kcub_num.integration.models._selection import (
-    MAX_DENSE_NODES,
-    distinct_subset,
-    likeliest_process,
-)
+from kcub_num.integration.models._selection import MAX_DENSE_NODES, likeliest_process
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats
 from kcub_num.support._progress import stage
@@ -52,7 +48,7 @@ def _fitted(domain: Domain, points: Floats, values: Floats) -> Process | None:
     data = _data(domain, points, columns - np.median(columns, axis=0))
     family = Family(polynomials=polynomials_of(domain))
     with stage("Fitting the kernel"), one_blas_thread():
-        return likeliest_process(distinct_subset(data, _MAX_RESULTS), family)
+        return likeliest_process(data, family, _MAX_RESULTS)
 
 
 class _Prior:

@@ -50,14 +50,12 @@ class Policy:
         """None if the budget is spent."""
         if design.spent >= self.budget:
             return None
-        if not design.spent and self._probes_pay(design.domain.dim):
+        probes_pay = probe_count(design.domain.dim) <= _MAX_PROBE_SHARE * self.budget
+        if self.probe and probes_pay and not design.spent:
             return ProbeStep()
         if not design.samples:
             return self._first_lattice(design)
         return self._grid_step(design) or self._further_lattice(design)
-
-    def _probes_pay(self, dim: int) -> bool:
-        return self.probe and probe_count(dim) <= _MAX_PROBE_SHARE * self.budget
 
     def _horizon(self, design: AdaptiveDesign) -> int:
         if self.growing:
@@ -85,7 +83,9 @@ class Policy:
         if self.growing and room >= FIRST_LEVEL:
             vector = default_vector(dim, 2 ** (room.bit_length() - 1), dim > 1, growing=True)
             return self._new_lattice(design, vector.z, _FIRST_GROWING_LATTICE)
-        n = self._check_size(self.budget) if self._grid_fits(design, self.budget) else room
+        if not self._grid_fits(design, self.budget):
+            return self._lattice_for_the_rest(design)
+        n = self._check_size(self.budget)
         return self._new_lattice(design, default_vector(dim, n, dim > 1, growing=False).z, n)
 
     def _further_lattice(self, design: AdaptiveDesign) -> LatticeStep:
@@ -94,15 +94,18 @@ class Policy:
         if self.growing and is_embedded and is_power_of_two(last.n) and last.n <= room:
             doubled = Lattice(last.z, 2 * last.n, last.shift, last.tent)
             return LatticeStep(doubled, design.stretched, doubles=True)
-        found = design.assessment
+        return self._lattice_for_the_rest(design)
+
+    def _lattice_for_the_rest(self, design: AdaptiveDesign) -> LatticeStep:
+        dim, room, found = design.domain.dim, self.budget - design.spent, design.assessment
         if found and room > 1 and (found.bars < _CONVERGED * found.deviation).all():
             room -= room % 2  # the lattice only checks the grid, and mirror images do that best
-        elif room > _FIRST_GROWING_LATTICE and last.tent:
+        elif room > _FIRST_GROWING_LATTICE and dim > 1:
             room = prime_at_most(room)  # the few nodes that are left make one more lattice
         if design.grid and found:
             vector = vector_by_importance(room, importance(design.grid, found))
         else:
-            vector = default_vector(design.domain.dim, room, last.tent, growing=False)
+            vector = default_vector(dim, room, dim > 1, growing=False)
         return self._new_lattice(design, vector.z, room)
 
     def _grid_step(self, design: AdaptiveDesign) -> GridStep | None:
@@ -125,5 +128,5 @@ class Policy:
         pilot = 2 * design.domain.dim + 1 + min(_PILOT_SHARE * horizon, _MAX_PILOT)
         is_pilot = grid.spent < pilot and spent < 2 * pilot
         is_late = room < _LEAST_LATTICE_SHARE * self.budget
-        is_ahead = promises(design.assessment, design.domain.dim, spent, horizon)
+        is_ahead = promises(grid.grid, design.assessment, spent, horizon)
         return GridStep(indices) if indices and (is_pilot or is_late or is_ahead) else None

@@ -5,10 +5,9 @@ from numpy.typing import NDArray
 
 from kcub_num.integration.bars._faces import Probes
 from kcub_num.integration.designs._round import Round
-from kcub_num.support._checks import EPS, TINY, Floats
+from kcub_num.support._checks import EPS, TINY
 
 _DISTANCES = 2.0 ** np.array([-10, -20, -30])
-_PROBES_PER_END = len(_DISTANCES)
 _MAX_STRETCHED = 4  # coordinates; each one makes the density more uneven
 _MAX_STRETCHED_AT_POLES = 2  # where f is unbounded, that unevenness costs more
 _FEW = 3  # coordinates; with more, stretching a law's tails costs more than it gains
@@ -28,22 +27,25 @@ def _approached(dim: int) -> NDArray[np.bool_]:
 
 def probe_count(dim: int) -> int:
     """The number of points in `probe_round`."""
-    return 2 * _PROBES_PER_END * len(_approached(dim))
+    return 2 * len(_DISTANCES) * len(_approached(dim))
 
 
-def probe_round(dim: int, positions: Floats) -> Round:
-    """Three points that close in on each face, and on two corners. One failure costs one end."""
+def probe_round(dim: int, first: int = 0, unit: int = 1) -> Round:
+    """Three points that close in on each face, and on two corners. One failure costs one end.
+
+    Their positions in a checkpoint count on from `first`, and are divided by `unit`.
+    """
     inner = 0.3 + 0.4 * (np.arange(1, dim + 1) * _GOLDEN % 1)
     ends = np.r_[_DISTANCES, 1 - _DISTANCES]
     points = np.where(_approached(dim)[:, None], ends[:, None], inner).reshape(-1, dim)
-    groups = np.arange(len(points)).reshape(-1, _PROBES_PER_END)
-    return Round(points, positions, optional=True, risky=list(groups))
+    groups = np.arange(len(points)).reshape(-1, len(_DISTANCES))
+    return Round(points, (first + np.arange(len(points))) / unit, optional=True, risky=list(groups))
 
 
 def probes_with(values: NDArray, dim: int) -> Probes:
     """From the values at the points of `probe_round`."""
-    moving = np.repeat(_approached(dim), 2 * _PROBES_PER_END, axis=0)
-    return Probes(probe_round(dim, np.empty(0)).points, values, moving)
+    moving = np.repeat(_approached(dim), 2 * len(_DISTANCES), axis=0)
+    return Probes(probe_round(dim).points, values, moving)
 
 
 def singular_coordinates(
@@ -58,9 +60,8 @@ def singular_coordinates(
     if failed[dim:].any() and not failed[:dim].any():
         return ()  # in a corner only, which any stretched coordinate may bring closer
     halves = np.where(failed[:, None], 0, lines) / 2  # so that no change overflows
-    far, middle, near = (
-        halves.reshape(-1, _PROBES_PER_END, values[0].size).view(float).swapaxes(0, 1)
-    )
+    by_end = halves.reshape(-1, len(_DISTANCES), values[0].size).view(float)
+    far, middle, near = by_end.swapaxes(0, 1)
     first, second = far - middle, middle - near
     steep = (abs(second) > _SINGULAR * abs(first)) & (np.sign(first) == np.sign(second))
     steep &= abs(second) > _ROUNDING * abs(middle)
@@ -75,8 +76,6 @@ def singular_coordinates(
     strongest = np.argsort(-strength[:dim], kind="stable")[:limit].tolist()
     if faces := [j for j in strongest if strength[j]]:
         return tuple(sorted(faces))
-    if (
-        strength[dim:].any() and dim <= limit and not (failed | garbled).any()
-    ):  # a corner needs every coordinate
-        return tuple(range(dim))
+    if strength[dim:].any() and dim <= limit and not (failed | garbled).any():
+        return tuple(range(dim))  # a corner needs every coordinate
     return ()

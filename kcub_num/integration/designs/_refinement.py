@@ -4,27 +4,30 @@ import numpy as np
 
 from kcub_num.integration.designs._adaptive import GrowingGrid
 from kcub_num.integration.grids._assessment import Assessment
-from kcub_num.integration.grids._grid import Index
+from kcub_num.integration.grids._grid import Grid, Index
 from kcub_num.support._checks import Floats
 
 _GROWTH, _MIN_ROUND = 0.25, 4  # smaller rounds gain little, and would leave workers idle
 _LEAST_GAIN = 0.1  # of a round's best; what promises less waits for a better forecast
 _SHARE_OF_NORM = 1e-9  # so that the approximation improves once the integral has converged
 _NEGLIGIBLE = 0.01  # of the rounding, or of what is out of reach
-_SHARE_OF_MISSED = 0.1  # of the variance that the grid has missed, put down to each coordinate
 _LEAST_SHARE = 1e-3  # of the largest: or unimportant coordinates would get one component
 
 
-def promises(assessment: Assessment, dim: int, spent: float, budget: int) -> bool:
+def promises(grid: Grid, assessment: Assessment, spent: float, budget: int) -> bool:
     """Whether a grid that will have `spent` nodes is likely to beat a lattice in the end.
 
     Its error must fall as the square of its nodes, and less so while they are a small part of the
-    budget. A lattice does worse with more coordinates, but handles a kink along an axis well. The
-    powers and the limits gave the least loss, against the better of the two, on 75 integrands.
+    budget. A lattice handles a kink along an axis well, and does worse with more coordinates only
+    as far as they interact. The powers and the limits were chosen for a small loss, against the
+    better of the two, on the benchmarks' tuning models.
     """
     allowed = assessment.deviation * budget**0.5 / spent**2
-    is_ahead = (assessment.outlook < 6 * dim * allowed) & (assessment.on_axes < 3 * allowed)
-    return bool(is_ahead.all())
+    mixed = [surplus.norm for index, surplus in grid.surpluses.items() if len(index) > 1]
+    interaction = np.linalg.norm([assessment.residual, *mixed], axis=0) / assessment.deviation
+    effective_dim = 1 + (len(grid.axes) - 1) * np.minimum(interaction, 1)
+    is_ahead = assessment.outlook < 6 * effective_dim * allowed
+    return bool(is_ahead.all() and (assessment.on_axes < 3 * allowed).all())
 
 
 def best_indices(grid: GrowingGrid, assessment: Assessment, room: int) -> list[Index]:
@@ -50,10 +53,13 @@ def best_indices(grid: GrowingGrid, assessment: Assessment, room: int) -> list[I
 
 
 def importance(grid: GrowingGrid, assessment: Assessment) -> Floats:
-    """The standard deviation that each coordinate takes part in, relative to the largest."""
+    """The standard deviation that each coordinate takes part in, relative to the largest.
+
+    The variance that the grid has missed is shared out equally.
+    """
     shares = np.zeros((len(grid.grid.axes), len(assessment.deviation)))
     for index, surplus in grid.grid.surpluses.items():
         shares[[j for j, _ in index]] += (surplus.norm / assessment.deviation) ** 2
     missed = np.minimum(assessment.residual / assessment.deviation, 1) ** 2
-    largest = (shares + _SHARE_OF_MISSED * missed).max(1)
+    largest = (shares + missed / len(shares)).max(1)
     return np.sqrt(largest / (largest.max() or 1) + _LEAST_SHARE)

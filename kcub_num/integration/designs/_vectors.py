@@ -36,7 +36,10 @@ def default_vector(dim: int, n: int, tent: bool, growing: bool) -> GeneratingVec
 
 
 def prime_at_most(n: int) -> int:
-    """A prime count of nodes has no sublattice or mirror image for a kink to line up with."""
+    """A prime count of nodes has no sublattice for a kink to line up with, and no mirror images.
+
+    At those, a symmetric f such as a norm repeats its values, and a model seems to predict them.
+    """
     while prime_factors(n)[n] != 1:
         n -= 1
     return n

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num.integration.domains._controls import Controls
 from kcub_num.integration.domains._variables import UNIFORM, Variable
 from kcub_num.support._checks import Floats, finite_array
 
@@ -56,7 +55,3 @@ class Box:
         box = copy.copy(self)
         box.volume = Fraction(bool(self.volume))
         return box
-
-    def controls(self, u: Floats) -> Controls:
-        """A box needs none."""
-        return Controls.none(len(u))

@@ -1,5 +1,6 @@
 """Values of any shape, size and type, as real columns of about the size 1."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,9 +26,7 @@ class Columns:
 
     def of(self, values: NDArray[Any]) -> Floats:
         """The columns of some values."""
-        flat = np.ascontiguousarray(values, self.dtype).reshape(
-            len(values), np.prod(self.shape, dtype=int)
-        )
+        flat = np.ascontiguousarray(values, self.dtype).reshape(len(values), math.prod(self.shape))
         return flat.view(float) / self.scale
 
     def values(self, columns: Floats) -> NDArray[Any]:
@@ -38,3 +37,7 @@ class Columns:
     def sizes(self, columns: Floats) -> Floats:
         """The same for sizes, such as error bars."""
         return np.abs(self.values(columns))
+
+    def any_of(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """For each output: whether one of its columns is flagged."""
+        return flags.reshape((*self.shape, -1)).any(-1)

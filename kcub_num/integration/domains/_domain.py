@@ -4,7 +4,6 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kcub_num.integration.domains._box import Box
 from kcub_num.integration.domains._measure import Measure
@@ -25,23 +24,15 @@ def domain_for(a: Any, b: Any, measure: Any) -> Domain:
     raise TypeError("give either the bounds a and b, or measure=")
 
 
-def reaches(domain: Domain, u: Floats) -> NDArray[np.bool_]:
-    """Which points have an image. A quantile function, or a limit, may fail very near an end."""
+def images(domain: Domain, u: Floats) -> Floats:
+    """The points in the user's units; NaN where a quantile or a limit fails, very near an end."""
     try:
         with np.errstate(all="ignore"):
-            domain(u)
+            return domain(u)
     except (ArithmeticError, ValueError, RuntimeError):
         if len(u) <= 1:
-            return np.zeros(len(u), dtype=bool)
-        return np.concatenate([reaches(domain, half) for half in np.array_split(u, 2)])
-    return np.ones(len(u), dtype=bool)
-
-
-def images(domain: Domain, u: Floats) -> Floats:
-    """The points in the user's units, with NaN where the domain does not reach."""
-    inside, nodes = reaches(domain, u), np.full(u.shape, np.nan)
-    nodes[inside] = domain(u[inside])
-    return nodes
+            return np.full(u.shape, np.nan)
+        return np.concatenate([images(domain, half) for half in np.array_split(u, 2)])
 
 
 def first_outside(u: Floats) -> tuple[int, int] | None:
@@ -53,6 +44,14 @@ def first_outside(u: Floats) -> tuple[int, int] | None:
 def polynomials_of(domain: Domain) -> tuple[Polynomials | None, ...]:
     """Those of each marginal, or None where it is uniform or discrete."""
     return tuple(None if v is None or v is UNIFORM else v.polynomials for v in domain.variables)
+
+
+def trend_of(domain: Domain, u: Floats) -> tuple[Floats, Floats]:
+    """The constant 1 and any control variates, as columns; and the errors of the latter's means."""
+    if not isinstance(domain, Measure):
+        return np.ones((len(u), 1)), np.empty(0)
+    controls, errors = domain.controls(u)
+    return np.column_stack([np.ones(len(u)), controls]), errors
 
 
 def resolutions(domain: Domain) -> Floats:
@@ -80,11 +79,9 @@ def standardised(domain: Domain, u: Floats) -> Floats:
 def times_volume(values: Any, volume: Fraction) -> Any:
     """Multiply by a volume that may itself be outside the range of float64."""
     power = round(log2(volume)) if volume else 0
-    parts = np.atleast_1d(values)
+    parts = np.ascontiguousarray(values)
     with np.errstate(over="ignore"):
-        scaled = np.ldexp(
-            np.ascontiguousarray(parts).view(float) * scaled_float(volume, -power), power
-        )
+        scaled = np.ldexp(parts.view(float) * scaled_float(volume, -power), power)
     if not np.isfinite(scaled).all():
         raise ValueError("the integral is outside the range of float64; scale the integrand")
     result = scaled.view(parts.dtype).reshape(np.shape(values))

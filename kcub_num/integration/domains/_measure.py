@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from kcub_num.integration.domains._controls import Controls
 from kcub_num.integration.domains._moments import Moments, Quantile, moments
 from kcub_num.integration.domains._normal import covariance_of, factor_of, scores_of
 from kcub_num.integration.domains._variables import SCORE, Variable, variable_of
@@ -123,9 +122,12 @@ class Measure:
         slack = _ROUNDING * np.abs(x)
         return np.where((x + slack < self.low) | (x - slack > self.high), -1, u)
 
-    def controls(self, u: Floats) -> Controls:
-        """x_j and x_j², standardised, for each unbounded marginal with light enough tails."""
+    def controls(self, u: Floats) -> tuple[Floats, Floats]:
+        """x_j and x_j², standardised, for each unbounded marginal with light enough tails.
+
+        They come as columns, and with how far the mean of each may be from 0.
+        """
         scores = [(self._marginal(j, u) - m.mean) / m.deviation for j, m in self._moments.items()]
         columns = np.column_stack([np.empty((len(u), 0)), *scores, *(y * y - 1 for y in scores)])
         errors = np.array([m.errors for m in self._moments.values()])
-        return Controls(columns, errors.T.ravel())
+        return columns, errors.T.ravel()

@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.integration.domains._controls import Controls
 from kcub_num.integration.domains._foci import Focus, focused
 from kcub_num.integration.domains._variables import UNIFORM, Variable
 from kcub_num.support._checks import EPS, Floats, finite_array, is_function
@@ -171,7 +170,3 @@ class Region:
     def jacobian(self, u: Floats) -> Floats:
         """The volume of the region for each of the cube."""
         return self._mapped(u)[1]
-
-    def controls(self, u: Floats) -> Controls:
-        """A region has none."""
-        return Controls.none(len(u))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.integration.bars._spread import jackknife_bars, random_bars
+from kcub_num.integration.bars._spread import BIAS_MARGIN, MARGIN, jackknife_bars, random_bars
 from kcub_num.integration.bars._tails import Ends, end_bars
 from kcub_num.integration.designs._vectors import prime_at_most, vector_by_importance
 from kcub_num.integration.domains._domain import Domain
@@ -25,8 +25,6 @@ _MAX_FINE_NODES, _MAX_FINE_ENTRIES = 2**18, 2**22  # about two seconds, and 200 
 _REPLICATES = 4  # among which those are shared; more would each be coarser
 _FINEST = 1e-6  # of the deviation: those nodes give no narrower bar
 _HOPELESS = 5  # times the rival's bar, on the first few nodes; all of them gain less than that
-_MARGIN = 1.25  # as for the product kernel; the metric's s² entries flatter the misses further
-_BIAS_MARGIN = 2  # misses that keep one sign, as at many kinks, leave up to half in the estimate
 
 
 class Splined(NamedTuple):
@@ -89,9 +87,10 @@ def _mean_and_bars(
     own = np.array([fit.summed(*rule) for rule in rules])
     correction = own.mean(0) - fit.summed(data.standard, plain)  # and its derivatives
     changes = (plain * fit.misses)[:, None]
-    bar = _BIAS_MARGIN * abs(changes.sum(0))
+    bar = BIAS_MARGIN * abs(changes.sum(0))
     changes[fit.rows, 0] += fit.spline.weights_for(correction[1:]) * fit.spline.misses()
-    margin = _MARGIN + len(variables) ** 2 / min(len(fit.rows), METRIC_NODES)
+    # The metric's s² entries were fitted to most of these nodes, and flatter the misses further.
+    margin = MARGIN + len(variables) ** 2 / min(len(fit.rows), METRIC_NODES)
     bar += jackknife_bars(changes, data.cosets, margin) + end_bars(data.points, changes, ends)
     return plain @ data.values[:, 0] + correction[0], bar[0], random_bars(own[:, :1])[0]
 

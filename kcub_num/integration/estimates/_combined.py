@@ -19,14 +19,9 @@ from kcub_num.support._checks import TINY, Floats
 _SHARE_POWER = 2  # a lattice's weight goes as its size cubed, if its error falls as n^(−3/2)
 _FARTHEST = 0.25  # of a lattice's spacing: how far into a tail a grid's node still serves a kernel
 _MAX_GRID_EXTRAS = 1024  # more would slow the fit, and help it little
-_EXPLAINED = 0.5  # of the deviation: a grid that misses less has resolved what the lattice saw
+_FEW = 6  # coordinates; in so few, a grid's nodes did no harm, and show a pole to the error bar
 _SMALL = 1 / 4  # a lattice with fewer nodes, beside another design, adds little
 _FLATTERED = 10  # by so much a kernel's bar may be too narrow, if most nodes lie on a grid's lines
-
-
-def main_sample(design: AdaptiveDesign) -> Sample:
-    """The largest lattice."""
-    return max(design.samples, key=lambda sample: sample.lattice.n)
 
 
 def _as_extras(design: AdaptiveDesign, points: Floats, values: NDArray[Any]) -> Extras:
@@ -38,15 +33,23 @@ def _as_extras(design: AdaptiveDesign, points: Floats, values: NDArray[Any]) -> 
     return Extras(points[rows], values[rows], np.zeros(len(rows)))
 
 
+def _grid_misleads(design: AdaptiveDesign) -> bool:
+    """Whether the grid's nodes would bias a fit, and hide that by predicting each other.
+
+    In many dimensions they all lie far nearer to the centre than a random node does. If the grid
+    has explained little, as at a kink through the centre, f is unlike itself there.
+    """
+    found = design.assessment
+    return bool(design.domain.dim > _FEW and found and found.is_unexplained.any())
+
+
 def _extras(design: AdaptiveDesign, main: Sample) -> Extras | None:
-    parts = [
-        Extras(
-            lattice.points, values, np.full(lattice.n, lattice.n / main.lattice.n) ** _SHARE_POWER
-        )
-        for lattice, values in design.samples
-        if lattice is not main.lattice
-    ]
-    if design.grid:
+    parts = []
+    for lattice, values in design.samples:
+        if lattice is not main.lattice:
+            shares = np.full(lattice.n, lattice.n / main.lattice.n) ** _SHARE_POWER
+            parts.append(Extras(lattice.points, values, shares))
+    if design.grid and not _grid_misleads(design):
         parts.append(_as_extras(design, design.grid.points, design.grid.values))
     if design.spare:
         parts.append(_as_extras(design, *design.spare))
@@ -56,15 +59,14 @@ def _extras(design: AdaptiveDesign, main: Sample) -> Extras | None:
 def _on_one(
     design: AdaptiveDesign, sample: Sample, extras: Extras | None, rival: Estimate | None
 ) -> Estimate:
-    nodes, domain, stretched = as_nodes(sample.lattice), design.domain, design.stretched
-    return estimate(
-        nodes, sample.values, domain, Choices(), None, stretched, extras, design.probes, rival
-    )
+    nodes, values = as_nodes(sample.lattice), sample.values
+    domain, stretched, probes = design.domain, design.stretched, design.probes
+    return estimate(nodes, values, domain, Choices(), None, stretched, extras, probes, rival)
 
 
 def _by_lattices(design: AdaptiveDesign, rival: Estimate | None) -> Estimate:
     """One kernel on every node. Past the size of a Gram matrix, each lattice has its own."""
-    main = main_sample(design)
+    main = design.main
     if main.lattice.n < MAX_DENSE_NODES:
         return _on_one(design, main, _extras(design, main), rival)
     best = _on_one(design, main, None, rival)
@@ -92,13 +94,20 @@ def by_grid(design: AdaptiveDesign) -> Estimate | None:
 
 
 def best_estimate(design: AdaptiveDesign) -> Estimate:
-    """For each output, the grid's estimate or the lattices', whichever has the narrower bar."""
+    """For each output, the grid's estimate or the lattices', whichever has the narrower bar.
+
+    A grid cannot win if it has missed much of f unawares, as where f is constant along its axes.
+    """
     grid = by_grid(design)
     lattice = _by_lattices(design, grid)
-    if grid is None:
+    if not (grid and design.grid and (found := design.assessment)):
         return lattice
-    is_check = main_sample(design).lattice.n < _SMALL * design.spent
-    wins = grid.bars < lattice.bars * (_FLATTERED if is_check else 1)
+    values = design.main.values
+    if _grid_misleads(design):  # a peak at its centre may still fill the share of one node
+        beyond = abs(design.grid.values[0] - lattice.means) - abs(values - lattice.means).max(0)
+        lattice = lattice._replace(bars=np.maximum(lattice.bars, beyond / len(values)))
+    wins = grid.bars < lattice.bars * (_FLATTERED if len(values) < _SMALL * design.spent else 1)
+    wins &= ~design.grid.columns.any_of(found.is_fooled & found.is_unexplained)
     if 2 * np.count_nonzero(wins) > np.count_nonzero(lattice.bars):
         lattice = lattice._replace(method="grid", spline=None)
     means, bars = np.where(wins, grid.means, lattice.means), np.where(wins, grid.bars, lattice.bars)
@@ -107,7 +116,7 @@ def best_estimate(design: AdaptiveDesign) -> Estimate:
 
 def doubts_of(design: AdaptiveDesign) -> Doubts:
     """Those about the largest lattice, in the light of the other nodes."""
-    lattice, values = main_sample(design)
+    lattice, values = design.main
     doubts = doubts_about(values, density(lattice.points, design.stretched))
     others = [sample.values for sample in design.samples if sample.lattice is not lattice]
     if design.grid:
@@ -116,6 +125,6 @@ def doubts_of(design: AdaptiveDesign) -> Doubts:
         together = np.concatenate([values, *others])
         doubts = doubts.seen_beside(doubts_about(together, np.ones(len(together))))
     if design.grid and (found := design.assessment):
-        failures = found.is_fooled | (found.residual > _EXPLAINED * found.deviation)
-        doubts = doubts.cleared(failures.reshape(len(doubts.peaked), -1).sum(1) == 0)
+        failures = design.grid.columns.any_of(found.is_fooled | found.is_unexplained)
+        doubts = doubts.cleared(~failures.ravel())
     return doubts.with_peaks(design.probes.outweigh(values)) if design.probes else doubts

@@ -15,7 +15,7 @@ from kcub_num.integration.bars._spread import coset_count, random_bars
 from kcub_num.integration.bars._tails import Ends
 from kcub_num.integration.designs._round import are_finite
 from kcub_num.integration.domains._columns import Columns
-from kcub_num.integration.domains._domain import Domain, polynomials_of, standardised
+from kcub_num.integration.domains._domain import Domain, polynomials_of, standardised, trend_of
 from kcub_num.integration.domains._stretch import density, stretch, unstretch
 from kcub_num.integration.estimates._by_spline import by_spline
 from kcub_num.integration.estimates._estimators import (
@@ -34,6 +34,7 @@ from kcub_num.integration.models._selection import (
     MAX_DENSE_NODES,
     MAX_OWN_KERNELS,
     MIN_FITTED_NODES,
+    likeliest_process,
 )
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.rules._optimal import optimal_rule
@@ -87,7 +88,7 @@ def _best(
     size = _dense_size(len(data.points))
     if n <= size:
         with one_blas_thread(size):
-            return by_kernel(data.head(size), family, ends, cells)
+            return by_kernel(likeliest_process(data.head(size), family, size), ends, cells)
     if cells is None:
         return by_surrogate(main, size, family, ends, plain)
     return by_cells(main, size, family, ends, cells)
@@ -135,13 +136,13 @@ class _Scaled:
             values = np.concatenate([values, extras.values])
         self.n, self.domain, self.ends = n, domain, Ends(stretched, domain.unbounded)
         self.layout, self.images = Columns.fitting(values), stretch(points, stretched)
-        self.columns, self.controls = self.layout.of(values), domain.controls(self.images)
+        self.columns = self.layout.of(values)
         self.centre = np.median(self.columns[:n], axis=0)
-        controls = self.controls.values[:, : n // _NODES_PER_CONTROL]
+        trend, self.control_errors = trend_of(domain, self.images)
         self.data = Data(
             points,
             self.columns - self.centre,
-            np.column_stack([np.ones(len(points)), controls]),
+            trend[:, : 1 + n // _NODES_PER_CONTROL],
             np.arange(len(points)) % cosets,
             shares * density(points, stretched),
             standardised(domain, self.images),
@@ -152,8 +153,7 @@ class _Scaled:
     def _predicted(self, process: Process | None, points: Floats) -> Floats:
         if process is None:
             return self.centre + np.zeros((len(points), 1))
-        trend = np.column_stack([np.ones(len(points)), self.domain.controls(points).values])
-        standard = standardised(self.domain, points)
+        trend, standard = trend_of(self.domain, points)[0], standardised(self.domain, points)
         data = Data.unweighted(unstretch(points, self.ends.stretched), points, standard)
         data = data._replace(trend=trend[:, : process.data.trend.shape[1]])
         return self.centre + process.trend_coefficients[0] + process.surrogate(data, ())[0]
@@ -187,7 +187,7 @@ class _Scaled:
             found = min(found, other, key=lambda own: own.bars.sum())
         bars = found.bars + np.where(self.data.values.any(0), _ROUNDING, 0)
         if (coefficients := found.control_coefficients) is not None:
-            bars += self.controls.errors[: len(coefficients)] @ abs(coefficients)
+            bars += self.control_errors[: len(coefficients)] @ abs(coefficients)
         bars = self._probed(bars, partial(self._predicted, found.process), slice(None))
         return found._replace(means=found.means + self.centre, bars=bars, process=None)
 

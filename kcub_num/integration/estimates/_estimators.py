@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from kcub_num.integration.bars._coverage import Cells, far_from_gaps
 from kcub_num.integration.bars._groups import level_groups, replicates
 from kcub_num.integration.bars._spread import (
+    BIAS_MARGIN,
+    MARGIN,
     jackknife_bars,
     lattice_bars,
     random_bars,
@@ -19,15 +21,13 @@ from kcub_num.integration.domains._stretch import density
 from kcub_num.integration.models._fit import Family, conditioned
 from kcub_num.integration.models._kernel import FittedKernel
 from kcub_num.integration.models._process import Data, Process
-from kcub_num.integration.models._selection import distinct_subset, likeliest_process
+from kcub_num.integration.models._selection import likeliest_process
 from kcub_num.kernels.families._sobolev import SobolevKernel
 from kcub_num.support._checks import TINY, Floats, Ints
 
 _MIN_SPECTRUM_NODES = 128  # fewer leave the median Fourier coefficient too uncertain
 _WORTHWHILE = 4  # the factor by which a surrogate must narrow a lattice's error bar
-# The kernel was fitted to the nodes that the jackknife leaves out, which flatters it. These two
-# were set so that the bars hold on singular integrands too (docs/method.md).
-_MARGIN, _PER_COORDINATE = 1.25, 8
+_PER_COORDINATE = 8  # of the margin; so the bars hold on singular integrands too (docs/method.md)
 # Dropping a quarter of the nodes widens a large gap by about half. A miss that grows as slowly as
 # the gap's square then changes by its own size, and the margin is for gaps that widen less.
 _KEPT_SHARE, _GAP_MARGIN = 0.75, 2
@@ -83,6 +83,7 @@ def _trust(change: Floats, plain: Floats, values: Floats, misses: Floats) -> Flo
     the integrand gives little else, and the factor then leaves the plain rule.
     """
     correction, bias = np.einsum("i,ij", change, values), np.einsum("i,ij", plain, misses)
+    bias[bias * correction < 0] *= BIAS_MARGIN  # a model that predicts too low also corrects down
     noise = np.maximum(np.einsum("i,ij", change**2, misses**2), bias**2)
     return 1 - noise / np.maximum(np.maximum(correction**2, noise), TINY)
 
@@ -100,7 +101,7 @@ def _gap_bars(process: Process, means: Floats) -> Floats:
 
 
 def _margin(dim: int, freedom: int) -> float:
-    return _MARGIN + _PER_COORDINATE * dim / freedom
+    return MARGIN + _PER_COORDINATE * dim / freedom
 
 
 def _summed(changes: Floats, groups: Ints) -> Floats:
@@ -122,11 +123,11 @@ def _group_bars(process: Process, weights: Floats, misses: Floats) -> Floats:
     shared = np.square(changes).sum(0)  # such as noise, which every coordinate would count again
     for groups, missed in zip(levels, process.left_out_in(levels), strict=True):
         squares += np.maximum(np.square(_summed(weights * missed, groups)).sum(0) - shared, 0)
-    return np.maximum(bars, _MARGIN * np.sqrt(shared + squares))
+    return np.maximum(bars, MARGIN * np.sqrt(shared + squares))
 
 
-def _kernel_rule(process: Process, ends: Ends, cells: Cells | None) -> Estimate:
-    """Only on nodes that are uniform are equal weights a fallback, and gaps no concern."""
+def by_kernel(process: Process, ends: Ends, cells: Cells | None) -> Estimate:
+    """The process's rule. Only on uniform nodes are equal weights a fallback, and gaps harmless."""
     data, weights = process.data, process.weights(ends.stretched)
     uniform = cells is None or cells.uniform
     misses, inflation = process.left_out()
@@ -147,16 +148,9 @@ def _kernel_rule(process: Process, ends: Ends, cells: Cells | None) -> Estimate:
     return Estimate.by(process, means, bars, "kernel")
 
 
-def by_kernel(data: Data, family: Family, ends: Ends, cells: Cells | None) -> Estimate:
-    """The fitted kernel's rule on all the nodes."""
-    return _kernel_rule(
-        likeliest_process(distinct_subset(data, len(data.points)), family), ends, cells
-    )
-
-
 def by_surrogate(data: Data, size: int, family: Family, ends: Ends, plain: Estimate) -> Estimate:
     """On a lattice: equal weights on what a process, fitted to `size` nodes, leaves unexplained."""
-    process = likeliest_process(distinct_subset(data, size), family)
+    process = likeliest_process(data, family, size)
     fitted, rounding = process.surrogate(data, ends.stretched)
     level = np.median(data.values - fitted, axis=0)  # or the density's own error would count
     rest = by_equal_weights(data._replace(values=data.values - fitted - level), True, ends)
@@ -174,8 +168,8 @@ def by_cells(data: Data, size: int, family: Family, ends: Ends, cells: Cells) ->
 
     The kernel rule's own bar covers the parts of the cube that have few nodes, or none.
     """
-    process = likeliest_process(distinct_subset(data.take(cells.spread_rows(size)), size), family)
-    rule = _kernel_rule(process, ends, cells)
+    process = likeliest_process(data.take(cells.spread_rows(size)), family, size)
+    rule = by_kernel(process, ends, cells)
     fitted, rounding = process.surrogate(data, ())
     residual = data.values - fitted - rule.means
     correction = np.einsum("i,ij", cells.weights, residual)

@@ -18,6 +18,7 @@ _ROUNDING_MARGIN = 3  # true surpluses below the rounding are lost with it
 _RECENT = 0.7  # the share of today's nodes from which on a change of the estimate counts
 _MIN_ROUNDS = 3  # with fewer, the forecast has not been put to any test
 _FOOLED_MISFIT = 10  # at random nodes, as a multiple of the forecast one
+_EXPLAINED = 0.5  # of the deviation: a grid that misses less has resolved what the lattice saw
 _KINKED = 4  # a level of roughness; at the one before, a sharp peak may still look like a kink
 _KINK_PENALTY = 20  # on an axis's forecast, since a smooth one would still speed up
 _ROUNDING_AT_A_NODE = 1e3  # times that of the estimate
@@ -47,6 +48,11 @@ class Assessment(NamedTuple):
     is_fooled: NDArray[np.bool_]  # whether that is far more than the grid expected, and not all odd
     outlook: Floats  # a hopeful bar: half the margins, and what fooled it taken to be smooth
     on_axes: Floats  # the forecast for the axes that were refined, where a kink shows
+
+    @property
+    def is_unexplained(self) -> NDArray[np.bool_]:
+        """Whether the grid misses much of what varies at the random points."""
+        return self.residual > _EXPLAINED * self.deviation
 
 
 def _recent_change(past: list[tuple[int, Forecast]]) -> Floats:

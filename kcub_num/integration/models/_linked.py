@@ -12,7 +12,7 @@ from kcub_num.support._checks import Floats, Ints
 # Nodes, and trials of the metric on them. Twice as many trials gain about 5 %.
 _FIRST_NODES, _FIRST_TRIALS = 256, 20
 METRIC_NODES, _FURTHER_TRIALS = 512, 5
-_NODES_PER_TERM = 3  # of the linear trend; fewer leave nothing to learn a metric from
+_NODES_PER_TERM = 3  # of the linear trend, or of the metric; fewer cannot put those to a test
 _PLATEAU_ROUNDS = 4  # later ones add a node or two
 _BLOCK = 2**16  # entries of a matrix that stays in the cache
 
@@ -57,12 +57,18 @@ def _through(z: Floats, values: Floats, link: Link, like: Spline, size: int) -> 
     return Linked(link, spline, rows, values - link.values(left_out))
 
 
+def _metric_rows(link: Link, latent: Floats, dim: int) -> Ints:
+    """Those off the plateaus. Among few, s are held out, whose misses show an overfitted metric."""
+    rows = np.flatnonzero(link.is_inside(latent))
+    return rows[dim:] if len(rows) < _NODES_PER_TERM * dim**2 else rows
+
+
 def first_fits(z: Floats, values: Floats, weights: Floats) -> list[Linked]:
     """On a few of the nodes: one for each link that has enough of them off its plateaus."""
     fits = []
     for link in links_for(values):
         latent = link.latent(values)
-        rows = np.flatnonzero(link.is_inside(latent))[:_FIRST_NODES]
+        rows = _metric_rows(link, latent, z.shape[1])[:_FIRST_NODES]
         if np.count_nonzero(weights[rows]) >= _NODES_PER_TERM * (z.shape[1] + 2):
             spline = improved(first_guess(z[rows], latent[rows]), _FIRST_TRIALS)
             fits.append(_through(z, values, link, spline, min(rows[-1] + 1, 4 * _FIRST_NODES)))
@@ -72,7 +78,7 @@ def first_fits(z: Floats, values: Floats, weights: Floats) -> list[Linked]:
 def final_fit(first: Linked, z: Floats, values: Floats, size: int) -> Linked:
     """On `size` of the nodes."""
     link, spline, latent = first.link, first.spline, first.link.latent(values)
-    rows = np.flatnonzero(link.is_inside(latent))[: min(METRIC_NODES, size)]
+    rows = _metric_rows(link, latent, z.shape[1])[: min(METRIC_NODES, size)]
     if len(rows) > _FIRST_NODES:
         start = conditioned(z[rows], latent[rows], spline.metric, spline.nugget)
         spline = improved(start, _FURTHER_TRIALS)

@@ -19,7 +19,7 @@ def shuffled_rows(points: Floats) -> Ints:
     return np.random.default_rng(0).permutation(np.lexsort(points.T[1::-1]))
 
 
-def distinct_subset(data: Data, size: int) -> Data:
+def _distinct_subset(data: Data, size: int) -> Data:
     """At most `size` distinct rows, in a random order that does not depend on the given one."""
     if len(data.points) > 4 * MAX_DENSE_NODES:  # thin out first, to copy little
         data = data.take(shuffled_rows(data.points)[:size])
@@ -42,8 +42,9 @@ def _fitted_columns(values: Floats) -> Ints:
     return varying[:: math.ceil(len(varying) / _MAX_FITTED_COLUMNS)]
 
 
-def likeliest_process(data: Data, family: Family) -> Process:
-    """The likeliest process, conditioned on all of `data`."""
+def likeliest_process(data: Data, family: Family, size: int | None = None) -> Process:
+    """The likeliest process, conditioned on all of `data`, or on at most `size` distinct rows."""
+    data = _distinct_subset(data, size) if size else data
     sample = data._replace(values=data.values[:, _fitted_columns(data.values)])
     best = fit(sample, family)
     if best.data.values.shape == data.values.shape:

@@ -1,8 +1,8 @@
 """`integrate` against other tools, on textbook and published models. Takes half an hour.
 
-Needs the extra ``bench``. Writes docs/models.md and its picture. With ``--again``, only kcub is
-run, and the peers' results are taken from the last run. With ``--tuning``, the textbook models are
-those of the tuning half, and the page is printed instead.
+Needs the extra ``bench``. Writes docs/models.md and its picture. With ``--again``, the peers'
+results on the first two sets are taken from the last run. With ``--tuning``, the textbook models
+and those with many inputs are from the tuning halves, and the page is printed instead.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import many_inputs
 import matplotlib.pyplot as plt
 import models
 import numpy as np
@@ -20,7 +21,7 @@ import peers
 import textbook
 from common import row
 from models import NAMES, SOBOL_G_DIM, Model
-from references import Reference, reference
+from references import Reference, by_sobol, reference
 from threadpoolctl import threadpool_limits
 
 import kcub_num as kc
@@ -38,9 +39,11 @@ PEERS = {
     "Tasmanian": (peers.tasmanian, None),
     "OpenTURNS": (peers.openturns_chaos, 3),
 }
+QMC_PEERS, QMC_RUNS = ("Sobol'", "Tent lattice"), 100  # for the models with many inputs
+_DIMS = [len(many_inputs.MODELS[name].laws) for name in many_inputs.HELD_OUT]
 INTRODUCTION = f"""# `integrate` on models
 
-Which tool gives the best mean of a model from a few hundred runs? Here are two sets of models:
+Which tool gives the best mean of a model from a few hundred runs? Here are three sets of models:
 
 - **Textbook:** {len(textbook.HELD_OUT)} likelihoods, payoffs, failure measures, and outputs of \
 differential equations, from
@@ -49,6 +52,8 @@ differential equations, from
 - **Published:** {len(NAMES)} models from the package UQTestFuns, with their own marginals \
 (Sobol's G with s = {SOBOL_G_DIM}).
   kcub was tuned with these in view.
+- **[Many inputs](#many-inputs):** {len(many_inputs.HELD_OUT)} models with {min(_DIMS)} to \
+{max(_DIMS)} inputs, beside QMC rules alone.
 
 [Accuracy](accuracy.md) has test families, rough ones too.
 
@@ -65,14 +70,22 @@ smaller than the uncertainty of the reference. A case is a model at n = {SIZES[0
 - **Held** counts the runs whose error bar held the truth.
 - **Width** is the mean bar over our error.
 """
+MANY_INPUTS = f"""
+## Many inputs
+
+Distances, recurrences, extremes, options, queues, networks, and a function that is constant along
+the axes through the centre, from `benchmarks/many_inputs.py`. They are the half that kcub was not
+tuned on. The two peers have {QMC_RUNS} runs each. **Ratio** is our error over that of Sobol' \
+points.
+"""
 
 
 def model(name: str) -> Model:
-    return textbook.MODELS.get(name) or models.model(name)
+    return (textbook.MODELS | many_inputs.MODELS).get(name) or models.model(name)
 
 
 def reference_of(name: str) -> Reference:
-    return reference(name, model(name))
+    return by_sobol(model(name)) if name in many_inputs.MODELS else reference(name, model(name))
 
 
 def by_peers(case: tuple[str, int]) -> dict[str, list[float]]:
@@ -81,6 +94,11 @@ def by_peers(case: tuple[str, int]) -> dict[str, list[float]]:
         for name, (peer, runs) in PEERS.items():
             found[name] = [peer(problem, n, k) for k in range(runs)] if runs else [peer(problem, n)]
     return found
+
+
+def by_qmc(case: tuple[str, int]) -> dict[str, list[float]]:
+    problem, n = model(case[0]), case[1]
+    return {name: [PEERS[name][0](problem, n, k) for k in range(QMC_RUNS)] for name in QMC_PEERS}
 
 
 def by_kcub(case: tuple[str, int]) -> np.ndarray:
@@ -98,7 +116,7 @@ def cell(ours: np.ndarray, others: dict[str, list[float]], truth: Reference) -> 
     errors = {"kcub": rms(ours[:, 0])} | {name: rms(found) for name, found in others.items()}
     return {
         "errors": errors,
-        "gain": np.nanmin([errors[name] for name in PEERS]) / errors["kcub"],
+        "gain": np.nanmin([errors[name] for name in others]) / errors["kcub"],
         "held": np.sum(abs(ours[:, 0] - truth.value) <= ours[:, 1] + truth.uncertainty),
         "width": max(ours[:, 1].mean(), truth.uncertainty) / abs(truth.value) / errors["kcub"],
     }
@@ -150,13 +168,31 @@ def every_case(cells: dict, names: tuple[str, ...]) -> list[str]:
     return lines
 
 
-def page(cells: dict, references: dict[str, Reference], half: tuple[str, ...]) -> str:
+def against_qmc(cells: dict, names: tuple[str, ...]) -> list[str]:
+    head = row("Model", "s", "n", "kcub", *QMC_PEERS, "Ratio", "Held", "Width")
+    lines, ratios = [head, "|---" * 9 + "|"], []
+    for name, n in itertools.product(names, SIZES):
+        c = cells[name, n]
+        ours, sobol, lattice = c["errors"].values()
+        ratios.append([ours / sobol, lattice / sobol])
+        errors = (f"{e:.1e}" for e in c["errors"].values())
+        last = short(ours / sobol), c["held"], short(c["width"])
+        lines.append(row(name, len(model(name).laws), n, *errors, *last))
+    summary = [row("Error over that of Sobol' points", "kcub", "Tent lattice"), "|---" * 3 + "|"]
+    summary.append(row("In the median", *map(short, np.median(ratios, axis=0))))
+    summary.append(row("At worst", *map(short, np.max(ratios, axis=0))))
+    return [MANY_INPUTS, *summary, "", *lines]
+
+
+def page(
+    cells: dict, references: dict[str, Reference], half: tuple[str, ...], wide: tuple[str, ...]
+) -> str:
     first, second = figures(cells, half), figures(cells, NAMES)
     lines = [INTRODUCTION, "## Summary\n", row("", "Textbook", "Published"), "|---" * 3 + "|"]
     lines += [row(name, first[name], second[name]) for name in first]
     lines += ["\n## Textbook models\n", *every_case(cells, half), "\n## Published models\n"]
     lines.append("![Error against evaluations on three models](figures/models.png)\n")
-    lines += [*every_case(cells, NAMES), "\n## References\n"]
+    lines += [*every_case(cells, NAMES), *against_qmc(cells, wide), "\n## References\n"]
     lines.append(
         "From `benchmarks/references.py`. The cantilever has a pole 6.7 deviations from its mean "
         "depth,\nso its mean is that of the nodes within 5.2.\n"
@@ -169,7 +205,7 @@ def page(cells: dict, references: dict[str, Reference], half: tuple[str, ...]) -
 
 
 def main(again: bool, tuning: bool) -> None:
-    half = textbook.TUNING if tuning else textbook.HELD_OUT
+    half, wide = (own.TUNING if tuning else own.HELD_OUT for own in (textbook, many_inputs))
     names, saved = (*half, *NAMES), SAVED / f"peers-{'tuning' if tuning else 'held-out'}.pickle"
     cases = sorted({*itertools.product(names, SIZES), *itertools.product(DRAWN, DRAWN_SIZES)})
     with ProcessPoolExecutor() as pool:
@@ -177,16 +213,20 @@ def main(again: bool, tuning: bool) -> None:
             fresh = list(pool.map(reference_of, names)), list(pool.map(by_peers, cases))
             SAVED.mkdir(exist_ok=True)
             saved.write_bytes(pickle.dumps(fresh))
+        truths, others = pickle.loads(saved.read_bytes())
+        wide_cases = list(itertools.product(wide, SIZES))
+        truths += pool.map(reference_of, wide)
+        others += pool.map(by_qmc, wide_cases)
+        cases += wide_cases
         ours = list(pool.map(by_kcub, cases))
-    truths, others = pickle.loads(saved.read_bytes())
-    references = dict(zip(names, truths, strict=True))
+    references = dict(zip((*names, *wide), truths, strict=True))
     triples = zip(cases, ours, others, strict=True)
     cells = {case: cell(own, other, references[case[0]]) for case, own, other in triples}
     if tuning:
-        print(page(cells, references, half))
+        print(page(cells, references, half, wide))
     else:
         draw(cells)
-        (DOCS / "models.md").write_text(page(cells, references, half))
+        (DOCS / "models.md").write_text(page(cells, references, half, wide))
 
 
 if __name__ == "__main__":

@@ -63,7 +63,8 @@ def _by_gauss(problem: Model) -> Reference:
     return Reference(value, abs(value - coarser) + _ROUNDING * abs(value), "tensor Gauss rule")
 
 
-def _by_sobol(problem: Model) -> Reference:
+def by_sobol(problem: Model) -> Reference:
+    """The mean of several scrambled nets, and twice its standard error."""
     engines = (qmc.Sobol(len(problem.laws), bits=53, rng=seed) for seed in range(_REPLICATES))
     means = [problem.f(problem.inputs(engine.random(_SOBOL_NODES))).mean() for engine in engines]
     return Reference(np.mean(means), 2 * np.std(means, ddof=1) / math.sqrt(_REPLICATES), "Sobol'")
@@ -73,6 +74,6 @@ def reference(name: str, problem: Model) -> Reference:
     """The more certain of the two. A tensor rule must agree with Sobol' points to count."""
     if name in EXACT:
         return Reference(EXACT[name], _ROUNDING * EXACT[name], "exact")
-    gauss, sobol = _by_gauss(problem), _by_sobol(problem)
+    gauss, sobol = _by_gauss(problem), by_sobol(problem)
     agree = abs(gauss.value - sobol.value) < 2 * sobol.uncertainty + gauss.uncertainty
     return gauss if agree and gauss.uncertainty < sobol.uncertainty else sobol

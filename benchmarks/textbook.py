@@ -334,10 +334,11 @@ def turbine_power(wind, shear, air, yaw):
     return np.clip(1.1 * air * (speed**3 - 27), 0, 2000)
 
 
-def _halves() -> tuple[tuple[str, ...], tuple[str, ...]]:
-    pairs = np.reshape(list(MODELS), (-1, 2))
+def halves(models: dict[str, Model]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names to tune on and those to report on: one of each pair of neighbours, by a coin."""
+    pairs = np.reshape(list(models), (-1, 2))
     tuning, held_out = np.random.default_rng(0).permuted(pairs, axis=1).T.tolist()
     return tuple(tuning), tuple(held_out)
 
 
-TUNING, HELD_OUT = _halves()
+TUNING, HELD_OUT = halves(MODELS)

@@ -44,11 +44,11 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("runs", [1, *slowly(10)])
+@pytest.mark.parametrize("evaluations", [1024, *slowly(4096)])
 @pytest.mark.parametrize("case", CASES)
-def test_it_is_not_far_behind_sobol_points(case, runs):
+def test_it_is_not_far_behind_sobol_points(case, evaluations):
     f, laws, n, mean, limit = CASES[case]
-    results = [kc.integrate(f, measure=laws, n=n, rng=seed) for seed in range(runs)]
+    results = [kc.integrate(f, measure=laws, n=n, rng=seed) for seed in range(evaluations // n)]
     assert math.sqrt(np.mean([(result.estimate - mean) ** 2 for result in results])) < limit
     assert all(result.lattice.n > n * 2 / 3 for result in results)
     assert all(holds(result, mean, 20 * limit) for result in results)

@@ -214,7 +214,9 @@ def workers_for(function: Function, workers: int | None, executor: Any) -> Itera
     count = _worker_processes(workers)
     starts_processes = count > 1 or isinstance(executor, ProcessPoolExecutor)
     if starts_processes and getattr(multiprocessing.current_process(), "_inheriting", False):
-        raise SystemExit(_NO_MAIN_GUARD)  # in silence, so that the parent gives the one message
+        # In silence, so that the parent gives the one message. A fork server would turn the status
+        # of a SystemExit into 1.
+        os._exit(_NO_MAIN_GUARD)
     with ExitStack() as stack:
         if executor is not None:
             executor = _checked(executor)

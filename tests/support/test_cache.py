@@ -26,7 +26,7 @@ FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2
 def test_the_cache_follows_every_source_and_never_stops_a_run(tmp_path):
     package = tmp_path / "kcub_num"
     (package / "support").mkdir(parents=True)
-    for name in "_simd.py", "_cache.py", "_lanes.py", "_notice.py":
+    for name in "_simd.py", "_cache.py", "_lanes.py", "_locks.py", "_notice.py":
         shutil.copy(ROOT / "kcub_num" / "support" / name, package / "support")
     for name, text in ("__init__", ""), ("loop", LOOP), ("constants", "FACTOR = 2"):
         (package / f"{name}.py").write_text(text)

@@ -10,7 +10,7 @@ from kcub_num.integration.designs._vectors import default_vector
 from kcub_num.lattices._lattice import is_power_of_two
 from kcub_num.lattices._vector import as_vector
 from kcub_num.support import _memory
-from kcub_num.support._checks import Floats, Seed, integer
+from kcub_num.support._checks import Floats, Seed, check_flags, integer
 
 _BITS = 32
 
@@ -39,6 +39,7 @@ class LatticeEngine(qmc.QMCEngine):
         rng: Seed | np.random.RandomState = None,
         seed: Seed | np.random.RandomState = None,
     ) -> None:
+        check_flags(scramble=scramble)
         if rng is not None and seed is not None:
             raise TypeError("give rng or seed, not both")
         d, source = integer(d, "d", 0), seed if rng is None else rng

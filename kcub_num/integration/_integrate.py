@@ -20,7 +20,7 @@ from kcub_num.integration.evaluation._integrands import as_integrand
 from kcub_num.integration.evaluation._values import Evaluations
 from kcub_num.integration.surrogates._pending import Pending
 from kcub_num.kernels._gamma import GammaLike
-from kcub_num.support._checks import Seed, integer
+from kcub_num.support._checks import Seed, check_flags, integer
 from kcub_num.support._executors import workers_for
 
 DESIGNS = ("auto", "lattice")
@@ -115,6 +115,7 @@ def integrate(
     >>> abs(result.estimate - (np.e - 1) ** 3) < result.error < 1e-7
     True
     """
+    check_flags(probe=probe, vectorized=vectorized)
     if isinstance(n, float) and n.is_integer():  # such as 1e3
         n = int(n)
     domain, n = domain_for(a, b, measure), integer(n, "n", 2, MAX_N)

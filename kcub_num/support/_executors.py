@@ -31,6 +31,7 @@ from kcub_num.support._threads import thread_count
 _JOBS_PER_WORKER = 2  # handed out at once: one that runs, and one that waits
 _UNKNOWN_WORKERS = 128  # assumed of an executor that does not tell
 _RECOUNT_SECONDS = 2  # a cluster may grow while every job is still running
+_EXIT_SECONDS = 2  # in which the workers of a broken pool have ended
 _NO_MAIN_GUARD = 86  # the exit status of a worker that ran into the caller's own script
 _MOST_ON_WINDOWS = 61  # workers, since a process there waits on at most 63 handles at once
 _MAIN_GUARD = 'Put the code that calls kcub under a main guard: if __name__ == "__main__":'
@@ -74,8 +75,10 @@ def _dask_client(executor: Any) -> Any:
 
 
 def _why_it_broke(processes: list[Any]) -> BrokenProcessPool:
-    for process in processes:
-        process.join(timeout=1)
+    # The pool's own thread may be collecting a status, and `join` would then return without it.
+    deadline = time.monotonic() + _EXIT_SECONDS
+    while any(p.exitcode is None for p in processes) and time.monotonic() < deadline:
+        time.sleep(0.01)
     if any(process.exitcode == _NO_MAIN_GUARD for process in processes):
         return BrokenProcessPool(
             f"each worker process runs your script again as it starts. {_MAIN_GUARD}"

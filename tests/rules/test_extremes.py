@@ -151,6 +151,7 @@ def test_a_bad_point_is_called_x(call, x, cause):
         lambda flag: mp.enclose_optimal_error(H1, [0.5], 30, flag),
         lambda flag: kc.sparse_grid(H1, 3, flag),
         lambda flag: mp.sparse_grid(H1, 3, normalize=flag),
+        lambda flag: kc.integrate(np.exp, 0, 1, 8, rng=0, vectorized=flag),
         lambda flag: kc.cbc(4, [1], tent=flag),
         lambda flag: kc.sobol_net(2, 1, scramble=flag),
         lambda flag: studies.wce_study(H1, [2, 4], normalize=flag),

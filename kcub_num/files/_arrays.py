@@ -5,13 +5,15 @@ import json
 import math
 import os
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from kcub_num.files._atomic import PathLike
+from kcub_num.files._text import open_to_read
 from kcub_num.support import _memory
 from kcub_num.support._checks import integer
 from kcub_num.support._errors import FileFormatError
@@ -52,14 +54,26 @@ def _unpacked_size(archive: zipfile.ZipFile, file_size: int) -> int:
     return sum(member.file_size for member in archive.infolist())
 
 
+@contextmanager
+def open_npz(path: PathLike, cause: Callable[[Exception], str]) -> Iterator[BinaryIO]:
+    """Open an ``.npz`` file. A failure in the block becomes a FileFormatError with that `cause`.
+
+    Damage raises whatever zipfile, zlib or json make of it, even OSError. So once the file is open,
+    every exception but MemoryError counts as damage.
+    """
+    with open_to_read(path) as file:
+        try:
+            yield file
+        except (FileFormatError, MemoryError):
+            raise
+        except Exception as error:
+            raise FileFormatError(f"{path}: {cause(error)}") from None
+
+
 def read_npz(
     file: BinaryIO, path: PathLike, kind: str, version: int, names: Iterable[str]
 ) -> tuple[dict[str, Any], list[NDArray[Any]]]:
-    """The JSON in a versioned file's `about`, and some arrays. A KeyError marks another kind.
-
-    Damage raises whatever zipfile, zlib or json make of it, even OSError. So the caller opens the
-    file first, and takes every later exception but MemoryError for damage.
-    """
+    """The JSON in a versioned file's `about`, and some arrays. A KeyError marks another kind."""
     with zipfile.ZipFile(file) as archive:
         size = _unpacked_size(archive, os.fstat(file.fileno()).st_size)
         _memory.require(3 * size, f"reading {path}", "")

@@ -28,7 +28,7 @@ class DirectAssembler(Assembler):
         return self._is_tame and entries * len(self._own) <= _SMALL
 
     def _values(self, x: Floats, y: Floats) -> Floats:
-        with np.errstate(all="ignore"):  # a piece may have no value where another one holds
+        with np.errstate(all="ignore"):  # an overflow is reported below
             total = combined(
                 self._steps, lambda j: self._own[j].values(x[..., j], y[..., j], FLOATS), FLOATS
             )

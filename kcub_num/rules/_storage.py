@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from kcub_num.files._arrays import parse_npy, read_npz, typed
+from kcub_num.files._arrays import open_npz, parse_npy, read_npz, typed
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
 from kcub_num.files._cells import is_comment
 from kcub_num.files._layout import Aside
@@ -129,20 +129,19 @@ def _read_npz(file: BinaryIO, path: PathLike) -> Contents:
     return Contents(read_only(nodes), read_only(weights), wce, solver, kernel, lattice, normalized)
 
 
+def _cause_of_failure(error: Exception) -> str:
+    """What an exception in reading a rule's ``.npz`` says about the file."""
+    if isinstance(error, KeyError):
+        return f"this .npz file is not a kcub rule, or lacks a part ({error.args[0]})"
+    return f"the file is damaged or cut short ({error})"
+
+
 def read(path: PathLike) -> Contents:
     """The inverse of `write`."""
     if Path(path).suffix.lower() != ".npz":
         return _read_csv(path)
-    with open_to_read(path) as file:
-        try:
-            return _read_npz(file, path)
-        except (FileFormatError, MemoryError):
-            raise
-        except KeyError as error:
-            cause = f"this .npz file is not a kcub rule, or lacks a part ({error.args[0]})"
-        except Exception as error:
-            cause = f"the file is damaged or cut short ({error})"
-    raise FileFormatError(f"{path}: {cause}")
+    with open_npz(path, _cause_of_failure) as file:
+        return _read_npz(file, path)
 
 
 def read_nodes(

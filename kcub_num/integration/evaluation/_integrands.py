@@ -4,13 +4,12 @@ import inspect
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Complex, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._checks import Floats, Ints, rounded
 
 
 class Job(NamedTuple):
@@ -29,11 +28,7 @@ def _numbers(result: Any) -> NDArray[Any]:
         array = np.asarray(result)
         if array.dtype.kind not in "biufcO" or (array.dtype == object and None in array):
             raise TypeError
-        if array.dtype == object:  # such as mpmath's numbers; SymPy's complex ones have no own type
-            is_typed = any(isinstance(x, Complex) and not isinstance(x, Real) for x in array.flat)
-            array = array.astype(complex)
-            array = array if is_typed or array.imag.any() else array.real
-        return array.astype(complex if array.dtype.kind == "c" else float, order="C")
+        return rounded(array)
     except (TypeError, ValueError):
         raise TypeError(f"f must return an array of numbers, not {result!r:.80}") from None
 

@@ -6,16 +6,14 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kcub_num.files._arrays import read_npz, typed
+from kcub_num.files._arrays import open_npz, read_npz, typed
 from kcub_num.files._atomic import PathLike, atomic_write, check_destination
-from kcub_num.files._text import open_to_read
 from kcub_num.integration.domains._polynomials import Polynomials
 from kcub_num.integration.models._kernel import DEGREE, FittedKernel
 from kcub_num.integration.surrogates._inputs import Input, Inputs
 from kcub_num.kernels._kernel import MAX_ALPHA
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, finite_array, integer, values_at_nodes
-from kcub_num.support._errors import FileFormatError
 
 FORMAT, VERSION = "kcub-surrogate", 1
 Fits = list[tuple[FittedKernel, float]]  # each kernel, and its nugget
@@ -138,10 +136,5 @@ def _read(file: BinaryIO, path: PathLike) -> tuple[Inputs, Runs, Fits]:
 
 def read(path: PathLike) -> tuple[Inputs, Runs, Fits]:
     """What `write` was given."""
-    with open_to_read(path) as file:
-        try:
-            return _read(file, path)
-        except (FileFormatError, MemoryError):
-            raise
-        except Exception as error:
-            raise FileFormatError(f"{path}: not a whole kcub surrogate: {error}") from None
+    with open_npz(path, lambda error: f"not a whole kcub surrogate: {error}") as file:
+        return _read(file, path)

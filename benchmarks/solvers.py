@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.solvers._choose import CG_FROM, FFT_FROM
+from kcub_num.solvers._dense import CG_FROM
+from kcub_num.solvers.lattice._operator import FFT_FROM
 from kcub_num.studies import pde_gammas
 
 

@@ -139,3 +139,11 @@ def slowly(*cases):
     """Parameters for the tests that only ``-m slow`` runs. A tuple holds several."""
     rows = (case if isinstance(case, tuple) else (case,) for case in cases)
     return [pytest.param(*row, marks=pytest.mark.slow) for row in rows]
+
+
+def prefer_iterations(monkeypatch):
+    """Let `auto` iterate on lattices far smaller than it would."""
+    monkeypatch.setattr("kcub_num.solvers.lattice._operator.FFT_FROM", 1)
+    monkeypatch.setattr("kcub_num.solvers.lattice._operator.NODES_PER_TERM", 1)
+    monkeypatch.setattr("kcub_num.solvers.tent._operator.TENT_FROM", 1)
+    monkeypatch.setattr("kcub_num.solvers._dense.CHOLESKY_SECONDS", 1e-4)

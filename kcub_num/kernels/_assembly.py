@@ -32,6 +32,7 @@ _BITS = 53  # pruned states add less than this many bits of the smallest diagona
 _LOG_RANGE = 450  # the unscaled POD loop needs its states and orders within 2^±this
 _SHARED_WORK = 2**26
 _CACHED_COLUMNS = 2**13  # with fewer, Python's share of the time shows
+_FEW_VECTORS = 8  # for more, BLAS pays though its threads compete with ours
 _NO_INTS: Ints = np.zeros(0, dtype=np.int64)
 
 
@@ -240,14 +241,18 @@ class Assembler:
     def times(self, x: Floats, y: Floats, vectors: Floats) -> Floats:
         """K₀(x, y) @ vectors, for vectors of shape (len(y), m), without storing the matrix."""
         columns, out = self.columns(self.rows(y)), np.empty((len(x), vectors.shape[1]))
+        by_rows = np.ascontiguousarray(vectors.T)
 
         def strip(start: int) -> None:
             rows, block = self.rows(x[start : start + 8 * TILE]), np.empty((TILE // 4, len(y)))
             for first in range(0, len(rows), len(block)):
                 part = rows[first : first + len(block)]
                 values = self.fill(part, columns, block[: len(part)])
-                for m, vector in enumerate(np.ascontiguousarray(vectors.T)):
-                    out[start + first :, m][: len(part)] = np.einsum("ij,j->i", values, vector)
+                target = out[start + first :][: len(part)]
+                if vectors.shape[1] > _FEW_VECTORS:
+                    np.matmul(values, vectors, out=target)
+                else:
+                    np.einsum("ij,mj->im", values, by_rows, out=target)
 
         thread_map(strip, range(0, len(x), 8 * TILE), "Evaluating")
         return out

@@ -208,3 +208,8 @@ def norm_less_constant(kernel: Kernel, bits: int) -> Fraction:
         return over_subsets(kernel, lambda j: norms[factors[j]], BALLS)
 
     return rational(settled(compute, bits))
+
+
+def squared_norm(kernel: Kernel, bits: int) -> Fraction:
+    """‖h‖² = ∬ K dP dP, to `bits` bits."""
+    return kernel.constant + norm_less_constant(kernel, bits)

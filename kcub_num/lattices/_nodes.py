@@ -61,6 +61,14 @@ class Nodes:
         points = None if isinstance(self.source, Lattice) else self.points[rows]
         return Nodes(points, self.source, self.rows[rows])
 
+    def column(self, j: int) -> "Nodes":
+        """Coordinate j alone, as nodes in one dimension."""
+        source = self.source
+        if isinstance(source, Lattice):
+            shift = source.shift and source.shift[j]
+            return Nodes(None, Lattice(source.z[j], source.n, shift, source.tent), self.rows)
+        return Nodes(self.points[:, [j]], None if source is None else source[:, [j]], self.rows)
+
     def ratios(self, j: int) -> tuple[NDArray[np.object_], Any]:
         """Coordinate j exactly: Python int numerators, and their denominator or denominators."""
         if isinstance(self.source, Lattice):
@@ -89,7 +97,13 @@ class Nodes:
             quarters = 0 if offset == 0 else 2 + (2 * offset > 1) - (2 * offset < 1)
             rank = 4 * cells.astype(np.int64) + quarters
             return np.minimum(rank, 4 * self.source.n - rank) if self.source.tent else rank
-        column = self.points[:, j] if self.source is None else self.source[self.rows, j]
+        ranks = np.unique(self.points[:, j], return_inverse=True)[1]
+        if self.source is None:
+            return ranks
+        column, example = self.source[self.rows, j], np.empty(len(self), dtype=np.int64)
+        example[ranks] = np.arange(len(self))
+        if (column == column[example[ranks]]).all():  # sorting Fractions is slow, and not needed
+            return ranks
         return np.unique(column, return_inverse=True)[1]
 
 
@@ -126,6 +140,20 @@ def as_nodes(
             f"s = {dim}; they must have shape (n, {dim})"
         )
     return result
+
+
+def row_labels(table: Ints) -> Ints:
+    """A number for each row of a table of integers. They compare as the rows do, column by column.
+
+    This is many times faster than NumPy's `unique` along an axis.
+    """
+    labels, count = np.zeros(len(table), dtype=np.int64), 1
+    for column in table.T:
+        size = int(np.ptp(column)) + 1
+        if count * size >= 2**63:
+            labels, count = np.unique(labels, return_inverse=True)[1], len(table)
+        labels, count = labels * size + (column - column.min()), count * size
+    return labels
 
 
 def joined(first: Nodes, second: Nodes) -> Nodes:

@@ -19,7 +19,7 @@ from kcub_num.mp._rules import exact_weights
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._problem import is_constant, nodes_for, not_a_kernel
 from kcub_num.support._checks import check_flags
-from kcub_num.support._numbers import bits_for, within_cap
+from kcub_num.support._numbers import TooFewBits, bits_for, climb
 from kcub_num.support._progress import stage
 
 
@@ -40,17 +40,19 @@ def _column(values: Any) -> Any:
 
 def _enclose(kernel: Kernel, square: Callable[[], Any], digits: int) -> Enclosure:
     bits = bits_for(digits)
-    working = bits + 80
-    while True:
+
+    def attempt(working: int) -> Enclosure:
         with working_precision(working):
             if (squared := square()) < 0:
                 raise not_a_kernel(kernel)
             ball = squared.sqrt()
             correct = ball.rel_accuracy_bits() if ball.is_finite() else 0
-            if correct >= bits:
-                ends = (map(int, end.man_exp()) for end in (ball.lower(), ball.upper()))
-                return Enclosure(*(mpmath.mp.make_mpf(libmp.from_man_exp(*e)) for e in ends))
-        working = within_cap(working + bits - correct + 8 if correct > 1 else 2 * working, working)
+            if correct < bits:
+                raise TooFewBits(working + bits - correct + 8 if correct > 1 else 2 * working)
+            ends = (map(int, end.man_exp()) for end in (ball.lower(), ball.upper()))
+            return Enclosure(*(mpmath.mp.make_mpf(libmp.from_man_exp(*e)) for e in ends))
+
+    return climb(attempt, bits + 80)
 
 
 def _checked(kernel: Kernel, nodes: NodesLike) -> Nodes:

@@ -1,5 +1,6 @@
 """The kernel interpolant, to a requested number of digits."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kcub_num.lattices._nodes import Nodes, NodesLike
-from kcub_num.mp._interpolation import Fit, evaluate, fit
+from kcub_num.mp._interpolation import Column, Fit, evaluate, fit
 from kcub_num.solvers._distinct import disagreement, distinct
 from kcub_num.solvers._problem import AnyKernel, nodes_for, points_for
 from kcub_num.support._checks import read_only
@@ -83,11 +84,20 @@ class Interpolant:
         return f"Interpolant(n={n}, s={s}, digits={self.digits}, solver={self.solver!r})"
 
 
-def on_distinct_nodes(kernel: AnyKernel, nodes: Nodes, data: Objects, digits: int) -> Interpolant:
-    """`interpolate`, on nodes that the kernel can tell apart."""
-    columns, is_complex = real_columns(data)
+def on_distinct_nodes(
+    kernel: AnyKernel,
+    nodes: Nodes,
+    columns: Sequence[Column],
+    shape: tuple[int, ...],
+    digits: int,
+) -> Interpolant:
+    """`interpolate` on nodes that the kernel can tell apart, for values of that `shape` at each.
+
+    There is one column for each of those values; or two, if they are complex.
+    """
     fits, solver = fit(kernel, nodes, columns, bits_for(digits))
-    return Interpolant(kernel, digits, solver, copy(nodes), fits, data.shape[1:], is_complex)
+    is_complex = len(columns) > math.prod(shape)
+    return Interpolant(kernel, digits, solver, copy(nodes), fits, shape, is_complex)
 
 
 def interpolate(kernel: AnyKernel, nodes: NodesLike, values: Any, digits: int = 30) -> Interpolant:
@@ -102,7 +112,8 @@ def interpolate(kernel: AnyKernel, nodes: NodesLike, values: Any, digits: int = 
     given = nodes_for(kernel, nodes)
     data, kept = objects_at_nodes(values, len(given)), distinct(kernel, given).nodes
     columns, _ = real_columns(data)
-    result = on_distinct_nodes(kernel, kept, data[kept.rows], digits)
+    at_kept = [[column[row] for row in kept.rows] for column in columns]
+    result = on_distinct_nodes(kernel, kept, at_kept, data.shape[1:], digits)
     for one, column in zip(result._fits, columns, strict=True):
         rest = np.setdiff1d(given.rows, kept.rows[one.coefficients.ints != 0])
         if len(rest) and any(column):

@@ -13,17 +13,18 @@ from typing import Any
 
 import mpmath
 
+from kcub_num.fixedpoint._strips import exponent_of
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes, NodesLike
-from kcub_num.mp._iterative import BEST_TOLERANCE, ITERATIONS, iteration_for
 from kcub_num.mp._matrix import matrix_for
 from kcub_num.mp._rules import optimal_rule, worst_case_error
-from kcub_num.mp._strips import exponent_of
-from kcub_num.solvers._choose import Problem, choose
+from kcub_num.solvers._choose import ranked
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._problem import nodes_for
-from kcub_num.solvers._residual import require_optimal
+from kcub_num.solvers._iterative import IterativeOperator
+from kcub_num.solvers._operator import BEST_TOLERANCE
+from kcub_num.solvers._precise import Refinement
+from kcub_num.solvers._problem import Problem, Work, nodes_for
 from kcub_num.support._checks import log2, scaled_float
 from kcub_num.support._errors import ConvergenceError, PrecisionError
 from kcub_num.support._numbers import (
@@ -74,7 +75,7 @@ class _Gauge:
     """Follows the norm of a vector v in one space, while v is corrected."""
 
     def __init__(self, space: Kernel, nodes: Nodes, accuracy: int) -> None:
-        self._matrix = matrix_for(space, nodes, accuracy, Fraction(0))
+        self._matrix = matrix_for(space, nodes, accuracy)
         self._v = self._image = Scaled(objects([0] * len(nodes)), 0)
 
     def add(self, change: Scaled) -> tuple[Fraction, Fraction]:
@@ -95,26 +96,19 @@ class _Gauge:
 
 
 def _by_iteration(
-    kernel: Kernel,
-    spaces: Sequence[Kernel],
-    nodes: Nodes,
-    normalize: bool,
-    digits: int,
-    name: str,
+    gram: Refinement, spaces: Sequence[Kernel], normalize: bool, digits: int
 ) -> list[Any]:
     """Raises `TooFewBits` if the iteration fails, or an error is smaller than was expected."""
-    iteration, goal, bits = iteration_for(kernel, nodes, name), 10.0**-digits, bits_for(digits)
-    smallness = (kernel.factor.smoothness + 1.5) * math.log2(
-        len(nodes)
-    )  # errors fall at most as n^-(α+1)
-    matrix = matrix_for(kernel, nodes, within_cap(bits + iteration.lost + smallness), Fraction(0))
+    kernel, nodes, goal, bits = gram.kernel, gram.nodes, 10.0**-digits, bits_for(digits)
+    smallness = (gram.problem.alpha + 1.5) * math.log2(gram.n)  # errors fall at most as n^-(α+1)
+    matrix = gram.matrix(within_cap(bits + gram.float_loss() + smallness))
     accuracy = within_cap(2 * (bits + smallness))
     gauges = {space: _Gauge(space, nodes, accuracy) for space in spaces if space != kernel}
-    ones = Scaled(objects([1] * len(nodes)), 0)
+    ones = Scaled.ones(gram.n)
     v, residual, expected = Scaled(ones.ints * 0, 0), ones, 1.0
     for _ in range(_MAX_PASSES):
         tolerance = min(max((goal / expected) ** 2, BEST_TOLERANCE), _CHECK_TOLERANCE)
-        change = iteration.solve(residual, tolerance)
+        change = gram.roughly(residual, tolerance)
         v, gain = v.plus(change), abs(change.dot(residual))
         residual = ones.plus(matrix.times(v), -1)
         total = v.total() + v.dot(residual)  # 2Σv − vᵀAv has an error of second order
@@ -129,7 +123,7 @@ def _by_iteration(
             shares.append(2 ** (log2(moved / squares[space]) / 2) if moved else 0.0)
         if max(shares) <= goal:
             weights = v.times((1 - defect) / v.total(), 64).floats()
-            require_optimal(kernel, nodes.points, weights, scaled_float(own))
+            gram.in_floats.require_optimal(weights, scaled_float(own))
             return [root(squares[space], bits) for space in spaces]
         expected = max(shares) * math.sqrt(tolerance)
     raise TooFewBits
@@ -148,8 +142,10 @@ def optimal_errors(
     # Otherwise the copies of a node may differ in another space, and cannot be taken as one.
     alike = all(set(active_coordinates(space.gamma)) == set(active) for space in spaces)
     alike &= all(space.factor.is_bernoulli for space in spaces)
-    iterations = [name for name in choose(Problem.of(kernel, kept), 0) if name in ITERATIONS]
+    problem, work = Problem.of(kernel, kept), Work(bits=0)
+    refined = [kind for kind in ranked(problem, work) if issubclass(kind, Refinement)]
+    iterations = [kind for kind in refined if issubclass(kind.inner, IterativeOperator)]
     if alike and iterations and digits <= _MAX_ITERATED_DIGITS:
         with suppress(TooFewBits, PrecisionError, ConvergenceError):
-            return _by_iteration(kernel, spaces, kept, normalize, digits, iterations[0])
+            return _by_iteration(iterations[0](problem, work), spaces, normalize, digits)
     return _from_exact_weights(kernel, spaces, nodes, normalize, digits)

@@ -1,81 +1,39 @@
 """The power function, P(x)² = K(x, x) − k(x)ᵀK⁻¹k(x), to a requested number of digits."""
 
-import math
-from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from kcub_num.kernels._kernel import Kernel
-from kcub_num.lattices._nodes import Nodes, NodesLike, joined
+from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp import _reference
-from kcub_num.mp._factor import LimbFactor
-from kcub_num.mp._limbs import LIMB, join
-from kcub_num.mp._matrix import dense_matrix
-from kcub_num.mp._refinement import FIRST_BITS, lost_bits
+from kcub_num.solvers._basis import unless_singular
+from kcub_num.solvers._choose import precisely
 from kcub_num.solvers._distinct import determined, distinct
-from kcub_num.solvers._general import unless_singular
-from kcub_num.solvers._problem import AnyKernel, is_regular, nodes_for, points_for
+from kcub_num.solvers._precise import PreciseOperator
+from kcub_num.solvers._problem import AnyKernel, Problem, Work, is_regular, nodes_for, points_for
 from kcub_num.support._checks import log2
-from kcub_num.support._numbers import (
-    Objects,
-    Scaled,
-    TooFewBits,
-    bits_for,
-    objects,
-    root,
-    within_cap,
-)
-from kcub_num.support._progress import stage
+from kcub_num.support._numbers import Objects, TooFewBits, bits_for, climb, objects, root
 
-_BATCH = 256  # points at a time; the entries among them are computed for nothing
-_PLAIN_BATCH = 32  # in mpmath
+_PLAIN_BATCH = 32  # points at a time in mpmath; the entries among them are computed for nothing
 
 
-def _pivots(
-    kernel: Kernel, nodes: Nodes, factor: LimbFactor, points: Nodes, accuracy: int
-) -> list[Fraction]:
-    """Those that the factorisation would have next, for each of the points."""
-    n, matrix = len(nodes), dense_matrix(kernel, joined(nodes, points), accuracy, Fraction(0))
-    block, exponent = matrix.block(n, matrix.n, matrix.n), -LIMB * matrix.count
-    half = factor.forward(Scaled(join(block[:, :, :n]).T, exponent))
-    diagonal = Scaled(join(block[:, :, n:].diagonal(0, 1, 2)), exponent)
-    pivots = diagonal.plus(
-        Scaled((half.ints * half.ints).sum(0), 2 * half.exponent), -1
-    ).fractions()
-    unit = Fraction(2) ** matrix.exponent
-    if not kernel.factor.is_centred:
-        return [pivot * unit for pivot in pivots]
-    # The matrix is then K₀, and the constant adds what K₀'s own interpolant misses of it.
-    ones = factor.forward(Scaled(objects([1] * n), 0))
-    sums = Scaled(ones.ints @ half.ints, ones.exponent + half.exponent).fractions()
-    share = 1 / (1 + ones.dot(ones) / unit)
-    return [pivot * unit + share * (1 - s) ** 2 for pivot, s in zip(pivots, sums, strict=True)]
-
-
-def _by_limbs(kernel: Kernel, nodes: Nodes, points: Nodes, bits: int) -> list[Fraction]:
-    """Errors in the entries reach a pivot through the cardinal functions, which λ_min bounds."""
+def _squares(points: Nodes, gram: PreciseOperator) -> list[Fraction]:
+    """Each attempt keeps the squares that have their bits, and leaves the others to the next."""
     found: dict[int, Fraction] = {}
-    accuracy = within_cap(FIRST_BITS + bits)
-    with stage("Evaluating", len(points)) as report:
-        while True:
-            needed = 1.5 * accuracy
-            with suppress(TooFewBits):
-                matrix = dense_matrix(kernel, nodes, accuracy, Fraction(0))
-                factor = LimbFactor(matrix)
-                lost = max(lost_bits(factor.solve, len(nodes)), 0) + math.log2(len(nodes))
-                left = np.setdiff1d(np.arange(len(points)), list(found))
-                for start in range(0, len(left) if accuracy > lost + bits else 0, _BATCH):
-                    rows = left[start : start + _BATCH]
-                    squares = _pivots(kernel, nodes, factor, points.take(rows), accuracy)
-                    for row, square in zip(rows, squares, strict=True):
-                        if square > 0 and log2(square) - bits > lost + matrix.exponent - accuracy:
-                            found[row] = square
-                    report(len(found))
-                if len(found) == len(points):
-                    return [found[row] for row in sorted(found)]
-                needed = max(needed, 2 * lost + bits)  # P² is mostly near λ_min, or above
-            accuracy = within_cap(needed, accuracy)
+
+    def attempt(accuracy: int) -> list[Fraction]:
+        rows = np.setdiff1d(np.arange(len(points)), list(found))
+        squares, log_error = gram.pivots(points.take(rows), accuracy)
+        correct = [log2(max(square, Fraction(0))) - log_error for square in squares]
+        for row, square, own in zip(rows.tolist(), squares, correct, strict=True):
+            if own > gram.bits:
+                found[row] = square
+        if len(found) < len(points):
+            raise TooFewBits(accuracy + gram.bits - min(correct) + 8 if min(correct) > 1 else None)
+        return [found[row] for row in range(len(points))]
+
+    return climb(attempt, gram.first_pivot_accuracy())
 
 
 def squared_power(kernel: AnyKernel, nodes: Nodes, points: Nodes, bits: int) -> list[Fraction]:
@@ -84,7 +42,8 @@ def squared_power(kernel: AnyKernel, nodes: Nodes, points: Nodes, bits: int) -> 
     rows = np.flatnonzero(~determined(kernel, nodes, points))
     if len(rows) and is_regular(kernel):
         with unless_singular(kernel, nodes):
-            squares[rows] = _by_limbs(kernel, nodes, points.take(rows), bits)
+            problem, work = Problem.of(kernel, nodes, points), Work("power", len(rows), bits)
+            squares[rows] = precisely(problem, work, partial(_squares, points.take(rows)))
             return list(squares)
     for start in range(0, len(rows), _PLAIN_BATCH):
         part = rows[start : start + _PLAIN_BATCH]

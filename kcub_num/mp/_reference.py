@@ -25,7 +25,7 @@ from kcub_num.solvers._distinct import disagreement
 from kcub_num.solvers._problem import TOLERANCE, AnyKernel, is_regular, not_a_kernel
 from kcub_num.support._checks import exact, log2
 from kcub_num.support._errors import PrecisionError
-from kcub_num.support._numbers import GUARD_BITS, ZERO_BITS, Scaled, within_cap
+from kcub_num.support._numbers import GUARD_BITS, ZERO_BITS, Scaled, TooFewBits, climb
 
 _RANK_BITS = 512  # beyond those of the nodes; with fewer, a rank may only seem to be short
 
@@ -156,8 +156,10 @@ def _settled(
 
     The first is a square, of which the caller has `promised` that many bits.
     """
-    working, before = bits + 40, None
-    while True:
+    before: list[Fraction] = []
+
+    def attempt(working: int) -> tuple[list[Fraction], _System]:
+        nonlocal before
         system = _System(kernel, nodes, working)
         with suppress(_Unresolved):
             now = [exact(value, "a result") for value in compute(system)]
@@ -165,17 +167,17 @@ def _settled(
             sizes = [abs(now[0]), *(max(abs(value), floor) for value in now[1:])]
             pairs = zip(now, before or now, sizes, strict=True)
             if before and now[0] and all(abs(a - b) * 2**bits <= size for a, b, size in pairs):
-                break
+                return now, system
             if before and working > 2 * ZERO_BITS and system.may_be_exact:
-                size = exact(system.norm, "‖h‖²")
-                if max(abs(now[0]), abs(before[0])) * 2**ZERO_BITS < size and abs(
-                    now[0]
-                ) * 2**64 <= abs(before[0]):
-                    return [Fraction(0), *now[1:]]
+                is_tiny = abs(before[0]) * 2**ZERO_BITS < exact(system.norm, "‖h‖²")
+                if is_tiny and abs(now[0]) * 2**64 <= abs(before[0]):
+                    return [Fraction(0), *now[1:]], system
             before = now
-        working = within_cap(2 * working, working)
-    if system.rounded:
-        shaken = Fraction(0)
+        raise TooFewBits(2 * working)
+
+    now, system = climb(attempt, bits + 40)
+    if system.rounded and now[0]:
+        shaken, working = Fraction(0), system.context.prec
         with suppress(_Unresolved):
             shaken = exact(compute(_System(kernel, nodes, working, shake=True))[0], "a result")
         _tell_of_rounding(system.rounded, abs(shaken / now[0] - 1), promised)
@@ -225,10 +227,11 @@ def interpolant(
 
 def squared_power(kernel: AnyKernel, nodes: Nodes, points: Nodes, bits: int) -> list[Fraction]:
     """At each point. Where doubling the precision leaves only rounding, it is 0."""
-    both, n, working = joined(nodes, points), len(nodes), bits + 40
+    both, n = joined(nodes, points), len(nodes)
     found: dict[int, Fraction] = {}
     before: dict[int, Fraction] = {}
-    while len(found) < len(points):
+
+    def attempt(working: int) -> list[Fraction]:
         system = _System(kernel, both, working, points=len(points))
         with suppress(_Unresolved):
             for k in set(range(n, len(both))) - set(found):
@@ -242,8 +245,11 @@ def squared_power(kernel: AnyKernel, nodes: Nodes, points: Nodes, bits: int) -> 
                 elif working > 2 * ZERO_BITS and abs(now) * 2 ** (7 * working // 8) <= size:
                     found[k] = Fraction(0)
                 before[k] = now
-        working = within_cap(2 * working, working) if len(found) < len(points) else working
-    return [found[k] for k in sorted(found)]
+        if len(found) < len(points):
+            raise TooFewBits(2 * working)
+        return [found[k] for k in sorted(found)]
+
+    return climb(attempt, bits + 40)
 
 
 def times_at(

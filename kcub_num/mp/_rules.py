@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,13 +16,11 @@ from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.mp import _matrix, _reference
 from kcub_num.mp._optimal import Optimum, optimum
-from kcub_num.mp._refinement import spread
+from kcub_num.solvers._basis import unless_singular
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._general import unless_singular
-from kcub_num.solvers._problem import AnyKernel, is_constant, is_regular, nodes_for
+from kcub_num.solvers._problem import AnyKernel, Work, is_constant, is_regular, nodes_for
 from kcub_num.support._checks import check_flags, exact_sequence, log2, parse_exact, read_only
 from kcub_num.support._numbers import (
-    MAX_BITS,
     Objects,
     Scaled,
     bits_for,
@@ -87,22 +85,14 @@ class Rule:
         return f"Rule(n={n}, s={s}, wce={wce}, solver={self.solver!r})"
 
 
-def solve(
-    kernel: AnyKernel,
-    nodes: Nodes,
-    normalize: bool,
-    bits: int,
-    *,
-    guard: bool,
-    solver: str = "auto",
-    limit: int = MAX_BITS,
-) -> Optimum:
-    """On distinct nodes."""
+def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool, work: Work, *, guard: bool) -> Optimum:
+    """`optimum` for any kernel: also one that is constant, singular, or the user's own."""
+    bits = cast(int, work.bits)
     if is_constant(kernel):
         return Optimum(Scaled.from_fractions([Fraction(1)], bits), Fraction(0), "constant")
-    if solver != "reference" and is_regular(kernel):
+    if work.solver != "reference" and is_regular(kernel):
         with unless_singular(kernel, nodes):
-            return optimum(kernel, nodes, normalize, bits, guard=guard, limit=limit)
+            return optimum(kernel, nodes, normalize, work, guard=guard)
     weights, square = _reference.optimal(kernel, nodes, normalize, bits, bits if guard else 0)
     return Optimum(Scaled.from_fractions(weights, 2 * bits + 200), square, "reference")
 
@@ -138,9 +128,10 @@ def optimal_rule(
     bits, given = bits_for(digits), nodes_for(kernel, nodes)
     kept = distinct(kernel, given)
     constrained = normalize and kept.idle is None
-    weights, square, name = solve(kernel, kept.nodes, constrained, bits, guard=True, solver=solver)
+    work = Work(bits=bits, solver=solver)
+    weights, square, name = solve(kernel, kept.nodes, constrained, work, guard=True)
     precision = guarded_bits(weights, square, bits, len(given))
-    extra = precision + spread(weights)
+    extra = precision + weights.spread
     shared = kept.share(weights.ints << extra, np.floor_divide)
     if normalize and kept.idle is not None:
         shared[kept.idle] = fixed(1 - weights.total(), extra - weights.exponent)

@@ -3,13 +3,12 @@
 import math
 from fractions import Fraction
 
-from kcub_num.kernels._kernel import Kernel
+from kcub_num.fixedpoint._strips import exponent_of
+from kcub_num.kernels._kernel import Kernel, squared_norm
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp import _rules
-from kcub_num.mp._matrix import squared_norm
-from kcub_num.mp._optimal import optimum
-from kcub_num.mp._strips import exponent_of
-from kcub_num.solvers._problem import AnyKernel, Solution
+from kcub_num.mp._optimal import Optimum, optimum
+from kcub_num.solvers._problem import AnyKernel, Work
 from kcub_num.support._checks import EPS, Floats, log2, scaled_float
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._numbers import MAX_BITS, Scaled
@@ -40,23 +39,21 @@ def rounded(weights: Scaled) -> Floats:
     return weights.floats()
 
 
-def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
-    """The optimal weights, correctly rounded, and the error before that rounding."""
+def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool, solver: str) -> Optimum:
+    """The optimal weights with the bits that float64 needs, and their squared error."""
     limit = MAX_BITS
     if isinstance(kernel, Kernel) and not kernel.factor.is_centred:
         # Fixed point also spends bits on the gap between the kernel's largest values and its mean.
         gap = exponent_of(kernel) - log2(squared_norm(kernel, 8) or Fraction(1))
         limit = min(_MOST_BITS + max(math.ceil(gap), 0), MAX_BITS)
-    weights, square, method = _rules.solve(
-        kernel, nodes, normalize, WEIGHT_BITS, guard=False, limit=limit
-    )
-    name = f"mp-{method}" if method in ("semiseparable", "fft") else "mp"
-    return Solution(rounded(weights), square, name)
+    work = Work(bits=WEIGHT_BITS, solver=solver, limit=limit)
+    return _rules.solve(kernel, nodes, normalize, work, guard=False)
 
 
 def roundable_weights(kernel: Kernel, nodes: Nodes, normalize: bool) -> tuple[Floats, Fraction]:
     """The weights whose expected squared error after rounding is least, and that expectation."""
-    weights, square, _ = optimum(kernel, nodes, normalize, WEIGHT_BITS, guard=False, ridge=_RIDGE)
+    work = Work(bits=WEIGHT_BITS, ridge=_RIDGE)
+    weights, square, _ = optimum(kernel, nodes, normalize, work, guard=False)
     return rounded(weights), square
 
 

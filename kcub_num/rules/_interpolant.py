@@ -1,33 +1,32 @@
 """The kernel interpolant: the function of least norm through given values (Lemma 1)."""
 
-import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kcub_num.kernels._kernel import assembler
+from kcub_num.kernels._assembly import require_finite
+from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
 from kcub_num.mp import _interpolant
-from kcub_num.solvers import _periodic
-from kcub_num.solvers._cholesky import Factor
-from kcub_num.solvers._choose import Problem
-from kcub_num.solvers._distinct import disagreement, distinct
-from kcub_num.solvers._entry_errors import error_diagonal
-from kcub_num.solvers._general import factor_on_a_basis
+from kcub_num.solvers._choose import in_floats
+from kcub_num.solvers._distinct import Distinct, disagreement, distinct
+from kcub_num.solvers._operator import FloatOperator
 from kcub_num.solvers._problem import (
     AnyKernel,
-    has_more_digits,
+    Problem,
+    Work,
     is_centred,
     is_constant,
     is_regular,
     nodes_for,
     points_for,
 )
-from kcub_num.solvers._rounding import form_noise, require_digits
+from kcub_num.solvers._rounding import require_digits
 from kcub_num.support._checks import Floats, read_only, values_at_nodes
-from kcub_num.support._errors import PrecisionError, TooLargeError
+from kcub_num.support._errors import PrecisionError
 
 _FLOAT_DIGITS = 17
 _AGREEMENT = 1e-7  # of the largest value: what g in float64 may miss at a node
@@ -38,9 +37,8 @@ class Interpolant:
     """g = Σ coefficients[k] K(nodes[k], ·), on the distinct nodes. Call it with (m, s) points.
 
     `norm` is ‖g‖ in the kernel's space, and `integral` equals the optimal rule's estimate.
-    Both have the shape of one value. `solver` is ``"cholesky"``, ``"fft"``, or ``"mp"`` if float64
-    was not enough. The coefficients may then cancel beyond float64, so g is evaluated from exact
-    ones.
+    Both have the shape of one value. `solver` names the method, as a rule's does. With ``"mp"``,
+    the coefficients may cancel beyond float64, so g is not evaluated from these rounded ones.
     """
 
     kernel: AnyKernel = field(repr=False)
@@ -55,41 +53,55 @@ class Interpolant:
         if self._precise is not None:
             return self._precise(x).astype(self.coefficients.dtype)
         points = points_for(self.kernel, as_nodes(self.nodes[:1], in_cube=False), x).points
-        step = max(min(256, 2**26 // len(self.nodes)), 2**22 // len(self.nodes), 1)
+        if isinstance(self.kernel, Kernel):
+            return self._by_compiled_loops(self.kernel, points)
+        step = max(2**22 // len(self.nodes), 1)
         blocks = (points[start : start + step] for start in range(0, len(points), step))
-        return np.concatenate([self._evaluate(block) for block in blocks])
+        matrices = (self.kernel(block, self.nodes) for block in blocks)
+        return np.concatenate([np.tensordot(matrix, self.coefficients, 1) for matrix in matrices])
 
-    def _evaluate(self, points: Floats) -> NDArray[Any]:
-        if is_centred(self.kernel):  # g = Σc + K₀c, and Σc is the integral
-            matrix = assembler(self.kernel).cross(points, self.nodes)
-            return self.integral + np.tensordot(matrix, self.coefficients, 1)
-        return np.tensordot(self.kernel(points, self.nodes), self.coefficients, 1)
+    def _by_compiled_loops(self, kernel: Kernel, points: Floats) -> NDArray[Any]:
+        c = self.coefficients
+        values = assembler(kernel).times(points, self.nodes, _as_columns(c))
+        require_finite(values)
+        # With a centred kernel Σc is the integral, which has more digits than the sum would.
+        constant = self.integral if is_centred(kernel) else kernel.constant * c.sum(0)
+        return constant + _from_columns(values, c)
 
 
-def _fit(kernel: AnyKernel, nodes: Nodes, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _as_columns(data: NDArray[Any]) -> Floats:
+    """Values of shape (n, ...) as real ones of shape (n, m). A complex output takes two columns."""
+    return np.ascontiguousarray(data.reshape(len(data), -1)).view(float)
+
+
+def _from_columns(columns: Floats, like: NDArray[Any]) -> NDArray[Any]:
+    """The inverse of `_as_columns`, for any number of rows."""
+    return np.ascontiguousarray(columns).view(like.dtype).reshape(-1, *like.shape[1:])
+
+
+def _fit(gram: FloatOperator, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients, squared norms and integrals, for real values of shape (n, m)."""
-    points, rows = nodes.points, np.arange(len(nodes))
-    if is_constant(kernel):
-        return values, values[0] ** 2, values[0]
-    if not is_centred(kernel):
-        factor, rows = factor_on_a_basis(kernel, points)
-        half, embedding = factor.forward(values[rows]), kernel.mean_embedding(points[rows])
-        squares, mean = np.square(half).sum(0), factor.forward(embedding) @ half
+    kernel = gram.kernel
+    if gram.constant:  # g = mean + K₀c, with the mean wᵀf/(1 + e²)
+        weights, square, _ = gram.unit_solution
+        rest = values - values[0]  # which keeps a large constant out of the rounding
+        shift = (weights @ rest - values[0] * square) / (1 + square)
+        c, energies, noise, totals = gram.solve(rest - shift)
+        # Σc must be the mean. What an iteration's weights have missed of that is mended here.
+        missed = (totals - values[0] - shift) / (1 + square)
+        c -= np.outer(weights, missed)
+        means = values[0] + (shift + missed * square)
+        squares = means**2 + energies + missed * square * (missed - 2 * totals)
     else:
-        factor = Factor(assembler(kernel).square(points, full=False))
-        ones = factor.forward(np.ones(len(points)))
-        total, half = math.fsum(ones * ones), factor.forward(values - values[0])
-        # The mean is vᵀf/(1 + S). Taking it relative to f(t_0) keeps a large constant out.
-        change = (ones @ half - values[0]) / (1 + total)
-        half, mean = half - np.outer(ones, change), values[0] + change
-        squares = mean**2 + np.square(half).sum(0)
-    coefficients = np.zeros(values.shape)
-    coefficients[rows] = factor.backward(half)
-    sizes = error_diagonal(kernel, nodes.take(rows), factor.diagonal)
-    for column, square in zip(coefficients[rows].T, squares, strict=True):
+        c, squares, noise, totals = gram.solve(values)
+        if gram.has_constant_embedding:
+            means = kernel.norm_as_float() * totals
+        else:
+            means = kernel.mean_embedding(gram.nodes.points) @ c
+    for square, own in zip(squares, noise, strict=True):
         if square:
-            require_digits(square, form_noise(column, sizes), "interpolant's norm")
-    return coefficients, squares, mean
+            require_digits(square, own, "interpolant's norm")
+    return c, squares, means
 
 
 def _scale(data: NDArray[Any]) -> Floats:
@@ -97,35 +109,57 @@ def _scale(data: NDArray[Any]) -> Floats:
     return np.ldexp(1.0, np.frexp(np.abs(data.reshape(len(data), -1)).max(0))[1] - 1)
 
 
-def _in_floats(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
+def _in_floats(data: NDArray[Any], gram: FloatOperator) -> Interpolant:
     scale, shape = _scale(data), data.shape[1:]
-    values, solver = (data.reshape(len(data), -1) / scale).view(float), "cholesky"
-    if is_regular(kernel) and not is_constant(kernel) and Problem.of(kernel, nodes).is_circulant:
-        parts, solver = _periodic.coefficients(kernel, nodes, values), "fft"
-    else:
-        parts = _fit(kernel, nodes, values)
-    coefficients, mean = (np.ascontiguousarray(p).view(data.dtype) * scale for p in parts[::2])
-    norm = np.sqrt(parts[1].reshape(len(scale), -1).sum(1)) * scale
+    with np.errstate(all="ignore"):  # an overflow leaves no digits, which `_fit` reports
+        c, squares, means = _fit(gram, _as_columns(data / scale.reshape(shape)))
+    norm = np.sqrt(squares.reshape(len(scale), -1).sum(1)) * scale
     return Interpolant(
-        kernel,
-        read_only(nodes.points),
-        read_only(coefficients.reshape(-1, *shape)),
+        gram.kernel,
+        read_only(gram.nodes.points),
+        read_only(_from_columns(c, data) * scale.reshape(shape)),
         norm.reshape(shape)[()],
-        mean.reshape(shape)[()],
-        solver=solver,
+        (_from_columns(means[None], data) * scale.reshape(shape))[0],
+        solver=gram.name,
     )
 
 
 def _in_higher_precision(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
-    precise = _interpolant.on_distinct_nodes(kernel, nodes, data.astype(object), _FLOAT_DIGITS)
+    columns, shape = list(_as_columns(data).T), data.shape[1:]
+    precise = _interpolant.on_distinct_nodes(kernel, nodes, columns, shape, _FLOAT_DIGITS)
     with np.errstate(over="ignore"):
-        coefficients = precise.coefficients.astype(data.dtype)
         norm = np.asarray(precise.norm).astype(float)[()]
-    if not (np.isfinite(coefficients).all() and np.isfinite(norm).all()):
+    exact = [one.coefficients for one in precise._fits]
+    if not np.isfinite(norm).all() or max(c.magnitude for c in exact) >= np.finfo(float).maxexp:
         raise PrecisionError("the interpolant is outside the range of float64; use kcub_num.mp")
+    coefficients = _from_columns(np.column_stack([c.floats() for c in exact]), data)
     integral = np.asarray(precise.integral).astype(data.dtype)[()]
     arrays = read_only(nodes.points), read_only(coefficients)
     return Interpolant(kernel, *arrays, norm, integral, solver="mp", _precise=precise)
+
+
+def _on_distinct_nodes(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:
+    if is_constant(kernel):
+        return Interpolant(kernel, read_only(nodes.points), read_only(data), abs(data[0]), data[0])
+    return in_floats(
+        Problem.of(kernel, nodes),
+        Work("interpolant", _as_columns(data[:1]).size),
+        partial(_in_floats, data),
+        lambda _: _in_higher_precision(kernel, nodes, data),
+    )
+
+
+def _require_agreement(g: Interpolant, given: Nodes, kept: Distinct, data: NDArray[Any]) -> None:
+    """Raise unless g also takes the values at the nodes that it was not fitted on."""
+    found, is_unknown = data[kept.nodes.rows[kept.group]], kept.group < 0
+    if not (is_regular(g.kernel) and g.kernel.factor.is_tame):  # the solve may have left out more
+        is_unknown |= ~_as_columns(g.coefficients).any(1)[kept.group]
+    if is_unknown.any():
+        found[is_unknown] = g(given.points[is_unknown])
+    with np.errstate(over="ignore"):
+        missed = np.abs(found - data).reshape(len(data), -1)
+    if (wrong := (missed > _AGREEMENT * _scale(data)).any(1)).any():
+        raise disagreement(int(wrong.argmax()))
 
 
 def interpolate(kernel: AnyKernel, nodes: NodesLike, values: ArrayLike) -> Interpolant:
@@ -139,17 +173,7 @@ def interpolate(kernel: AnyKernel, nodes: NodesLike, values: ArrayLike) -> Inter
     array([2.])
     """
     given = nodes_for(kernel, nodes)
-    data, kept = values_at_nodes(values, len(given)), distinct(kernel, given).nodes
-    try:
-        result = _in_floats(kernel, kept, data[kept.rows])
-    except (PrecisionError, TooLargeError):
-        if not has_more_digits(kernel):
-            raise
-        result = _in_higher_precision(kernel, kept, data[kept.rows])
-    is_used = result.coefficients.reshape(len(kept), -1).any(1)
-    rest = np.setdiff1d(given.rows, kept.rows[is_used])
-    if len(rest):
-        missed = np.abs(result(given.points[rest]) - data[rest]).reshape(len(rest), -1)
-        if (wrong := (missed > _AGREEMENT * _scale(data)).any(1)).any():
-            raise disagreement(rest[wrong][0])
+    data, kept = values_at_nodes(values, len(given)), distinct(kernel, given)
+    result = _on_distinct_nodes(kernel, kept.nodes, data[kept.nodes.rows])
+    _require_agreement(result, given, kept, data)
     return result

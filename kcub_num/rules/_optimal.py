@@ -11,13 +11,12 @@ from kcub_num.lattices._nodes import Nodes, NodesLike
 from kcub_num.rules import _escalation
 from kcub_num.rules._escalation import float_root
 from kcub_num.rules._rule import Rule
-from kcub_num.rules._solve import solve
+from kcub_num.rules._solve import Solution, solve
 from kcub_num.solvers._distinct import Distinct, distinct
 from kcub_num.solvers._entry_errors import error_diagonal
 from kcub_num.solvers._problem import (
     TOLERANCE,
     AnyKernel,
-    Solution,
     is_centred,
     is_constant,
     is_regular,
@@ -53,7 +52,7 @@ def _as_returned(
 ) -> Fraction:
     """The squared error of the float64 weights themselves, after mending their sum in place."""
     square = optimal = Fraction(solution.squared_error)
-    is_precise = solution.solver.startswith("mp")
+    is_precise = solution.is_precise
     if is_centred(kernel) or is_constant(kernel):
         # e² = (1 − Σw)² + wᵀK₀w. Where e is tiny, the rounding of Σw shows in the first term.
         defect = Fraction(0) if normalize else optimal
@@ -137,7 +136,7 @@ def optimal_rule(
         weights, name = _shared(kept, solution.weights, normalize), solution.solver
         square = _as_returned(kernel, given, weights, solution, normalize)
         if square > (1 + NOTICEABLE) * Fraction(solution.squared_error):
-            if is_regular(kernel) and name.startswith("mp") and name != "mp-fft":
+            if is_regular(kernel) and solution.is_precise and name != "mp-fft":
                 other, other_square = _roundable(kernel, given, kept, normalize)
                 if other_square < square:
                     weights, square, name = other, other_square, "mp-ridge"

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import lapack, norm, solve_triangular
 
 from kcub_num.kernels._assembly import require_finite
-from kcub_num.kernels._kernel import Kernel, assembler, checked_nodes
+from kcub_num.kernels._axis import is_product
+from kcub_num.kernels._kernel import Kernel, assembler, checked_nodes, squared_norm
 from kcub_num.lattices._nodes import as_nodes
-from kcub_num.mp._matrix import squared_norm
-from kcub_num.mp.sparse._axes import axes_of, is_product
+from kcub_num.mp.sparse._axes import axes_of
 from kcub_num.mp.sparse._grid import Grid
 from kcub_num.mp.sparse._optimal import SOLVER, Solution, optimum
 from kcub_num.mp.sparse._other_spaces import equal_weight_error, optimal_error, sums_over_blocks

@@ -1,1 +1,1 @@
-"""Float64 methods for the optimal weights, one a file."""
+"""One operator for each structure of a Gram matrix, and the one choice among them."""

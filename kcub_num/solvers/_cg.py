@@ -9,21 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.solvers._problem import TOLERANCE, Solution, from_normalized
+from kcub_num.solvers._problem import TOLERANCE
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support._checks import Floats
 from kcub_num.support._errors import ConvergenceError
 from kcub_num.support._progress import stage
 
-Operator = Callable[[Floats], Floats]
 _FEW_NODES = 2**12  # up to here, more steps cost little, and make the weights accurate too
 
 
 class System(NamedTuple):
     """A matrix, and its preconditioner."""
 
-    times: Operator
-    precondition: Operator
+    times: Callable[[Floats], Floats]
+    precondition: Callable[[Floats], Floats]
     most_steps: int
 
 
@@ -80,10 +79,10 @@ def iterate(system: System, x: Floats, residual: Floats, goal: float, share: flo
     raise not_converged(len(gains))
 
 
-def solve(
-    system: System, n: int, noise: Callable[[Floats], float], normalize: bool, name: str
-) -> Solution:
-    """Start from equal weights. The error that is returned is that of the returned weights."""
+def normalized_weights(
+    system: System, n: int, noise: Callable[[Floats], float]
+) -> tuple[Floats, float]:
+    """The best weights that sum to one, from equal ones; and the e² of the weights returned."""
     w, square = np.full(n, 1 / n), math.inf
     tolerance = tolerance_for(n)
     for restart in range(6):
@@ -94,7 +93,7 @@ def solve(
         bound = dot(residual, system.precondition(residual))
         # The recurrence's residual drifts from the true one, so only a fresh one can confirm.
         if restart and square > before / 4 and 0 <= bound <= TOLERANCE / 2 * square:
-            return from_normalized(w, square, normalize, name)
+            return w, square
         w = iterate(system, w, residual, tolerance * square / (1 if restart else 2))
         w /= math.fsum(w)
     raise ConvergenceError("rounding errors keep conjugate gradients from six digits of the error")

@@ -1,15 +1,10 @@
-"""The dense solve: LAPACK's Cholesky factorisation, in the memory of the Gram matrix."""
+"""LAPACK's Cholesky factorisation in place, with a test that float64 is enough for it."""
 
 import math
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from kcub_num.kernels._kernel import Kernel, assembler
-from kcub_num.lattices._nodes import Nodes
-from kcub_num.solvers._entry_errors import error_diagonal
-from kcub_num.solvers._problem import Solution
-from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import EPS, Floats
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._progress import stage
@@ -70,23 +65,3 @@ class Factor:
         if right.ndim == 1:
             return blas.dtrsv(self._upper, right, trans=transpose)
         return blas.dtrsm(1.0, self._upper, right, trans_a=transpose)
-
-
-def from_unit_solution(
-    v: Floats, total: float, diagonal: Floats, normalize: bool, solver: str
-) -> Solution:
-    """The rule from v = K₀⁻¹1 and S = Σv: w = v/(1 + S) and e² = 1/(1 + S), or v/S and 1/S."""
-    with np.errstate(all="ignore"):
-        squared_error = float(1 / np.float64(total if normalize else 1 + total))
-        weights = v * squared_error
-    require_digits(squared_error, form_noise(weights, diagonal))
-    return Solution(weights, squared_error, solver)
-
-
-def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
-    """Optimal weights for a centred kernel, from K₀ = K − 11ᵀ."""
-    factor = Factor(assembler(kernel).square(nodes.points, full=False))
-    half = factor.forward(np.ones(len(nodes)))
-    total = blas.ddot(half, half)
-    diagonal = error_diagonal(kernel, nodes, factor.diagonal)
-    return from_unit_solution(factor.backward(half), total, diagonal, normalize, "cholesky")

@@ -19,7 +19,7 @@ from kcub_num.kernels._gamma import Product, active_coordinates, has_every_subse
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._recurrence import plain_steps
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.lattices._nodes import Nodes, as_nodes, joined
+from kcub_num.lattices._nodes import Nodes, as_nodes, joined, row_labels
 from kcub_num.solvers._problem import AnyKernel
 from kcub_num.support import _memory
 from kcub_num.support._checks import Ints
@@ -46,7 +46,7 @@ def _all_differ(column: NDArray[Any]) -> bool:
     return bool(np.diff(np.sort(column)).all())
 
 
-def _classes(kernel: AnyKernel, nodes: Nodes, j: int) -> Ints:
+def classes(kernel: AnyKernel, nodes: Nodes, j: int) -> Ints:
     """Numbers that agree where the factor cannot tell the nodes apart, and are −1 at its zeros."""
     ranks = nodes.ranks(j)
     if isinstance(kernel, Kernel):
@@ -116,9 +116,9 @@ def distinct(kernel: AnyKernel, nodes: Nodes) -> Distinct:
         return Distinct(nodes, np.arange(len(nodes)))
     if not active:
         return Distinct(nodes.take(np.arange(1)), np.zeros(len(nodes), dtype=np.int64))
-    ranks = np.column_stack([_classes(kernel, nodes, j) for j in active])
-    ranks, first, group = np.unique(ranks, axis=0, return_index=True, return_inverse=True)
-    kept, idle = np.arange(len(first)), None
+    ranks = np.column_stack([classes(kernel, nodes, j) for j in active])
+    _, first, group = np.unique(row_labels(ranks), return_index=True, return_inverse=True)
+    ranks, kept, idle = ranks[first], np.arange(len(first)), None
     if isinstance(kernel, Kernel):
         if not kernel.constant and (vanishes := (ranks < 0).any(1)).any():
             kept, idle = kept[~vanishes], int(first[vanishes].min())
@@ -129,7 +129,7 @@ def distinct(kernel: AnyKernel, nodes: Nodes) -> Distinct:
     kept = kept[np.argsort(first[kept])]  # in their given order, so that a lattice stays one
     position = np.full(len(first), -1)
     position[kept] = np.arange(len(kept))
-    return Distinct(nodes.take(first[kept]), position[group.ravel()], idle)
+    return Distinct(nodes.take(first[kept]), position[group], idle)
 
 
 def determined(kernel: AnyKernel, nodes: Nodes, points: Nodes) -> NDArray[np.bool_]:
@@ -138,12 +138,12 @@ def determined(kernel: AnyKernel, nodes: Nodes, points: Nodes) -> NDArray[np.boo
     active = active_coordinates(kernel.gamma) if isinstance(kernel, Kernel) else [*range(nodes.dim)]
     if not active:
         return np.ones(len(points), dtype=bool)
-    ranks = np.column_stack([_classes(kernel, both, j) for j in active])
-    unique, group = np.unique(ranks, axis=0, return_inverse=True)
-    known = np.isin(group[n:], group[:n]).ravel()
+    ranks = np.column_stack([classes(kernel, both, j) for j in active])
+    _, first, group = np.unique(row_labels(ranks), return_index=True, return_inverse=True)
+    known = np.isin(group[n:], group[:n])
     if isinstance(kernel, Kernel) and not kernel.constant:
         return known | (ranks[n:] < 0).any(1)
-    if isinstance(kernel, Kernel) and _may_depend(kernel, unique, active):
+    if isinstance(kernel, Kernel) and _may_depend(kernel, ranks[first], active):
         for k in np.flatnonzero(~known):
             known[k] = len(_independent(kernel, ranks[np.r_[:n, n + k]], active)) == n
     return known

@@ -1,22 +1,18 @@
-"""Conjugate gradients on the lower triangle of the Gram matrix, for any nodes.
+"""Products with the lower triangle of the Gram matrix on any nodes, and a preconditioner for it.
 
 Strips of rows are kept as far as memory allows, and the rest are assembled anew in each product.
 The preconditioner is exact on a set of landmark nodes, and takes the diagonal of what they leave.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
 from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.solvers import _cg
+from kcub_num.solvers._cg import System, dot, iterate
 from kcub_num.solvers._cholesky import Factor
-from kcub_num.solvers._entry_errors import error_diagonal
-from kcub_num.solvers._problem import Solution
-from kcub_num.solvers._rounding import form_noise
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats
 from kcub_num.support._errors import PrecisionError
@@ -53,7 +49,7 @@ def _both_ways(block: Floats, row: int, left: int, x: Floats, out: Floats, lanes
         out[row + i + 1] += lanes[LANES:].sum()
 
 
-class _Strips:
+class _LowerTriangle:
     """K₀, padded with nodes that get no weight to a whole number of strips."""
 
     def __init__(self, source: Assembler, points: Floats, budget: float) -> None:
@@ -69,7 +65,7 @@ class _Strips:
             return self._block(start, 0, place.reshape(_ROWS, -1))
 
         self._kept = dict(zip(kept, thread_map(assemble, kept, "Assembling"), strict=True))
-        self.whole = len(kept) == len(self._starts)
+        self.is_stored = len(kept) == len(self._starts)
 
     def _block(self, start: int, left: int, out: Floats) -> Floats:
         return self._source.fill(
@@ -77,6 +73,7 @@ class _Strips:
         )
 
     def times(self, w: Floats) -> Floats:
+        """K₀w."""
         x = np.pad(w, (0, len(self._rows) - self._n))
 
         def group(first: int) -> Floats:
@@ -131,10 +128,9 @@ class _Landmarks:
         return result
 
 
-def solve(kernel: Kernel, nodes: Nodes, normalize: bool, *, keep: bool = True) -> Solution:
-    """Optimal weights. Unless `keep`, no part of the matrix is stored."""
+def system_for(kernel: Kernel, nodes: Nodes, diagonal: Floats, keep: bool) -> tuple[System, bool]:
+    """K₀ with its preconditioner, and whether all of it is stored. Unless `keep`, none of it is."""
     source, n = assembler(kernel), len(nodes)
-    diagonal = source.diagonal(nodes.points)
     spare = 0.8 * _memory.available() - 8 * n * (
         3 * source.rows(nodes.points[:1]).size + 2 * _GROUPS
     )
@@ -142,13 +138,11 @@ def solve(kernel: Kernel, nodes: Nodes, normalize: bool, *, keep: bool = True) -
     wanted = max(n // (16 if kernel.factor.smoothness == 1 else 4), 256)
     count = max(1, min(wanted, n, int(spare / (24 * n)), _MOST_LANDMARKS))
     landmarks = _Landmarks(source, nodes, diagonal, count)
-    matrix = _Strips(source, nodes.points, keep * (spare - 9 * n * count))
-    system = _cg.System(matrix.times, landmarks, 1000 + 40 * n // count)
+    matrix = _LowerTriangle(source, nodes.points, keep * (spare - 9 * n * count))
+    system = System(matrix.times, landmarks, 1000 + 40 * n // count)
     if kernel.factor.smoothness > 1:
         # Nodes that nearly coincide tell of a derivative, in a direction that the iteration
         # would overlook. A random right side has a share in it, and then does not converge.
         probe = np.random.default_rng(0).standard_normal(n) * np.sqrt(diagonal)
-        _cg.iterate(system, np.zeros(n), probe, 1e-3 / n * _cg.dot(probe, landmarks(probe)))
-    name = "cg" if matrix.whole else "tiles"
-    noise = partial(form_noise, diagonal=error_diagonal(kernel, nodes, diagonal))
-    return _cg.solve(system, n, noise, normalize, name)
+        iterate(system, np.zeros(n), probe, 1e-3 / n * dot(probe, landmarks(probe)))
+    return system, matrix.is_stored

@@ -9,24 +9,32 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
+from kcub_num.fixedpoint._circulant import CirculantFactor, CirculantMatrix
+from kcub_num.fixedpoint._line import likely_loss
 from kcub_num.kernels._arithmetic import FLOATS
 from kcub_num.kernels._assembly import Assembler, require_finite
 from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._kernel import Kernel, assembler, norm_less_constant
+from kcub_num.kernels._kernel import assembler, norm_less_constant, squared_norm
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.lattices._nodes import Nodes, as_nodes
+from kcub_num.lattices._nodes import as_nodes
 from kcub_num.solvers._cg import dot
 from kcub_num.solvers._entry_errors import steepness
 from kcub_num.solvers._hartley import mirrored
-from kcub_num.solvers._problem import Solution
+from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, FloatOperator
+from kcub_num.solvers._precise import Factorisation, PreciseOperator, lost_bits
+from kcub_num.solvers._problem import Problem, Work
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support import _memory
-from kcub_num.support._checks import EPS, Floats, scaled_float
-from kcub_num.support._errors import ConvergenceError
-from kcub_num.support._threads import thread_map
+from kcub_num.support._checks import EPS, Floats, log2, scaled_float
+from kcub_num.support._errors import ConvergenceError, PrecisionError
+from kcub_num.support._numbers import Scaled, TooFewBits
+from kcub_num.support._threads import thread_count, thread_map
 
+NEEDS_A_LATTICE = "it needs a Lattice with distinct points and no tent transform"
+_MARGIN = 100  # by which the smallest eigenvalue must clear its rounding error
 _CHUNK = 2**16  # coordinates of nodes at a time, which stay in the cache
 _CHECKED_NODES = 12
 _MISMATCH = 1e-9  # of the largest entry: far above the rounding of the nodes, times any slope
@@ -56,11 +64,29 @@ def _mean(half_row: Floats, n: int) -> Fraction:
     return Fraction(math.fsum(np.concatenate(parts).tolist())) / n
 
 
-class Circulant:
-    """K₀ on a lattice without the tent. Its shift does not matter."""
+def _obstacle(problem: Problem) -> str | None:
+    if not problem.is_whole_lattice:
+        return NEEDS_A_LATTICE
+    return None if problem.is_circulant else "it needs a periodic kernel"
 
-    def __init__(self, kernel: Kernel, lattice: Lattice) -> None:
-        self._kernel, self._lattice, n = kernel, lattice, lattice.n
+
+class Circulant(FloatOperator):
+    """K itself, by its first row and its eigenvalues. The lattice's shift does not matter."""
+
+    name, constant, has_constant_embedding = "fft", 0, True
+
+    @classmethod
+    def obstacle(cls, problem: Problem, work: Work) -> str | None:
+        return _obstacle(problem)
+
+    @classmethod
+    def cost(cls, problem: Problem, work: Work) -> Cost:
+        return 5e-9 * problem.n * (problem.dim + 4) * work.columns
+
+    def __init__(self, problem: Problem, work: Work) -> None:
+        super().__init__(problem, work)
+        kernel, lattice, n = self.kernel, cast(Lattice, problem.lattice), self.n
+        self._lattice = lattice
         _memory.require(100 * n, f"a circulant matrix on {n} nodes")
         self._half = _row(assembler(kernel), list(lattice.z), n)
         # Of an entry. It is a sum of terms up to the diagonal's size, but mostly far smaller.
@@ -74,15 +100,15 @@ class Circulant:
         """Plain entries at the shifted nodes, which know nothing of the structure, must agree."""
         n = self._lattice.n
         rows = np.random.default_rng(0).integers(n, size=_CHECKED_NODES)
-        plain = assembler(self._kernel).square(np.array([self._lattice[int(k)] for k in rows]))
+        plain = assembler(self.kernel).square(np.array([self._lattice[int(k)] for k in rows]))
         steps = abs(np.subtract.outer(rows, rows))
         if abs(plain - self._half[np.minimum(steps, n - steps)]).max() > _MISMATCH * plain.max():
             raise ConvergenceError("the Gram matrix is not circulant. Use solver='cholesky'")
 
     @cached_property
-    def excess(self) -> tuple[float, float]:
+    def _excess(self) -> tuple[float, float]:
         """The squared error of equal weights, and its rounding error."""
-        kernel, n, factor = self._kernel, self._lattice.n, self._kernel.factor
+        kernel, n, factor = self.kernel, self.n, self.kernel.factor
         norm = norm_less_constant(kernel, 100)
         square, noise = _mean(self._half, n) - norm, 2 * self._slip / math.sqrt(n)
         if factor.lattice_mean(n) is None:  # a rounded constant in η moves every entry alike
@@ -99,48 +125,95 @@ class Circulant:
         return float(square), noise
 
     @cached_property
-    def eigenvalues(self) -> tuple[Floats, float]:
-        """Of K, for the frequencies of a real FFT; and their rounding error."""
-        n = self._lattice.n
-        values = fft.rfft(mirrored(self._half, n)).real
-        values[0] = n * (self._kernel.norm_as_float() + self.excess[0])
-        return values, 4 * self._slip * math.sqrt(n)
+    def _eigenvalues(self) -> tuple[Floats, float]:
+        """K's eigenvalues for the frequencies of a real FFT, and their rounding error."""
+        values = fft.rfft(mirrored(self._half, self.n)).real
+        values[0] = self.n * (self.kernel.norm_as_float() + self._excess[0])
+        return values, 4 * self._slip * math.sqrt(self.n)
+
+    def normalized(self) -> tuple[Floats, float]:
+        """Equal weights. The check that the matrix is circulant stands for their residual's."""
+        require_digits(*self._excess)
+        return np.full(self.n, 1 / self.n), self._excess[0]
+
+    def form(self, weights: Floats, defect: float) -> tuple[float, float]:
+        n, total = self.n, 1 - defect
+        value, noise = (number * total * total for number in self._excess)
+        if np.ptp(weights):
+            (eigenvalues, slip), varying = self._eigenvalues, weights - total / n
+            with np.errstate(over="ignore", invalid="ignore"):
+                energies = mirrored(abs(fft.rfft(varying)) ** 2 / n, n)[1:]
+                value += dot(mirrored(eigenvalues, n)[1:], energies)
+                noise += slip * energies.sum()
+        return value, noise
+
+    def _spectra(self, right: Floats) -> tuple[NDArray[np.complex128], Floats, float]:
+        """Each column's FFT, as a row; and the eigenvalues, with their error, if all are clear."""
+        eigenvalues, slip = self._eigenvalues
+        if not eigenvalues.min() > _MARGIN * slip:
+            raise PrecisionError("the Gram matrix is too ill-conditioned for float64")
+        first = right.T[..., :1]  # kept out, so that a constant leaves no rounding in the rest
+        waves = fft.rfft(right.T - first, workers=thread_count(), overwrite_x=True)
+        waves[..., :1] += self.n * first
+        return waves, eigenvalues, slip
+
+    def inverse_times(self, right: Floats, tolerance: float = BEST_TOLERANCE) -> Floats:
+        waves, eigenvalues, _ = self._spectra(right)
+        return fft.irfft(waves / eigenvalues, self.n, workers=thread_count()).T
+
+    def _energies(self, right: Floats) -> tuple[Floats, Floats, Floats]:
+        """By Parseval's identity, which needs no transform back."""
+        waves, eigenvalues, slip = self._spectra(right)
+        shares = np.full(len(eigenvalues), 1 / self.n) / eigenvalues
+        shares[1 : (self.n + 1) // 2] *= 2  # each of these stands for its mirror image too
+        with np.errstate(all="ignore"):
+            terms = (np.square(waves.real) + np.square(waves.imag)) * shares
+            noise = slip * np.einsum("ij,j->i", terms, 1 / eigenvalues) + 4 * EPS * terms[:, 0]
+        return terms.sum(1), noise, waves[:, 0].real / eigenvalues[0]
+
+    def _solve(self, right: Floats, ceilings: Floats) -> tuple[Floats, Floats, Floats]:
+        energies, noise, _ = self._energies(right)
+        return self.inverse_times(right), energies, noise
+
+    def energies(self, right: Floats, ceilings: Floats) -> tuple[Floats, Floats, Floats]:
+        self.solve(right[:, :1], ceilings[:1])  # for its check, since the others leave no residual
+        return self._energies(right)
 
 
-def whole_lattice(nodes: Nodes) -> Lattice:
-    """The one that the method needs."""
-    if nodes.lattice is None or nodes.lattice.tent:
-        raise ValueError("solver='fft' needs a Lattice with distinct points and no tent transform")
-    return nodes.lattice
+class PreciseCirculant(PreciseOperator):
+    """One row in fixed point. Products are FLINT's, of polynomials, and solves Arb's FFT."""
 
+    name = "fft"
 
-def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
-    """Equal weights: 1/n, or a little less."""
-    square, noise = Circulant(kernel, whole_lattice(nodes)).excess
-    require_digits(square, noise)
-    norm = kernel.norm_as_float()
-    share = 1 if normalize else norm / (norm + square)
-    return Solution(np.full(len(nodes), share / len(nodes)), share * square, "fft")
+    @classmethod
+    def obstacle(cls, problem: Problem, work: Work) -> str | None:
+        return _obstacle(problem)
 
+    @classmethod
+    def cost(cls, problem: Problem, work: Work) -> Cost:
+        return 1e-4 * problem.n * work.columns
 
-def squared_error(kernel: Kernel, nodes: Nodes, weights: Floats, defect: float) -> float:
-    """That of any weights, whose sum is 1 − `defect`."""
-    matrix, n = Circulant(kernel, whole_lattice(nodes)), len(nodes)
-    excess, noise = (value * (1 - defect) * (1 - defect) for value in matrix.excess)
-    square = kernel.norm_as_float() * defect * defect + excess
-    if np.ptp(weights):
-        (eigenvalues, slip), varying = matrix.eigenvalues, weights - (1 - defect) / n
-        with np.errstate(over="ignore", invalid="ignore"):
-            energies = mirrored(abs(fft.rfft(varying)) ** 2 / n, n)[1:]
-            square += dot(mirrored(eigenvalues, n)[1:], energies)
-            noise += slip * energies.sum()
-    require_digits(square, noise)
-    return square
+    def matrix(self, accuracy: int) -> CirculantMatrix:
+        lattice = cast(Lattice, self.problem.lattice)
+        return CirculantMatrix(self.kernel, lattice, accuracy, self.work.ridge)
 
+    def _first_accuracy(self) -> float:
+        """More bits cost less here than more steps of refinement."""
+        return 2 * likely_loss(self.kernel, self.n) + max(self.bits, 100)
 
-def coefficients(kernel: Kernel, nodes: Nodes, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """K⁻¹ values, for shape (n, m); and the interpolants' squared norms and integrals."""
-    eigenvalues, slip = Circulant(kernel, whole_lattice(nodes)).eigenvalues
-    require_digits(eigenvalues.min(), slip, "interpolant's norm")
-    c = fft.irfft(fft.rfft(values, axis=0) / eigenvalues[:, None], len(nodes), axis=0)
-    return c, (c * values).sum(0), values.sum(0) * kernel.norm_as_float() / eigenvalues[0]
+    def _factorise(self, accuracy: int) -> Factorisation:
+        self._kept_matrix = matrix = self.matrix(accuracy)
+        solve = CirculantFactor(matrix).solve
+        if 2 * (lost := lost_bits(solve, self.n)) + 16 >= accuracy:
+            raise TooFewBits
+        return Factorisation(solve, lost, accuracy)
+
+    def normalized(self, bits: int, guard: bool) -> tuple[Scaled, Fraction] | None:
+        """Equal weights."""
+        if self.work.ridge:
+            return super().normalized(bits, guard)
+        weight = Fraction(1, self.n)
+        square = self.squared_error([weight] * self.n, bits)
+        cancelled = abs(log2(square / squared_norm(self.kernel, 8)))
+        ints, exponent = Scaled.from_fractions([weight], bits + math.ceil(cancelled))
+        return Scaled(np.repeat(ints, self.n), exponent), square

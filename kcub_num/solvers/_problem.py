@@ -1,33 +1,95 @@
-"""What a solver is given, and what it returns."""
+"""What decides how a Gram matrix is treated: the kernel, the nodes, and the work to be done."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias, TypeGuard
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeGuard
 
 from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel, checked_nodes
+from kcub_num.kernels._separated import reach_of, separations
+from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
-from kcub_num.support._checks import Floats
+from kcub_num.support._numbers import MAX_BITS
 
 AnyKernel: TypeAlias = Kernel | CustomKernel
 
 TOLERANCE = 1e-6  # of the squared error, which leaves six digits of the error itself
 
 
+# For α ≥ 2, the Gram matrix of more nodes than this in fewer coordinates is mostly beyond float64.
+_MAX_SMOOTH_FLOAT_NODES, MIN_SMOOTH_DIM = 4096, 6
+
+
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """Weights on the nodes that the solver was given, and their squared worst-case error."""
+class Problem:
+    """A kernel and n distinct nodes. For a forecast of the cost, the nodes need not exist yet."""
 
-    weights: Floats
-    squared_error: float | Fraction  # a Fraction from higher precision, which may not fit a float
-    solver: str
+    kernel: Any  # a `Kernel`; or a `CustomKernel`, which has none of the properties below
+    n: int
+    lattice: Lattice | None = None  # that the nodes are taken from
+    reach: float = 1  # no coordinate is larger in size
+    nodes: Nodes | None = None
+
+    @classmethod
+    def of(cls, kernel: AnyKernel, nodes: Nodes, points: Nodes | None = None) -> "Problem":
+        """The problem on `nodes`. The kernel may also be evaluated at `points`."""
+        lattice = nodes.source if isinstance(nodes.source, Lattice) else None
+        reach = max(reach_of(nodes), reach_of(points) if points else 1)
+        return cls(kernel, len(nodes), lattice, reach, nodes)
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates that have a gamma."""
+        return len(active_coordinates(self.kernel.gamma))
+
+    @property
+    def alpha(self) -> int:
+        """The kernel's smoothness."""
+        return self.kernel.factor.smoothness
+
+    @property
+    def is_sobolev(self) -> bool:
+        """Whether the kernel is the paper's, for which the splines and lattice methods are made."""
+        return isinstance(self.kernel, Kernel) and self.kernel.factor.is_bernoulli
+
+    @property
+    def is_whole_lattice(self) -> bool:
+        """Whether the nodes are all the points of a lattice without the tent."""
+        return self.lattice is not None and not self.lattice.tent and self.lattice.n == self.n
+
+    @property
+    def is_circulant(self) -> bool:
+        """Whether the Gram matrix is circulant: a periodic kernel on a whole lattice."""
+        return self.kernel.factor.is_periodic and self.is_whole_lattice
+
+    @property
+    def is_on_a_line(self) -> bool:
+        """Whether one coordinate has a gamma, and its factor is semiseparable."""
+        return self.dim == 1 and bool(separations(self.kernel, self.reach))
+
+    @property
+    def exhausts_floats(self) -> bool:
+        """Whether a dense solve in float64 would mostly have no digits left."""
+        return self.alpha > 1 and self.dim < MIN_SMOOTH_DIM and self.n > _MAX_SMOOTH_FLOAT_NODES
+
+    def smaller(self) -> Iterator["Problem"]:
+        """Problems of the same kind with each smaller power of two as n, the largest first."""
+        for power in reversed(range(1, (self.n - 1).bit_length())):
+            lattice = self.lattice and Lattice(self.lattice.z, 2**power, None, self.lattice.tent)
+            yield Problem(self.kernel, 2**power, lattice, self.reach)
 
 
-def from_normalized(weights: Floats, square: float, normalize: bool, solver: str) -> Solution:
-    """From the best weights that sum to one: those, or the optimal ones, which are a multiple."""
-    scale = 1 if normalize else 1 + square
-    return Solution(weights / scale, square / scale, solver)
+class Work(NamedTuple):
+    """What the Gram matrix is wanted for. A "product" needs no solve, as in a worst-case error."""
+
+    task: Literal["product", "weights", "interpolant", "power"] = "weights"
+    columns: int = 1  # right sides: the functions to interpolate, or the power function's points
+    bits: int | None = None  # of the result; None asks for six digits, in float64
+    solver: str = "auto"
+    ridge: Fraction = Fraction(0)  # added to the diagonal, relative to the scale of the matrix
+    limit: int = MAX_BITS  # no dense factorisation may have more bits
 
 
 def nodes_for(kernel: AnyKernel, nodes: NodesLike, name: str = "nodes") -> Nodes:

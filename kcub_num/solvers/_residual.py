@@ -1,8 +1,9 @@
-"""A check on a structured solve that knows nothing of the structure.
+"""A check on a solve in float64 that knows nothing of the matrix's structure.
 
-Optimal weights satisfy K₀w = e²·1. For other weights the residual r of that equation is a function
-of the space, and ‖r‖² is what e² can still gain. The interpolant of r on a few nodes has a smaller
-norm. So plain rows of the kernel, at a random sample of the nodes, bound the gain from below.
+The residual r = b − Ax of a solution holds the values of a function in the kernel's space, and
+the squared norm of that function is the error in the energy bᵀA⁻¹b: for optimal weights, what e²
+can still gain. The interpolant of r on a few nodes has a smaller norm. So plain rows of the kernel,
+at a random sample of the nodes, bound that error from below.
 """
 
 import math
@@ -11,29 +12,56 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from kcub_num.kernels._kernel import Kernel, assembler
-from kcub_num.solvers._problem import TOLERANCE
+from kcub_num.solvers._problem import TOLERANCE, AnyKernel
 from kcub_num.support._checks import EPS, Floats
 from kcub_num.support._errors import ConvergenceError
 
 # On 4096 nodes, 256 rows showed 1 % to all of the gain. More would cost as much as the solve.
 _MOST_ROWS, _FEWEST_ROWS, _ENTRIES = 256, 32, 2**22
+_NODES_PER_ROW = 16  # which keeps the check to a small share of a small dense solve
 
 
-def require_optimal(kernel: Kernel, points: Floats, weights: Floats, square: float) -> None:
-    """Raise if the residual shows that these weights, with that squared error, are not optimal."""
-    source, n = assembler(kernel), len(points)
-    count = min(n, _MOST_ROWS, max(_ENTRIES // n, _FEWEST_ROWS))
-    sample = points[np.random.default_rng(0).choice(n, count, replace=False)]
-    gram = source.square(sample)
-    size = source.diagonal(np.vstack([sample, np.zeros(kernel.dim)])).max()  # of the largest entry
-    residual = (source.few_rows_times(sample, points, weights) - square) / size
-    allowed = TOLERANCE * square / size
-    # The ridge only lowers the bound. It keeps the residual's rounding to a quarter of `allowed`.
-    noise = EPS * np.abs(weights).sum() * math.sqrt(n + 16 * kernel.factor.smoothness * kernel.dim)
-    ridge = count * max(4 * noise**2 / allowed, 100 * EPS)
-    gain = residual @ cho_solve(cho_factor(gram / size + ridge * np.eye(count)), residual)
-    if not gain <= 2 * allowed:
-        raise ConvergenceError(
-            f"the weights that it found are not optimal: their residual shows that the squared "
-            f"error can fall by a share of {gain * size / square:.0e}. Use solver='auto' or 'mp'"
-        )
+def plain_rows(kernel: AnyKernel, offset: int, x: Floats, y: Floats) -> Floats:
+    """The matrix offset + K₀(x_i, y_j); or for a user's kernel, K(x_i, y_j)."""
+    return assembler(kernel).cross(x, y, offset) if isinstance(kernel, Kernel) else kernel(x, y)
+
+
+class ResidualCheck:
+    """For A = offset + K₀ on `points`, with entries off by a few units of rounding in `size`."""
+
+    def __init__(self, kernel: AnyKernel, offset: int, points: Floats, size: float) -> None:
+        self._kernel, self._offset, self._points, self._size = kernel, offset, points, size
+        n = len(points)
+        count = min(n, max(min(n // _NODES_PER_ROW, _ENTRIES // n, _MOST_ROWS), _FEWEST_ROWS))
+        self._sample = np.random.default_rng(0).choice(n, count, replace=False)
+        self._gram = plain_rows(kernel, offset, points[self._sample], points[self._sample]) / size
+
+    def _sampled_product(self, x: Floats) -> Floats:
+        kernel, sample = self._kernel, self._points[self._sample]
+        if len(sample) * len(x) <= _ENTRIES or not isinstance(kernel, Kernel):
+            return plain_rows(kernel, self._offset, sample, self._points) @ x
+        products = [assembler(kernel).few_rows_times(sample, self._points, one) for one in x.T]
+        return np.transpose(products) + self._offset * x.sum(0)
+
+    def require(self, x: Floats, right: Floats, squares: Floats) -> None:
+        """Raise if the error in some column of x = A⁻¹ right reaches its square's sixth digit."""
+        kernel, size, count = self._kernel, self._size, len(self._sample)
+        operations = kernel.factor.smoothness * kernel.dim if isinstance(kernel, Kernel) else 4
+        with np.errstate(all="ignore"):
+            residuals = (self._sampled_product(x) - right[self._sample]) / size
+            allowed = TOLERANCE * squares / size
+            noise = EPS * np.abs(x).sum(0) * math.sqrt(len(x) + 16 * operations)
+            # A ridge only lowers the bound. It keeps the residual's rounding to `allowed` / 4.
+            ridges = count * np.maximum(4 * noise**2 / allowed, 100 * EPS)
+        # The other columns have no digits to check, and the caller finds that from their noise.
+        clear = (allowed > 0) & np.isfinite(ridges)
+        if not clear.any():
+            return
+        ridged = self._gram + ridges[clear].max() * np.eye(count)
+        residuals = residuals[:, clear]
+        gains = (residuals * cho_solve(cho_factor(ridged), residuals, check_finite=False)).sum(0)
+        if not (share := TOLERANCE * (gains / allowed[clear]).max()) <= 2 * TOLERANCE:
+            raise ConvergenceError(
+                f"the solution that it found is not optimal: its residual shows that the squared "
+                f"error can fall by a share of {share:.0e}. Use solver='auto' or 'mp'"
+            )

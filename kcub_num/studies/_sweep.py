@@ -19,8 +19,9 @@ from kcub_num.lattices._vector import GeneratingVector
 from kcub_num.mp._other_spaces import optimal_errors
 from kcub_num.rules._error import worst_case_error
 from kcub_num.rules._optimal import least_error
-from kcub_num.solvers._choose import Problem, require_solver
+from kcub_num.solvers._choose import require_solver
 from kcub_num.solvers._distinct import distinct
+from kcub_num.solvers._problem import Problem, Work
 from kcub_num.studies._checkpoint import Checkpoint
 from kcub_num.studies._families import (
     SPARSE,
@@ -137,15 +138,15 @@ def _require_solvers(
     kernel: Kernel, families: dict[str, Family], jobs: list[Job], in_mp: bool
 ) -> None:
     """Refuse each family's largest n at once, if it is out of reach."""
-    bits = 0 if in_mp else None
+    work = Work(bits=0 if in_mp else None)
     for job in {job.family: job for job in jobs}.values():
         family = families[job.family]
         if isinstance(family, Lattices):
             lattice = checked_nodes(kernel, nodes_of(family, job, kernel))
-            require_solver(Problem.of(kernel, distinct(kernel, lattice).nodes), bits)
+            require_solver(Problem.of(kernel, distinct(kernel, lattice).nodes), work)
         # A grid needs no such solver, and the user's own nodes may be lattices, or repeat.
         elif not (isinstance(family, Grids) or is_users_own(family)):
-            require_solver(Problem(kernel, job.n), bits)
+            require_solver(Problem(kernel, job.n), work)
 
 
 def _complete(jobs: list[Job], team: Workers, finished: Checkpoint, plain: bool) -> None:

@@ -4,10 +4,10 @@ Nothing here reads or sets mpmath's global precision.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import mpmath
 import numpy as np
@@ -18,15 +18,21 @@ from kcub_num.support._checks import Floats, exact, integer, parts, read_only
 from kcub_num.support._errors import PrecisionError
 
 Objects: TypeAlias = NDArray[np.object_]
+T = TypeVar("T")
 
 MAX_DIGITS = 1000
 MAX_BITS = 8192  # of working precision
 GUARD_BITS = 12
+_MAX_SPREAD = 200  # bits; an entry further below the largest may be an exact zero
 ZERO_BITS = 1000  # a kernel of finite rank has exact rules: an error this far below its size is 0
 
 
 class TooFewBits(ArithmeticError):
-    """At this precision the matrix cannot be told from a singular one."""
+    """This precision is too low. `needed` is the number of bits to try next, if that is known."""
+
+    def __init__(self, needed: float | None = None) -> None:
+        super().__init__(needed)
+        self.needed = needed
 
 
 def bits_for(digits: int) -> int:
@@ -43,6 +49,21 @@ def within_cap(bits: float, tried: float = 0, cap: int = MAX_BITS) -> int:
             "or merge nodes that nearly coincide"
         )
     return math.ceil(min(bits, cap))
+
+
+def climb(attempt: Callable[[int], T], bits: float, cap: int = MAX_BITS) -> T:
+    """The result of ``attempt(bits)``, with more bits each time that it raises `TooFewBits`.
+
+    Raises `PrecisionError` if even `cap` bits are too few.
+    """
+    bits = within_cap(bits, tried=1, cap=cap)
+    while True:
+        try:
+            return attempt(bits)
+        except TooFewBits as error:
+            # Without a hint, half as many again: the failed attempts then cost less than the last.
+            wanted = max(error.needed or 1.5 * bits, bits + 1)
+        bits = within_cap(wanted, bits, cap)
 
 
 def shifted(ints: Any, bits: int) -> Any:
@@ -101,14 +122,24 @@ class Scaled(NamedTuple):
     exponent: int
 
     @classmethod
+    def ones(cls, n: int) -> "Scaled":
+        """The vector of n ones."""
+        return cls(np.ones(n, dtype=object), 0)
+
+    @classmethod
     def from_floats(cls, values: Floats, exponent: int = 0) -> "Scaled":
         """``values · 2^exponent``, to 62 bits of the largest entry."""
         top = int(np.frexp(np.abs(values).max())[1]) - 62
         return cls(np.ldexp(values, -top).astype(np.int64).astype(object), exponent + top)
 
     @classmethod
-    def from_fractions(cls, values: Iterable[Fraction], bits: int) -> "Scaled":
-        """`values`, to `bits` bits of the largest entry."""
+    def from_fractions(cls, values: Iterable[Fraction] | Floats, bits: int) -> "Scaled":
+        """Rational `values`, or floats at their exact values, to `bits` bits of the largest."""
+        if isinstance(values, np.ndarray) and values.dtype == float:
+            mantissas, powers = np.frexp(values)
+            least, top = int(powers.min()), int(np.frexp(np.abs(values).max())[1])
+            ints = np.ldexp(mantissas, 53).astype(np.int64).astype(object) << (powers - least)
+            return cls(cls(ints, least - 53).at(top - bits - 2), top - bits - 2)
         values = list(values)
         sizes = (v.numerator.bit_length() - v.denominator.bit_length() for v in values if v)
         exponent = max(sizes, default=0) - bits - 1
@@ -117,16 +148,31 @@ class Scaled(NamedTuple):
     @property
     def magnitude(self) -> int:
         """The least m for which every entry is below 2^m in size."""
-        return int(np.abs(self.ints).max()).bit_length() + self.exponent
+        return max(map(int.bit_length, self.ints.flat)) + self.exponent
 
     def at(self, exponent: int) -> Objects:
         """The integers for another exponent, rounded down."""
         return shifted(self.ints, self.exponent - exponent)
 
+    def doubled(self, times: int) -> "Scaled":
+        """The product with 2^times."""
+        return Scaled(self.ints, self.exponent + times)
+
+    def take(self, rows: Any) -> "Scaled":
+        """Some of the entries, as NumPy indexes them."""
+        return Scaled(self.ints[rows], self.exponent)
+
+    @property
+    def spread(self) -> int:
+        """The bits between the largest entry and the smallest."""
+        lengths = list(map(int.bit_length, self.ints))
+        return min(max(lengths) - min(lengths) + 1, _MAX_SPREAD)
+
     def plus(self, other: "Scaled", sign: int = 1) -> "Scaled":
-        """The exact sum, or difference."""
+        """The exact sum; or with `sign` −1, the difference."""
         exponent = min(self.exponent, other.exponent)
-        return Scaled(self.at(exponent) + sign * other.at(exponent), exponent)
+        left, right = self.at(exponent), other.at(exponent)
+        return Scaled(left + right if sign > 0 else left - right, exponent)
 
     def total(self) -> Fraction:
         """The exact sum of the entries."""

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import kcub_num as kc
 import kcub_sym as ks
 from kcub_num import mp
-from kcub_num.mp import _limbs
+from kcub_num.fixedpoint import _limbs
 from kcub_num.support._checks import exact
 
 TENT, WEIGHTS = reference("tent_lattice_wce"), reference("coordinate_weights")

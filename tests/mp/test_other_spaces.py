@@ -1,10 +1,9 @@
 import pytest
-from helpers import SHIFT, agree, slowly
+from helpers import SHIFT, agree, prefer_iterations, slowly
 
 import kcub_num as kc
 from kcub_num import mp
 from kcub_num.mp import _other_spaces
-from kcub_num.solvers import _choose
 
 Z = (1, 182667)
 SPACES = [kc.SobolevKernel(*space) for space in ((2, [1, 0.5]), (4, [1, 0.5]), (1, [2, 2]))]
@@ -20,8 +19,7 @@ def test_an_iteration_gives_the_errors_of_the_exact_weights(
 ):
     kernel, lattice = SPACES[0], kc.Lattice(Z, 256, shift, tent)
     weights = mp.optimal_rule(kernel, lattice, 30, normalize).weights
-    for name in "FFT_FROM", "TENT_FROM", "NODES_PER_TERM":
-        monkeypatch.setattr(_choose, name, 1)
+    prefer_iterations(monkeypatch)
     monkeypatch.delattr(_other_spaces, "_from_exact_weights")
     errors = _other_spaces.optimal_errors(kernel, SPACES, lattice, normalize, digits)
     for space, error in zip(SPACES, errors, strict=True):

@@ -6,9 +6,9 @@ from helpers import KINDS, SHIFT, agree, gamma_of
 
 import kcub_num as kc
 from kcub_num import mp
+from kcub_num.fixedpoint._compiled import Matrix
+from kcub_num.fixedpoint._sorted import SortedMatrix, sorting_pays
 from kcub_num.lattices._nodes import as_nodes
-from kcub_num.mp._compiled import Matrix
-from kcub_num.mp._sorted import SortedMatrix, sorting_pays
 from kcub_num.support._checks import exact
 from kcub_num.support._numbers import Scaled
 

@@ -8,9 +8,8 @@ from helpers import agree
 
 import kcub_num as kc
 from kcub_num import mp
+from kcub_num.fixedpoint._spline import Spline
 from kcub_num.lattices._nodes import as_nodes
-from kcub_num.mp._spline import Spline
-from kcub_num.support._numbers import TooFewBits
 
 RANDOM = np.random.default_rng(0).random(23)
 NODES = {
@@ -43,7 +42,7 @@ def test_it_serves_without_falling_back(case, alpha):
 def test_a_wrong_band_is_noticed(monkeypatch):
     band = Spline._band
     monkeypatch.setattr(Spline, "_band", lambda self: [d + (d >> 40) for d in band(self)])
-    with pytest.raises(TooFewBits):
+    with pytest.raises(kc.PrecisionError, match="plain row"):
         Spline(2, as_nodes(RANDOM), 0, 56).solve()
 
 

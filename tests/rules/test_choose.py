@@ -1,10 +1,11 @@
+import numpy as np
 import pytest
 from helpers import close, lattice_for
 
 import kcub_num as kc
-from kcub_num.rules import _solve
-from kcub_num.solvers import _choose, _fft
-from kcub_num.solvers._problem import Solution
+from kcub_num.solvers import _choose, _dense
+from kcub_num.solvers._operator import FloatOperator
+from kcub_num.solvers.lattice import _operator as lattice_operator
 
 
 def test_auto_follows_structure_and_memory(monkeypatch):
@@ -19,7 +20,7 @@ def test_auto_follows_structure_and_memory(monkeypatch):
     tight = kc.optimal_rule(kernel, tent)
     assert (tight.solver, tight.wce) == ("tiles", close(dense.wce, 1e-6))
     monkeypatch.delenv("KCUB_MEMORY_GB")
-    monkeypatch.setattr(_choose, "CG_FROM", 2000)
+    monkeypatch.setattr(_dense, "CG_FROM", 2000)
     assert kc.optimal_rule(kernel, tent).solver == "cg"
 
 
@@ -30,7 +31,7 @@ def test_auto_refuses_work_that_would_take_days():
 
 def test_an_unconverged_iteration_raises_or_falls_back(monkeypatch):
     kernel, lattice = kc.SobolevKernel(1, [1, 1]), lattice_for([1, 1], 2100)
-    monkeypatch.setattr(_fft, "_MAX_STEPS", 3)
+    monkeypatch.setattr(lattice_operator, "_MAX_STEPS", 3)
     with pytest.raises(kc.ConvergenceError, match="2 steps"):
         kc.optimal_rule(kernel, lattice, solver="fft")
     assert kc.optimal_rule(kernel, lattice).solver == "cholesky"
@@ -54,10 +55,10 @@ def test_a_forced_method_that_does_not_apply(solver, dim, tent, cause):
 
 
 def test_when_every_method_fails_the_first_cause_is_kept(monkeypatch):
-    def diverge(kernel, nodes, normalize):
+    def diverge(self):
         raise kc.ConvergenceError("the iteration stalled. Use solver='auto'")
 
-    monkeypatch.setitem(_solve.BY_NAME, "fft", diverge)
+    monkeypatch.setattr(lattice_operator.SobolevLattice, "_unit_solution", diverge)
     with pytest.raises(
         kc.TooLargeError, match="fft failed: the iteration stalled. Use n"
     ) as caught:
@@ -69,12 +70,28 @@ def test_when_every_method_fails_the_first_cause_is_kept(monkeypatch):
     ("reason", "seconds", "chosen"),
     [(None, 0, "new"), (None, 1, "cholesky"), ("no", 0, "cholesky")],
 )
-def test_a_new_method_joins_by_its_cost_and_may_decline(monkeypatch, reason, seconds, chosen):
-    dense = kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8))
-    solution = Solution(dense.weights, dense.wce**2, "new")
-    monkeypatch.setitem(_choose.METHODS, "new", lambda problem: reason or seconds)
-    monkeypatch.setitem(_solve.BY_NAME, "new", lambda *_: solution)
-    assert kc.optimal_rule(kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8)).solver == chosen
+def test_a_new_operator_joins_by_its_cost_and_serves_every_operation(
+    monkeypatch, reason, seconds, chosen
+):
+    class New(FloatOperator):
+        name = "new"
+
+        @classmethod
+        def cost(cls, problem, work):
+            return reason or seconds
+
+        def inverse_times(self, right, tolerance=0):
+            calls.append(self.work.task)
+            return np.linalg.solve(self.columns(self.nodes.points), right)
+
+    kernel, nodes, x, calls = kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 3], 8), [[0.3, 0.9]], []
+    wce, power = kc.optimal_rule(kernel, nodes).wce, kc.power_function(kernel, nodes, x)
+    monkeypatch.setattr(_choose, "OPERATORS", [*_choose.OPERATORS, New])
+    rule = kc.optimal_rule(kernel, nodes)
+    assert (rule.solver, rule.wce) == (chosen, close(wce, 1e-12))
+    assert kc.interpolate(kernel, nodes, np.arange(8)).solver == chosen
+    assert kc.power_function(kernel, nodes, x)[0] == close(power[0], 1e-12)
+    assert set(calls) == ({"weights", "interpolant", "power"} if chosen == "new" else set())
 
 
 def test_what_cannot_converge_is_refused_with_the_largest_n_that_would(kcub, monkeypatch):

@@ -6,14 +6,16 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from helpers import agree, close, slowly
+from helpers import agree, close, prefer_iterations, slowly
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.mp import _iterative, _tent
-from kcub_num.solvers import _choose
-from kcub_num.solvers._residual import require_optimal
-from kcub_num.support._numbers import Scaled
+from kcub_num.lattices._nodes import as_nodes
+from kcub_num.solvers._dense import ConjugateGradients
+from kcub_num.solvers._operator import UnitSolution
+from kcub_num.solvers._problem import Problem, Work
+from kcub_num.solvers.lattice._operator import SobolevLattice
+from kcub_num.solvers.tent._operator import TentLattice
 
 QUARTERS = [0.25, 0.25]
 
@@ -97,17 +99,18 @@ def test_a_lattice_that_is_a_smaller_one_repeated_keeps_its_structure():
 def test_the_residual_sees_a_loss_in_the_fifth_digit():
     kernel, lattice = kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 2943], 6526, QUARTERS, True)
     equal = kc.worst_case_error(kernel, lattice)  # 4.60152e-4, where the optimum is 4.60138e-4
+    gram = ConjugateGradients(Problem.of(kernel, as_nodes(lattice)), Work())
     with pytest.raises(kc.ConvergenceError, match="not optimal"):
-        require_optimal(kernel, lattice.points, np.full(6526, 1 / 6526), equal**2)
+        gram.require_optimal(np.full(6526, 1 / 6526), equal**2)
 
 
 def test_auto_passes_over_a_solver_that_is_wrong(monkeypatch):
     def equal_weights(self):
-        return np.full(3000, 1 / 3000), kc.worst_case_error(kernel, lattice) ** 2
+        return UnitSolution(np.full(3000, 1 / 3000), kc.worst_case_error(kernel, lattice) ** 2, 0)
 
     kernel, lattice = kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 1141], 3000, [0.3, 0.1], True)
-    monkeypatch.setattr(_tent.Solver, "normalized", equal_weights)
-    monkeypatch.setattr(_choose, "_TENT_SECONDS_PER_NODE", {(2, 1): 0})
+    monkeypatch.setattr(TentLattice, "_unit_solution", equal_weights)
+    monkeypatch.setattr("kcub_num.solvers.tent._operator._SECONDS_PER_NODE", {(2, 1): 0})
     assert kc.optimal_rule(kernel, lattice).solver == "cholesky"
     with pytest.raises(kc.ConvergenceError, match="not optimal"):
         kc.optimal_rule(kernel, lattice, solver="tent")
@@ -115,14 +118,11 @@ def test_auto_passes_over_a_solver_that_is_wrong(monkeypatch):
 
 def test_refinement_notices_an_iteration_that_is_blind(monkeypatch):
     def blind(self, right, tolerance=1e-10):
-        found = solve(self, right, tolerance)
-        return Scaled(np.r_[0, found.ints[1:]], found.exponent)
+        return np.r_[0, solve(self, right, tolerance)[1:]]
 
     kernel, lattice = kc.SobolevKernel(1, [1, 1]), kc.Lattice([1, 47], 128, [0.3, 0.1])
-    dense, solve = mp.optimal_rule(kernel, lattice, 20), _iterative.Iteration.solve
-    monkeypatch.setattr(_iterative.Iteration, "solve", blind)
-    monkeypatch.setattr(_choose, "FFT_FROM", 100)
-    monkeypatch.setattr(_choose, "NODES_PER_TERM", 1)
-    monkeypatch.setattr("kcub_num.solvers._choose.CHOLESKY_SECONDS", 1)
+    dense, solve = mp.optimal_rule(kernel, lattice, 20), SobolevLattice.inverse_times
+    monkeypatch.setattr(SobolevLattice, "inverse_times", blind)
+    prefer_iterations(monkeypatch)
     rule = mp.optimal_rule(kernel, lattice, 20)
     assert rule.solver == "refinement" and agree(rule.wce, dense.wce, 20)

@@ -5,12 +5,13 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from helpers import SHIFT, agree, close, gamma_of, lattice_for, slowly
+from helpers import SHIFT, agree, close, gamma_of, lattice_for, prefer_iterations, slowly
 
 import kcub_num as kc
 from kcub_num import mp
-from kcub_num.solvers import _edges, _spectra
 from kcub_num.solvers._hartley import hartley
+from kcub_num.solvers.lattice import _spectra
+from kcub_num.solvers.tent import _edges
 
 SHIFTS = {
     "generic": lambda n: SHIFT,
@@ -87,9 +88,7 @@ def test_refinement_on_an_iteration_gives_every_digit(monkeypatch, tent, shift, 
     kernel = kc.SobolevKernel(2, gamma_of("POD", 2))
     lattice = kc.Lattice([1, 115], 303, shift, tent)
     dense = mp.optimal_rule(kernel, lattice, 25, normalize)
-    monkeypatch.setattr("kcub_num.solvers._choose.FFT_FROM", 100)
-    monkeypatch.setattr("kcub_num.solvers._choose.TENT_FROM", 100)
-    monkeypatch.setattr("kcub_num.solvers._choose.CHOLESKY_SECONDS", 1)
+    prefer_iterations(monkeypatch)
     rule = mp.optimal_rule(kernel, lattice, 25, normalize)
     assert rule.solver == ("tent-refinement" if tent else "fft-refinement")
     assert agree(rule.wce, dense.wce, 25)

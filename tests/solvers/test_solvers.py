@@ -9,8 +9,8 @@ import kcub_num as kc
 import kcub_sym as ks
 from kcub_num import mp
 from kcub_num.solvers import _cholesky
-from kcub_num.solvers._circulant import Circulants, expansion
 from kcub_num.solvers._hartley import hartley
+from kcub_num.solvers.lattice._circulant import Circulants, expansion
 from kcub_num.support._checks import exact
 
 

@@ -9,12 +9,13 @@ from helpers import KINDS, agree, close, gamma_of, lattice_for, slowly
 
 import kcub_num as kc
 from kcub_num import mp
+from kcub_num.fixedpoint._balls import BallMatrix
+from kcub_num.fixedpoint._compiled import Matrix
+from kcub_num.fixedpoint._line import LineMatrix
+from kcub_num.fixedpoint._sorted import SortedMatrix
 from kcub_num.kernels._kernel import checked_nodes
-from kcub_num.mp._balls import BallMatrix
-from kcub_num.mp._compiled import Matrix
-from kcub_num.mp._line import LineMatrix
-from kcub_num.mp._sorted import SortedMatrix
 from kcub_num.solvers import _periodic
+from kcub_num.solvers._problem import Problem, Work
 from kcub_num.support._numbers import Scaled
 
 pytestmark = pytest.mark.filterwarnings("ignore:the optimal weights")
@@ -95,8 +96,9 @@ def test_a_circulant_matrix(kernel, n):
 
 
 def test_a_matrix_that_is_not_circulant_is_noticed():
+    kernel, lattice = kc.CosineKernel(1, [1, 1]), lattice_for([1, 1], 89)
     with pytest.raises(kc.ConvergenceError, match="not circulant"):
-        _periodic.Circulant(kc.CosineKernel(1, [1, 1]), lattice_for([1, 1], 89))
+        _periodic.Circulant(Problem.of(kernel, checked_nodes(kernel, lattice)), Work())
 
 
 def test_a_periodic_solve_needs_no_array_of_the_nodes(monkeypatch):

@@ -14,8 +14,8 @@ from helpers import agree
 import kcub_num as kc
 import kcub_sym as ks
 from kcub_num import mp
+from kcub_num.fixedpoint._balls import BallMatrix
 from kcub_num.kernels._arithmetic import working_precision
-from kcub_num.mp._balls import BallMatrix
 from kcub_num.support._threads import _blas_limit
 
 

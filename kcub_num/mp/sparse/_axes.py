@@ -1,53 +1,28 @@
 """A product kernel as one kernel for each axis, and the solves on an axis's first nodes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from kcub_num.kernels._arithmetic import FLOATS
+from kcub_num.kernels._axis import Axis, axis_of, is_product
 from kcub_num.kernels._factor import Factor
 from kcub_num.kernels._gamma import Product
-from kcub_num.kernels._kernel import Kernel, TensorKernel
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import Lattice, is_power_of_two
 from kcub_num.lattices._nodes import Nodes, as_nodes
 from kcub_num.mp._interpolation import fit
 from kcub_num.mp._optimal import Optimum
 from kcub_num.mp._rules import solve
 from kcub_num.mp.sparse._sequences import nested
-from kcub_num.solvers._problem import is_constant
-from kcub_num.support._checks import Floats, scaled_float
+from kcub_num.solvers._problem import Work, is_constant
+from kcub_num.support._checks import Floats
 from kcub_num.support._numbers import Scaled
 
 
-@dataclass(frozen=True)
-class Axis(Kernel):
-    """The kernel constant + γη, in one dimension."""
-
-    eta: Factor
-    gamma: Product
-    constant: int  # type: ignore[misc]
-
-    @property
-    def factor(self) -> Factor:
-        return self.eta
-
-    def diagonal(self, x: Floats) -> Floats:
-        """K(x, x)."""
-        return self.constant + scaled_float(self.gamma.of([0])) * self.eta.values(x, x, FLOATS)
-
-
-def is_product(kernel: Any) -> bool:
-    """Whether it is a product of one kernel for each coordinate."""
-    if not isinstance(kernel, Kernel):
-        return False
-    return isinstance(kernel, TensorKernel) or isinstance(kernel.gamma, Product) or kernel.dim == 1
-
-
 def axes_of(kernel: Kernel) -> list[Axis]:
-    """Those kernels."""
+    """The kernel in one dimension for each coordinate of a product kernel."""
     if not isinstance(kernel, Kernel):
         raise TypeError(
             f"a sparse grid needs one of kcub's own kernels, such as a SobolevKernel or a "
@@ -59,10 +34,7 @@ def axes_of(kernel: Kernel) -> list[Axis]:
             f"{type(kernel.gamma).__name__}. Make the grid for product gammas that are like them; "
             "its error_in(kernel) then gives the true error in this space"
         )
-    return [
-        Axis(factor, Product([kernel.gamma.of([j]) if kernel.constant else 1]), kernel.constant)
-        for j, factor in enumerate(kernel.factors)
-    ]
+    return [axis_of(kernel, j) for j in range(kernel.dim)]
 
 
 class Solver:
@@ -92,7 +64,7 @@ class Solver:
             nodes = self.nodes(axis, count)
             if axis.eta.is_periodic and axis.eta.is_strict and is_power_of_two(count):
                 nodes = as_nodes(Lattice([1], count))  # the same nodes, and all weights are equal
-            found = solve(axis, nodes, axis.eta.is_centred, bits, guard=False)
+            found = solve(axis, nodes, axis.eta.is_centred, Work(bits=bits), guard=False)
             self._solves[axis, count] = bits, found
         return self._solves[axis, count][1]
 

@@ -7,15 +7,14 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from kcub_num.kernels._kernel import Kernel
-from kcub_num.mp._matrix import squared_norm
-from kcub_num.mp._refinement import spread
-from kcub_num.mp.sparse._axes import Axis, Solver, axes_of
+from kcub_num.kernels._axis import Axis
+from kcub_num.kernels._kernel import Kernel, squared_norm
+from kcub_num.mp.sparse._axes import Solver, axes_of
 from kcub_num.mp.sparse._grid import Grid, differences, product
 from kcub_num.mp.sparse._selection import select
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, integer, log2
-from kcub_num.support._numbers import Scaled, within_cap
+from kcub_num.support._numbers import Scaled, TooFewBits, climb
 from kcub_num.support._progress import stage
 
 SOLVER = "sparse"
@@ -111,15 +110,15 @@ def optimum(
     if square:
         size = max(log2(squared_norm(kernel, bits)), sum(map(_log_height, axes)))
         cancelled = max(size - log2(square), 0) / (1 if guard else 2)
-    precision = within_cap(precision + guard * cancelled)
-    while True:
+
+    def attempt(precision: int) -> Solution:
         with stage("Combining the axes"):
             weights, defect, multiplier, largest = _weights(grid, solver, normalize, precision)
-        lost = largest - weights.magnitude + max(spread(weights), cancelled)
-        if (needed := bits + lost + _SPARE_BITS) <= precision:
-            break
-        precision = within_cap(needed + _SPARE_BITS, precision)
-    # A rule without error is exact for constants, so then all that was added is rounding.
-    return Solution(
-        grid, points, weights, square + defect * multiplier if square else square, multiplier
-    )
+        lost = largest - weights.magnitude + max(weights.spread, cancelled)
+        if (needed := bits + lost + _SPARE_BITS) > precision:
+            raise TooFewBits(needed + _SPARE_BITS)
+        # A rule without error is exact for constants, so then all that was added is rounding.
+        added = defect * multiplier if square else 0
+        return Solution(grid, points, weights, square + added, multiplier)
+
+    return climb(attempt, precision + guard * cancelled)

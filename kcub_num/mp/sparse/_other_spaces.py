@@ -12,16 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.kernels._kernel import Kernel, checked_nodes
-from kcub_num.mp._balls import embedding
-from kcub_num.mp._factor import cholesky
-from kcub_num.mp._matrix import matrix_for, squared_norm
-from kcub_num.mp._strips import exponent_of
-from kcub_num.mp.sparse._axes import Axis, Solver, axes_of, is_product
+from kcub_num.fixedpoint._balls import embedding
+from kcub_num.fixedpoint._factor import cholesky
+from kcub_num.fixedpoint._strips import exponent_of
+from kcub_num.kernels._axis import Axis, is_product
+from kcub_num.kernels._kernel import Kernel, checked_nodes, squared_norm
+from kcub_num.mp._matrix import matrix_for
+from kcub_num.mp.sparse._axes import Solver, axes_of
 from kcub_num.mp.sparse._grid import Grid, differences, product
 from kcub_num.solvers._problem import AnyKernel, is_constant
 from kcub_num.support._checks import log2
-from kcub_num.support._numbers import ZERO_BITS, Scaled, fixed, within_cap
+from kcub_num.support._numbers import ZERO_BITS, Scaled, TooFewBits, climb, fixed
 from kcub_num.support._progress import stage
 
 Levels = Callable[[Axis, int, int], Scaled]  # the weights, by the count of nodes and the bits
@@ -54,7 +55,7 @@ def _measured(solver: Solver, axis: Axis, steps: list[Scaled], other: Axis, bits
         nodes = checked_nodes(other, solver.nodes(axis, len(step.ints)).points)
         row = [Fraction(0)] * (level + 1)
         if not is_flat:
-            matrix = matrix_for(other, nodes, bits, Fraction(0))
+            matrix = matrix_for(other, nodes, bits)
             ints, exponent = matrix.times(step)
             image = (Scaled(ints[: len(s.ints)], exponent + matrix.exponent) for s in steps)
             row = [part.dot(lower) for part, lower in zip(image, steps[: level + 1], strict=False)]
@@ -98,17 +99,18 @@ def _squared_error(
         raise ValueError(f"the rule has s = {len(grid.axes)}, but the kernel has s = {kernel.dim}")
     others, longest = axes_of(kernel), max(counts[-1] for counts in grid.counts)
     may_vanish = is_constant(kernel) or not kernel.factor.is_strict
-    # e² falls as the spacing to the power 2α. Each big integer has bits to spare for a wider guess.
-    precision = within_cap(bits + 128 + 2 * min(kernel.factor.smoothness, 8) * math.log2(longest))
-    while True:
+
+    def attempt(precision: int) -> Fraction:
         with stage("Summing the error"):
             square, noise = _square_and_noise(grid, solver, levels, others, normalize, precision)
         if (correct := log2(abs(square)) - noise) >= bits:
             return square
         if may_vanish and correct <= 1 and precision > ZERO_BITS:
             return Fraction(0)
-        wanted = precision + bits - correct + 8 if correct > 1 else 2 * precision
-        precision = within_cap(wanted, precision)
+        raise TooFewBits(precision + bits - correct + 8 if correct > 1 else 2 * precision)
+
+    # e² falls as the spacing to the power 2α. Each big integer has bits to spare for a wider guess.
+    return climb(attempt, bits + 128 + 2 * min(kernel.factor.smoothness, 8) * math.log2(longest))
 
 
 def sums_over_blocks(grid: Grid, normalize: bool, kernel: AnyKernel) -> bool:

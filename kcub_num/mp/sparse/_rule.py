@@ -7,10 +7,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from kcub_num.kernels._axis import is_product
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.mp._rules import Rule, guarded_bits, worst_case_error
-from kcub_num.mp.sparse._axes import is_product
 from kcub_num.mp.sparse._grid import Grid
 from kcub_num.mp.sparse._optimal import SOLVER, optimum
 from kcub_num.mp.sparse._other_spaces import equal_weight_error, optimal_error, sums_over_blocks

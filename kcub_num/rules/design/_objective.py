@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from kcub_num.fixedpoint._balls import embedding
+from kcub_num.fixedpoint._strips import exponent_of
 from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import (
@@ -18,11 +20,10 @@ from kcub_num.kernels._kernel import (
     embedding_gradient,
     embedding_less_constant,
 )
-from kcub_num.mp._balls import embedding
 from kcub_num.mp._matrix import times_at
 from kcub_num.mp._optimal import optimum
-from kcub_num.mp._strips import exponent_of
 from kcub_num.solvers._distinct import distinct
+from kcub_num.solvers._problem import Work
 from kcub_num.support._checks import EPS, Floats, log2
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._numbers import within_cap
@@ -68,7 +69,7 @@ class InFloats:
         with np.errstate(all="ignore"):
             w = lapack.dpotrs(upper, h)[0]
             total = (w * h).sum()
-        noise = 8 * kernel.dim * EPS * kernel.norm_as_float()  # as in `check_square`
+        noise = 8 * kernel.dim * EPS * kernel.norm_as_float()  # as in `require_error_digits`
         if failed or not 0 < total < math.inf:
             raise PrecisionError("float64 cannot factorise the Gram matrix")
         if kernel.factor.is_centred:  # e² = 1/total, and the weights are w/total
@@ -93,7 +94,7 @@ class InHigherPrecision:
     def __call__(self, points: Floats) -> Value:
         kernel, kept = self.kernel, distinct(self.kernel, checked_nodes(self.kernel, points))
         bits, is_centred = _BITS + round(-math.log2(_STEP)), kernel.factor.is_centred
-        weights, square, _ = optimum(kernel, kept.nodes, is_centred, bits, guard=True)
+        weights, square, _ = optimum(kernel, kept.nodes, is_centred, Work(bits=bits), guard=True)
         # On good nodes r varies by about e², while the terms of its sum have the kernel's size.
         bits += max(exponent_of(kernel) - math.floor(log2(square)), 0)
         accuracy = within_cap(bits + max(weights.magnitude + math.log2(len(points)), 0))

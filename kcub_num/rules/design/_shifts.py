@@ -10,7 +10,8 @@ from kcub_num.construction._cbc import vector_for
 from kcub_num.kernels._kernel import Kernel, from_cube
 from kcub_num.lattices._lattice import Lattice
 from kcub_num.rules._optimal import least_error
-from kcub_num.solvers._choose import Problem, expected_seconds, require_solver
+from kcub_num.solvers._choose import expected_seconds, require_solver
+from kcub_num.solvers._problem import Problem, Work
 from kcub_num.support._progress import stage
 
 # The best of 16 shifts has most of the gain, and the best of 64 nearly all. Large lattices get few.
@@ -30,8 +31,8 @@ def _kinds(kernel: Kernel, n: int) -> list[Lattice]:
     """The lattices without and with the tent; or one, if only it has a fast solver."""
     tents = (False,) if kernel.factor.is_periodic else (False, True)
     kinds = [Lattice(vector_for(kernel, n, tent).z, n, None, tent) for tent in tents]
-    seconds = [expected_seconds(Problem(kernel, n, kind)) for kind in kinds]
-    require_solver(Problem(kernel, n, kinds[np.argmin(seconds)]))
+    seconds = [expected_seconds(Problem(kernel, n, kind), Work()) for kind in kinds]
+    require_solver(Problem(kernel, n, kinds[np.argmin(seconds)]), Work())
     limit = max(_AFFORDABLE_SECONDS, _AFFORDABLE_RATIO * min(seconds))
     return [kind for kind, time in zip(kinds, seconds, strict=True) if time <= limit]
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from kcub_num.mp._limbs import Limbs
-from kcub_num.mp._loops import add, add_multiple, add_product, take
-from kcub_num.mp._routes import ADDS, ASKS, Pack, Route
+from kcub_num.fixedpoint._limbs import Limbs
+from kcub_num.fixedpoint._loops import add, add_multiple, add_product, take
+from kcub_num.fixedpoint._routes import ADDS, ASKS, Pack, Route
 from kcub_num.support._checks import Floats
 from kcub_num.support._simd import LANES, address, advance, compiled, gather, inlined, store
 

@@ -8,25 +8,30 @@ residual r then bounds the excess of e² over the optimum by rᵀr. So the stop 
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from kcub_num.kernels._kernel import Kernel
-from kcub_num.lattices._nodes import Nodes
-from kcub_num.solvers._capacitance import Preconditioner
+from kcub_num.lattices._lattice import Lattice
 from kcub_num.solvers._cg import dot, not_converged, percent_done, tolerance_for
-from kcub_num.solvers._circulant import MAX_TERMS, Circulants, expansion
 from kcub_num.solvers._hartley import hartley
-from kcub_num.solvers._periodic import whole_lattice
-from kcub_num.solvers._problem import TOLERANCE, Solution, from_normalized
-from kcub_num.solvers._rounding import require_digits
+from kcub_num.solvers._iterative import IterativeOperator, solves_for, too_many_steps
+from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, UnitSolution
+from kcub_num.solvers._periodic import NEEDS_A_LATTICE
+from kcub_num.solvers._precise import Refinement
+from kcub_num.solvers._problem import TOLERANCE, Problem, Work
+from kcub_num.solvers.lattice._circulant import MAX_TERMS, Circulants, Expansion, expansion
+from kcub_num.solvers.lattice._preconditioner import Preconditioner
 from kcub_num.support import _memory
 from kcub_num.support._checks import TINY, Floats
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._progress import stage
 from kcub_num.support._threads import thread_count
 
+FFT_FROM = 2048  # nodes; up to here the dense solve is as fast
+NODES_PER_TERM = 128  # an FFT product pays if there are this many nodes for each of its terms
+# By s and α ≥ 2, the most nodes. The steps are then in the hundreds, and grow faster than n beyond.
+_LARGEST = {(2, 2): 2**18, (2, 3): 2**13, (3, 2): 2**14, (4, 2): 2**13}
 _MAX_STRONG = 3600  # modes; their block costs n times the square of that
 _MAX_STEPS = 6000  # several times what the largest problems take that `auto` sends here
 
@@ -45,18 +50,68 @@ class _Iterate(NamedTuple):
     gained: float  # by the dual objective, since the start
 
 
-class Solver:
-    """Set up once, for any number of right sides. No eigenvalue of K₀ is below `floor`."""
+class SobolevLattice(IterativeOperator):
+    """The Sobolev kernel on a lattice without the tent, in O(n) memory."""
 
-    def __init__(self, kernel: Kernel, nodes: Nodes) -> None:
-        self._matrix = matrix = _matrix(kernel, nodes)
-        _memory.require(10 * 8 * matrix.width, f"conjugate gradients on {matrix.n} nodes")
-        self.floor = float(matrix.periodic.min())
-        if not self.floor > 4 * matrix.roughness + TINY:
+    name = "fft"
+
+    @classmethod
+    def obstacle(cls, problem: Problem, work: Work) -> str | None:
+        if not problem.is_whole_lattice:
+            return NEEDS_A_LATTICE
+        if not problem.is_sobolev:
+            return "it needs a periodic kernel, or the Sobolev kernel"
+        if work.solver == "auto" and problem.n <= FFT_FROM:  # which spares finding the terms
+            return "the dense solve is as fast"
+        if expansion(problem.kernel) is None:
+            return f"too many coordinates matter: over {MAX_TERMS} terms"
+        return None
+
+    @classmethod
+    def cost(cls, problem: Problem, work: Work) -> Cost:
+        """A product, or a step, takes two FFTs a term. benchmarks/large.py measures them."""
+        n, alpha, terms = problem.n, problem.alpha, cast(Expansion, expansion(problem.kernel)).terms
+        # In higher precision, which α ≥ 2 needs, the plain sum is many times slower.
+        if terms * NODES_PER_TERM / alpha**2 > n:
+            return "too many coordinates matter"
+        if work.task == "product":
+            return 1e-9 * terms * n  # less than it takes, since it mostly keeps its digits
+        if problem.dim == 1:
+            return "it is for s ≥ 2"
+        if reason := too_many_steps(problem, _LARGEST):
+            return reason
+        steps = 50 if alpha == 1 else max(150, 700 * (n / _LARGEST[problem.dim, alpha]) ** 1.3)
+        return 2e-8 * steps * terms * n * solves_for(work)
+
+    @cached_property
+    def _matrix(self) -> Circulants:
+        plan = cast(Expansion, expansion(self.kernel))
+        return Circulants(self.kernel, cast(Lattice, self.problem.lattice), plan)
+
+    def form(self, weights: Floats, defect: float) -> tuple[float, float]:
+        return self._matrix.form(weights)
+
+    def times(self, x: Floats) -> Floats:
+        matrix = self._matrix
+        return hartley(matrix.periodic * hartley(x)) + matrix.lift(matrix.project(x))
+
+    def least_eigenvalue(self) -> float:
+        """That of the periodic part C, which is a lower bound."""
+        return float(self._matrix.periodic.min())
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        """The eigenvalues of C⁻¹, on the vectors that sum to zero."""
+        matrix = self._matrix
+        _memory.require(10 * 8 * matrix.width, f"conjugate gradients on {self.n} nodes")
+        if not self.least_eigenvalue() > 4 * matrix.roughness + TINY:
             raise PrecisionError("the periodic part is too ill-conditioned for float64")
-        self._inverse = np.r_[0, 1 / matrix.periodic[1:]]  # on the vectors that sum to zero
-        count = _strong_modes(kernel.factor.smoothness, matrix.n, len(matrix.terms))
-        self._precondition = Preconditioner(matrix, self._inverse, count)
+        return np.r_[0, 1 / matrix.periodic[1:]]
+
+    @cached_property
+    def _precondition(self) -> Preconditioner:
+        count = _strong_modes(self.problem.alpha, self.n, len(self._matrix.terms))
+        return Preconditioner(self._matrix, self._inverse, count)
 
     def _periodic_solve(self, right: Floats) -> Floats:
         waves = hartley(right, thread_count())
@@ -102,9 +157,7 @@ class Solver:
             raise not_converged(step)
         return best
 
-    @cached_property
-    def normalized(self) -> tuple[Floats, float]:
-        """The best weights that sum to one, and their squared error."""
+    def _unit_solution(self) -> UnitSolution:
         matrix, n, tolerance = self._matrix, self._matrix.n, TOLERANCE / 4
         periodic = matrix.periodic[0] / n  # with what the steps have gained, a lower bound on e²
         w, u, _, _ = self._iterate(
@@ -112,12 +165,11 @@ class Solver:
         )
         square, noise = matrix.form(w)
         drift = matrix.periodic * hartley(w - 1 / n) + hartley(matrix.lift(u))
-        require_digits(square, noise + dot(drift * drift, self._inverse))
-        return w, square
+        return UnitSolution(w, square, noise + dot(drift * drift, self._inverse))
 
-    def solve(self, right: Floats, tolerance: float) -> Floats:
-        """K₀⁻¹ right, with that share of its energy in the error, or that of `normalized`."""
-        weights, square = self.normalized
+    def inverse_times(self, right: Floats, tolerance: float = BEST_TOLERANCE) -> Floats:
+        """The share of `right` along the optimal weights has only their accuracy."""
+        weights, square, _ = self.unit_solution
         along = dot(weights, right)
         rest = self._iterate(
             self._periodic_solve(right - along),
@@ -128,28 +180,7 @@ class Solver:
         return rest.w + along / square * weights
 
 
-def term_count(kernel: Kernel) -> float:
-    """The FFT pairs in one product, or infinity if they are too many."""
-    plan = expansion(kernel)
-    return plan.terms if plan else math.inf
+class RefinedSobolevLattice(Refinement):
+    """The iteration with FFTs, refined."""
 
-
-def _matrix(kernel: Kernel, nodes: Nodes) -> Circulants:
-    if not kernel.factor.is_bernoulli:
-        raise ValueError("solver='fft' needs a periodic kernel, or the Sobolev kernel")
-    lattice = whole_lattice(nodes)
-    if (plan := expansion(kernel)) is None:
-        raise ValueError(f"too many coordinates matter for solver='fft': over {MAX_TERMS} terms")
-    return Circulants(kernel, lattice, plan)
-
-
-def solve(kernel: Kernel, nodes: Nodes, normalize: bool) -> Solution:
-    """Optimal weights in O(n) memory."""
-    return from_normalized(*Solver(kernel, nodes).normalized, normalize, "fft")
-
-
-def squared_error(kernel: Kernel, nodes: Nodes, weights: Floats, defect: float) -> float:
-    """(1 − Σw)² + wᵀK₀w."""
-    form, noise = _matrix(kernel, nodes).form(weights)
-    require_digits(defect**2 + form, noise)
-    return defect**2 + form
+    name, inner = "fft-refinement", SobolevLattice

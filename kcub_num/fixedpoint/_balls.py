@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from kcub_num.fixedpoint._limbs import LIMB, Limbs, count_for, split
+from kcub_num.fixedpoint._strips import STRIP, Strips, exponent_of
 from kcub_num.kernels._arithmetic import BALLS, fixed_point, log_size, settled
 from kcub_num.kernels._kernel import Kernel, over_subsets
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._limbs import LIMB, Limbs, count_for, split
-from kcub_num.mp._strips import STRIP, Strips, exponent_of
 from kcub_num.support import _memory
 from kcub_num.support._numbers import MAX_BITS, Objects, Scaled
 from kcub_num.support._progress import stage
@@ -25,15 +25,20 @@ _KEPT: WeakKeyDictionary[Nodes, tuple[Kernel, list[Limbs]]] = WeakKeyDictionary(
 
 def embedding(kernel: Kernel, nodes: Nodes, bits: int) -> Scaled:
     """h at the nodes, to `bits` bits of its largest value, unless that is negligible."""
+    if kernel.factor.is_centred:
+        return Scaled.ones(len(nodes))
     if kernel.factor.is_periodic and len(nodes) > 1:  # then h is constant
         ints, exponent = embedding(kernel, nodes.take(np.arange(1)), bits)
         return Scaled(ints.repeat(len(nodes)), exponent)
-    columns, factors = [*map(nodes.fractions, range(nodes.dim))], kernel.factors
+    factors = kernel.factors
+
+    def mean(j: int) -> Objects:
+        """Each value is computed once, since on a grid most coordinates repeat."""
+        _, first, copies = np.unique(nodes.ranks(j), return_index=True, return_inverse=True)
+        return factors[j].embedding(nodes.take(first).fractions(j), BALLS)[copies]
 
     def compute() -> Any:
-        return kernel.constant + over_subsets(
-            kernel, lambda j: factors[j].embedding(columns[j], BALLS), BALLS
-        )
+        return kernel.constant + over_subsets(kernel, mean, BALLS)
 
     top = exponent_of(kernel)
     while True:  # far out in a normal tail, h is tiny
@@ -42,6 +47,19 @@ def embedding(kernel: Kernel, nodes: Nodes, bits: int) -> Scaled:
         if size > top - 32 or top < -MAX_BITS:
             return Scaled(fixed_point(balls, bits + 32 - top), top - bits - 32)
         top = math.ceil(max(size, -MAX_BITS - 1))
+
+
+def diagonal(kernel: Kernel, points: Nodes, accuracy: int) -> Scaled:
+    """K(x, x) at each point, off by less than 2^-accuracy of the kernel's scale."""
+    factors, exponent = kernel.factors, exponent_of(kernel)
+
+    def eta(j: int) -> Objects:
+        x = points.fractions(j)
+        return factors[j].values(x, x, BALLS)
+
+    balls = settled(lambda: over_subsets(kernel, eta, BALLS), accuracy + 1, exponent)
+    less_constant = Scaled(fixed_point(balls, accuracy + 1 - exponent), exponent - accuracy - 1)
+    return less_constant.plus(Scaled.ones(len(points))) if kernel.constant else less_constant
 
 
 class BallMatrix(Strips):

@@ -10,8 +10,8 @@ from scipy import fft
 from scipy.linalg import blas, cho_solve, lapack
 
 from kcub_num.solvers._cg import dot
-from kcub_num.solvers._circulant import Circulants
 from kcub_num.solvers._hartley import mirrored
+from kcub_num.solvers.lattice._circulant import Circulants
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats, Ints
 from kcub_num.support._errors import PrecisionError

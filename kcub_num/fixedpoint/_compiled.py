@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from kcub_num.fixedpoint._limbs import LIMB, Limbs, count_for, split
+from kcub_num.fixedpoint._strips import Strips
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._recurrence import recurrence
 from kcub_num.kernels._separated import reach_of, separations
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._limbs import LIMB, Limbs, count_for, split
-from kcub_num.mp._strips import Strips
 from kcub_num.support import _memory
 from kcub_num.support._checks import log2
 from kcub_num.support._lanes import LANES
@@ -36,7 +36,7 @@ class Matrix(Strips):
     """The paper's η has loops of its own, with half the products of its separated form."""
 
     def __init__(self, kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> None:
-        from kcub_num.mp import _loops  # which need Numba
+        from kcub_num.fixedpoint import _loops  # which need Numba
 
         super().__init__(kernel, len(nodes), accuracy, ridge)
         self._loops = _loops

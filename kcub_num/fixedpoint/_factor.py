@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
-from kcub_num.mp._strips import Strips
+from kcub_num.fixedpoint._limbs import LIMB, Limbs, carry, count_for, join, matmul, split
+from kcub_num.fixedpoint._strips import Strips
 from kcub_num.support import _memory
 from kcub_num.support._checks import Ints
 from kcub_num.support._numbers import Objects, Scaled, TooFewBits
@@ -64,13 +64,13 @@ class LimbFactor:
         bits = LIMB * k
         _memory.require(10 * k * n * n, f"factorising the Gram matrix of {n} nodes at {bits} bits")
         self._lower = lower = np.zeros((k, n, n))
-        self._blocks = [slice(start, min(start + _BLOCK, n)) for start in range(0, n, _BLOCK)]
         self._inverses = []
         for strip in matrix.strips:
             lower[:, strip.shape[2] - strip.shape[1] : strip.shape[2], : strip.shape[2]] = strip
         with stage(f"Factorising at {bits} bits", n**3) as report:
-            for block in self._blocks:
-                start, stop = block.start, block.stop
+            for start in range(0, n, _BLOCK):
+                stop = min(start + _BLOCK, n)
+                block = slice(start, stop)
                 known = lower[:, block, :start].transpose(0, 2, 1)
                 rest = _less(lower[:, start:, block], matmul(lower[:, start:, :start], known, k))
                 floor = n << (bits - matrix.accuracy)
@@ -83,23 +83,31 @@ class LimbFactor:
                 report(stop**2 * (3 * n - 2 * stop))
 
     def _substitute(self, right: Scaled, *, backward: bool) -> Scaled:
+        n = len(right.ints)
         room = len(self._lower) // 2 + 1  # limbs by which the solution may outgrow `right`
         count = len(self._lower) + room
         exponent = right.magnitude + LIMB * (room - count)
-        x = split(right.at(exponent), count).reshape(count, len(right.ints), -1)
+        x = split(right.at(exponent), count).reshape(count, n, -1)
         lower = self._lower.transpose(0, 2, 1) if backward else self._lower
-        steps = list(zip(self._blocks, self._inverses, strict=True))
-        for block, (inverse, extra) in reversed(steps) if backward else steps:
-            done = slice(block.stop, None) if backward else slice(block.start)
-            rest = _less(x[:, block], matmul(lower[:, block, done], x[:, done], count))
+        steps = list(zip(range(0, n, _BLOCK), self._inverses, strict=False))
+        for start, (inverse, extra) in reversed(steps) if backward else steps:
+            stop = min(start + _BLOCK, n)
+            done, rest = slice(stop, n) if backward else slice(start), x[:, start:stop]
+            if x[:, done].size:
+                rest = _less(rest, matmul(lower[:, start:stop, done], x[:, done], count))
+            inverse = inverse[:, : stop - start, : stop - start]
             inverse = inverse.transpose(0, 2, 1) if backward else inverse
-            x[:, block] = _lifted(matmul(inverse, rest, count + extra), extra)
+            x[:, start:stop] = _lifted(matmul(inverse, rest, count + extra), extra)
         return Scaled(join(x).reshape(right.ints.shape), exponent)
 
     def forward(self, right: Scaled) -> Scaled:
-        """L⁻¹ right, for one column or many."""
+        """L⁻¹ right, for one column or many. With fewer rows, for the leading part of L."""
         return self._substitute(right, backward=False)
+
+    def backward(self, right: Scaled) -> Scaled:
+        """L⁻ᵀ right, for one column or many. With fewer rows, for the leading part of L."""
+        return self._substitute(right, backward=True)
 
     def solve(self, right: Scaled) -> Scaled:
         """A⁻¹ right, as accurately as the precision and the conditioning allow."""
-        return self._substitute(self.forward(right), backward=True)
+        return self.backward(self.forward(right))

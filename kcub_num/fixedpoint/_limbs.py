@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcub_num.support._checks import Floats, Ints
-from kcub_num.support._numbers import Objects
+from kcub_num.support._numbers import Objects, objects
 
 Limbs: TypeAlias = NDArray[Any]
 
 LIMB = 22
 HEADROOM = 3  # entries stay below 1/8, so that those of the Cholesky factor stay below 1/2
 _HALF = 1 << (LIMB - 1)
+_FIRST_BITS = 53  # of the first limb, which takes whatever does not fit, and is still a float64
 _CHUNK = 1024  # products of two limbs that a float64 can sum exactly, with a bit to spare
 
 
@@ -27,26 +28,38 @@ def count_for(bits: float) -> int:
 
 
 def split(ints: Objects, count: int) -> Floats:
-    """The limbs of ``ints · 2^(−22 count)``. The first limb takes whatever does not fit."""
-    limbs = np.empty((count, *ints.shape))
-    rest = ints + sum(_HALF << (LIMB * a) for a in range(count))
-    last = count - 1
-    while last > 0:  # two limbs at a time, since only the steps on Python's integers are slow
-        taken = min(last, 2)
-        word = (rest & ((1 << LIMB * taken) - 1)).astype(np.int64)
-        for a in range(last, last - taken, -1):
-            limbs[a], word = word & (2 * _HALF - 1), word >> LIMB
-        rest, last = rest >> LIMB * taken, last - taken
-    limbs[0] = rest
-    return limbs - _HALF
+    """The limbs of ``ints · 2^(−22 count)``, along a new first axis.
+
+    They are cut from each integer's bytes, since any step on Python's integers is slow.
+    """
+    # With this added, the integer and each of its limbs are non-negative.
+    bias = sum(_HALF << (LIMB * a) for a in range(count - 1))
+    bias += 1 << (LIMB * (count - 1) + _FIRST_BITS)
+    size = LIMB * (count - 1) // 8 + 8
+    raw = b"".join([value.to_bytes(size, "little") for value in np.ravel(ints) + bias])
+    limbs = np.empty((count, ints.size))
+    for a in range(count if ints.size else 0):
+        byte, bit = divmod(LIMB * (count - 1 - a), 8)
+        word = np.ndarray(ints.size, "<i8", raw, byte, size) >> bit
+        limbs[a] = (word & (2 * _HALF - 1)) - _HALF if a else word - (1 << _FIRST_BITS)
+    return limbs.reshape(count, *ints.shape)
 
 
 def join(limbs: Limbs) -> Objects:
     """The inverse of `split`. The limbs need not be small."""
-    total: Any = 0
-    for limb in limbs.astype(np.int64).astype(object):
-        total = (total << LIMB) + limb
-    return total
+    count, flat = len(limbs), limbs.reshape(len(limbs), -1)
+    words = np.zeros((LIMB * (count - 1) // 64 + 2, flat.shape[1]), dtype="<i8")
+    carried: Any = 0
+    for a in reversed(range(count)):
+        value = flat[a].astype(np.int64) + carried
+        if a:  # only the first limb keeps a sign
+            value, carried = value & (2 * _HALF - 1), value >> LIMB
+        word, bit = divmod(LIMB * (count - 1 - a), 64)
+        words[word] |= value << bit
+        words[word + 1] = value >> 1 >> (63 - bit)
+    raw = np.ascontiguousarray(words.T).view(f"V{8 * len(words)}").ravel().tolist()
+    ints = objects([int.from_bytes(one, "little", signed=True) for one in raw])
+    return ints.reshape(limbs.shape[1:])
 
 
 def carry(sums: Ints) -> Ints:

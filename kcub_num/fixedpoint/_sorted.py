@@ -13,6 +13,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from kcub_num.fixedpoint._limbs import LIMB, Limbs, carry, count_for, join, split
+from kcub_num.fixedpoint._routes import ADDS, ASKS, Pack, Route
+from kcub_num.fixedpoint._strips import exponent_of
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._separated import (
@@ -24,9 +27,6 @@ from kcub_num.kernels._separated import (
     separations,
 )
 from kcub_num.lattices._nodes import Nodes
-from kcub_num.mp._limbs import LIMB, Limbs, carry, count_for, join, split
-from kcub_num.mp._routes import ADDS, ASKS, Pack, Route
-from kcub_num.mp._strips import exponent_of
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, Ints, log2
 from kcub_num.support._lanes import LANES
@@ -162,7 +162,7 @@ class SortedMatrix:
 
     def _product(self, limbs: Limbs) -> Ints:
         """From limbs (k, n), to limbs that are worth 2^22 more."""
-        from kcub_num.mp._sweep import sweep  # which needs Numba
+        from kcub_num.fixedpoint._sweep import sweep  # which needs Numba
 
         w, threads = np.ascontiguousarray(limbs.T[self._order]), thread_count()
         jobs = iter(self._jobs)  # shared: sums of limbs are exact, in whatever order they come

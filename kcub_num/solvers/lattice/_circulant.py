@@ -23,9 +23,9 @@ from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._recurrence import Recurrence, recurrence
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.solvers import _spectra
 from kcub_num.solvers._cg import dot
 from kcub_num.solvers._hartley import hartley, mirrored
+from kcub_num.solvers.lattice import _spectra
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats, scaled_float
 from kcub_num.support._progress import stage

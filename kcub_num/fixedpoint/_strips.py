@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from kcub_num.fixedpoint._limbs import HEADROOM, LIMB, Limbs, carry, join, matmul, split
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._recurrence import recurrence
-from kcub_num.mp._limbs import HEADROOM, LIMB, Limbs, carry, join, matmul, split
 from kcub_num.support import _memory
 from kcub_num.support._numbers import Objects, Scaled, fixed, objects
 from kcub_num.support._progress import stage

@@ -13,15 +13,12 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.linalg import blas, qr
 
-from kcub_num.kernels._gamma import active_coordinates
-from kcub_num.kernels._kernel import Kernel
-from kcub_num.kernels._recurrence import recurrence
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.solvers import _cosine, _edges
-from kcub_num.solvers._cosine import Modes, Subset, floor_for, modes_above, subsets
-from kcub_num.solvers._series import Series
+from kcub_num.solvers.tent import _cosine, _edges
+from kcub_num.solvers.tent._cosine import Modes, Subset, floor_for, modes_above, subsets
+from kcub_num.solvers.tent._series import Series
 from kcub_num.support import _memory
-from kcub_num.support._checks import Floats, Ints, log2
+from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._jit import CompiledWhenBusy
 from kcub_num.support._progress import stage
@@ -36,28 +33,6 @@ _CHUNK = 2**20  # modes at a time
 _MAX_RANGE = {1: 1e12, 2: 1e12, 3: 1e10, 4: 1e10}
 _RIDGE = 1e-14  # on a unit diagonal; a smaller pivot is rounding, or nodes that repeat
 _WOODBURY_FLOOR = 1e-13  # what a projection in float64 leaves
-_MAX_GAMMA_BITS = 200  # from 1, or the squares in the iteration would leave float64's range
-
-
-def obstacle(kernel: Kernel, lattice: Lattice | None) -> str | None:
-    """Why the method does not apply, or None."""
-    active = active_coordinates(kernel.gamma)
-    if not kernel.factor.is_bernoulli:
-        return "it is for the Sobolev kernel"
-    if lattice is None or not lattice.tent:
-        return "it needs a Lattice with the tent"
-    if kernel.factor.smoothness > _edges.MAX_ALPHA or len(active) not in _STRONG:
-        return f"it is for α ≤ {_edges.MAX_ALPHA}, and s = 2 or 3"
-    # Otherwise single nodes can nearly coincide, which no block of one frequency shows.
-    if any(math.gcd(lattice.z[j], lattice.n) > 1 for j in active):
-        return "it needs components of z that are coprime to n"
-    singles = [kernel.gamma.of([j]) for j in active]
-    if not all(singles) or not kernel.gamma.of(active):
-        return "it needs a gamma for each coordinate, and for all together"
-    exponent = recurrence(kernel.factor.bounds, kernel.gamma, 53).exponent
-    if abs(exponent) > _MAX_GAMMA_BITS or log2(min(singles)) < -_MAX_GAMMA_BITS:
-        return "the gammas are too large or too small"
-    return None
 
 
 class _Edge(NamedTuple):

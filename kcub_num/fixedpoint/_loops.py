@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kcub_num.fixedpoint._limbs import LIMB
 from kcub_num.kernels._recurrence import Layout
-from kcub_num.mp._limbs import LIMB
 from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._simd import (
     LANES,

@@ -16,7 +16,8 @@ import numpy as np
 from kcub_num.kernels._separated import coefficients
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.support import _memory
-from kcub_num.support._numbers import MAX_BITS, Objects, Scaled, TooFewBits, fixed, objects
+from kcub_num.support._errors import PrecisionError
+from kcub_num.support._numbers import Objects, Scaled, fixed, objects, within_cap
 from kcub_num.support._progress import stage
 
 _LEAST_GAP = 2.0**-50  # that float64 still measures
@@ -24,7 +25,7 @@ _REPORT = 2**14
 
 
 class Spline:
-    """For γ = 1 in coordinate j, on more than α nodes. Raises `TooFewBits` where it cannot serve.
+    """For γ = 1 in coordinate j, on more than α nodes. Raises `PrecisionError` if it fails.
 
     The nodes are integers over `unit`, and each entry of K₀ is one over 2^bits (2·unit)^2α.
     """
@@ -35,14 +36,12 @@ class Spline:
         points = nodes.points[self._order, j]
         self._anchors = [(2 * i + 1) * n // (2 * alpha) for i in range(alpha)]
         if (gap := np.diff(points).min()) < _LEAST_GAP:
-            raise TooFewBits
+            raise PrecisionError("two nodes are too close for float64 to measure their gap")
         # The least eigenvalue of K₀, and the size of the anchors' Lagrange polynomials.
         lost = math.log2(math.factorial(2 * alpha) * n**3 * 16**alpha)
         lost -= (2 * alpha - 1) * math.log2(gap)
         lost -= 2 * (alpha - 1) * math.log2(np.diff(points[self._anchors]).min(initial=1))
-        self._bits = bits = goal + math.ceil(lost)
-        if bits > MAX_BITS:
-            raise TooFewBits
+        self._bits = bits = within_cap(goal + lost)
         _memory.require(n * (5 * alpha + 6) * (60 + bits / 5), f"{n} nodes at {bits} bits")
         top, bottom = nodes.take(self._order).ratios(j)
         unit = int(np.max(bottom))
@@ -134,6 +133,6 @@ class Spline:
         # A plain row of K₀ that the solve has not seen.
         other = next(k for k in range(len(w)) if k not in anchors)
         if not abs((self._column(other) @ w >> bits) - square) * 2**self._goal < square:
-            raise TooFewBits
+            raise PrecisionError("the spline's weights fail the check by a plain row")
         scale = (2 * self._unit) ** (2 * alpha) << bits
         return Scaled(w[np.argsort(self._order)], -bits), square / scale

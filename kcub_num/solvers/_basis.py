@@ -1,4 +1,4 @@
-"""The dense solve for a kernel with any embedding. The Gram matrix of a user's may be singular.
+"""Gram matrices that may be singular: those of a user's kernel, or of a formula of finite rank.
 
 K may vanish at a node, or a periodic K may take two nodes for one. A basis among the nodes then
 carries the weights.
@@ -11,22 +11,18 @@ from contextlib import contextmanager, suppress
 import numpy as np
 from scipy.linalg import lapack
 
-from kcub_num.kernels._custom import CustomKernel
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._cholesky import Factor
 from kcub_num.solvers._entry_errors import error_diagonal
-from kcub_num.solvers._problem import AnyKernel, Solution, is_regular, not_a_kernel
-from kcub_num.solvers._rounding import form_noise, require_digits
+from kcub_num.solvers._problem import AnyKernel, not_a_kernel
 from kcub_num.support._checks import EPS, TINY, Floats, Ints
 from kcub_num.support._errors import PrecisionError, TooLargeError
 
 # On a unit diagonal. Ill-conditioning lowers the pivots by degrees; dependent nodes make them jump
 # from above the first of these to below the second.
 _CLEAR, _ROUNDING = 1e-6, 64 * EPS
-_MOST_ON_A_BASIS = (
-    256  # nodes, in higher precision. That solve is in plain mpmath, and takes minutes
-)
+_MOST_ON_A_BASIS = 256  # nodes, in higher precision: that solve is in mpmath, and takes minutes
 
 
 def _basis(gram: Floats, points: Floats) -> Ints | None:
@@ -54,9 +50,6 @@ def _basis(gram: Floats, points: Floats) -> Ints | None:
 
 def factor_on_a_basis(kernel: AnyKernel, points: Floats) -> tuple[Factor, Ints]:
     """The factor of the Gram matrix on some rows, which are all unless the others add nothing."""
-    if is_regular(kernel):
-        matrix = assembler(kernel).square(points, kernel.constant, full=False)
-        return Factor(matrix), np.arange(len(points))
     try:
         return Factor(kernel.gram(points)), np.arange(len(points))
     except PrecisionError as error:
@@ -95,7 +88,7 @@ def unless_singular(kernel: Kernel, nodes: Nodes) -> Iterator[None]:
             raise
 
 
-def _idle_weights(kernel: AnyKernel, points: Floats, factor: Factor, rows: Ints) -> Floats | None:
+def idle_weights(kernel: AnyKernel, points: Floats, factor: Factor, rows: Ints) -> Floats | None:
     """Weights that sum to one and give 0 on the whole space, if there are any."""
     rest = np.setdiff1d(np.arange(len(points)), rows)
     if not len(rest):
@@ -108,42 +101,3 @@ def _idle_weights(kernel: AnyKernel, points: Floats, factor: Factor, rows: Ints)
     weights = np.zeros(len(points))
     weights[rest[best]], weights[rows] = 1, -shares[:, best]
     return weights / sums[best]
-
-
-def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool) -> Solution:
-    """Lemma 1 as printed: Kw = h and e² = ‖h‖² − hᵀw, with a multiplier if Σw = 1 is asked."""
-    embedding, norm = kernel.mean_embedding(nodes.points), kernel.norm_as_float()
-    is_blind = isinstance(kernel, CustomKernel) and not embedding.any()
-    if is_blind and not kernel.gram(nodes.points).any():  # any weights are as good as none
-        require_digits(norm, 0)
-        return Solution(np.full(len(nodes), normalize / len(nodes)), norm, "cholesky")
-    factor, rows = factor_on_a_basis(kernel, nodes.points)
-    half = factor.forward(embedding[rows])
-    squared_error = norm - math.fsum(half * half)
-    idle = _idle_weights(kernel, nodes.points, factor, rows) if normalize else None
-    if normalize and idle is None:
-        ones = factor.forward(np.ones(len(rows)))
-        defect, total = 1 - math.fsum(ones * half), math.fsum(ones * ones)
-        half, squared_error = half + defect / total * ones, squared_error + defect**2 / total
-    weights = np.zeros(len(nodes))
-    weights[rows] = factor.backward(half)
-    check_square(kernel, nodes.take(rows), squared_error, weights[rows], factor.diagonal)
-    if idle is not None:
-        weights += (1 - math.fsum(weights)) * idle
-    return Solution(weights, squared_error, "cholesky")
-
-
-def check_square(
-    kernel: AnyKernel, nodes: Nodes, squared_error: float, weights: Floats, diagonal: Floats
-) -> None:
-    """Require six digits of ‖h‖² − 2wᵀh + wᵀKw, and tell a wrong embedding from a lack of them."""
-    # Each coordinate's mean is off by a few units of rounding, which all nodes may share.
-    units = 8 * kernel.dim if isinstance(kernel, Kernel) else 4
-    noise = form_noise(weights, error_diagonal(kernel, nodes, diagonal))
-    noise += units * EPS * kernel.norm_as_float()
-    if squared_error < -100 * noise and not isinstance(kernel, Kernel):
-        raise ValueError(
-            f"the squared error came out as {squared_error:.3g}, which is negative: "
-            "embedding and squared_norm do not belong to this kernel"
-        )
-    require_digits(squared_error, noise)

@@ -15,8 +15,8 @@ from scipy import fft, sparse
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.solvers import _cosine, _edges
-from kcub_num.solvers._cosine import Subset
+from kcub_num.solvers.tent import _cosine, _edges
+from kcub_num.solvers.tent._cosine import Subset
 from kcub_num.support import _memory
 from kcub_num.support._checks import Floats, scaled_float
 from kcub_num.support._threads import thread_map

@@ -8,11 +8,11 @@ from typing import Any
 import flint
 import numpy as np
 
+from kcub_num.fixedpoint._strips import exponent_of
 from kcub_num.kernels._arithmetic import BALLS, fixed_point, settled, working_precision
 from kcub_num.kernels._factor import Factor
 from kcub_num.kernels._kernel import Kernel, over_subsets
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.mp._strips import exponent_of
 from kcub_num.support import _memory
 from kcub_num.support._numbers import Objects, Scaled, TooFewBits, fixed, objects
 from kcub_num.support._progress import stage

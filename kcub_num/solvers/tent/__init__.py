@@ -1,0 +1,1 @@
+"""The Sobolev kernel on a tent-transformed lattice: nearly sparse in frequency."""

@@ -13,38 +13,47 @@ import numpy as np
 from kcub_num.fixedpoint import _line_loops
 from kcub_num.fixedpoint._strips import exponent_of
 from kcub_num.fixedpoint._wide import WideNumbers
-from kcub_num.kernels._kernel import Kernel
+from kcub_num.kernels._kernel import MAX_ALPHA, Kernel
 from kcub_num.kernels._separated import reach_of, separations
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.support import _memory
+from kcub_num.support._checks import Floats
 from kcub_num.support._numbers import Scaled, TooFewBits, fixed, objects
 from kcub_num.support._progress import stage
 
-_COMPILED_FROM = 2048  # nodes times terms. Below, Python is done before Numba would be imported
+_COMPILED_FROM = 2**13  # entries times terms. Below, Python is done before Numba would be imported
+_LEAST_GAP = 2.0**-60  # stands in for a gap between exact nodes that float64 does not show
 _CHUNK = 2**14  # nodes whose terms are Python integers at once, or between two reports
 
 
-def likely_loss(kernel: Kernel, n: int) -> float:
-    """A first guess at the bits that the conditioning of n nodes on a line costs."""
-    alpha = kernel.factor.smoothness
-    return (2 * alpha + 1) * math.log2(n + 1) + 4 * alpha
+def likely_loss(kernel: Kernel, x: Floats, most_smoothness: int = MAX_ALPHA) -> float:
+    """A guess at log₂(n/λ_min) for the nodes x on a line, from the two that are closest."""
+    factor, gap = kernel.factor, max(np.diff(np.sort(x)).min(initial=1), _LEAST_GAP)
+    alpha = min(factor.smoothness, len(x), most_smoothness)
+    closeness = max(math.log2(float(factor.length) / gap), 0)
+    return (2 * alpha - 1) * closeness + math.log2(len(x)) + 4 * alpha
 
 
 class LineMatrix:
     """A = (offset + K₀) / 2^exponent + ridge · I, with entries off by less than 2^-accuracy.
 
-    `u` and `g` hold the terms of the nodes in rising order, and `order` their rows.
+    `u` and `g` hold the terms of the nodes in rising order, and `order` their rows. The number of
+    `columns` that will be multiplied only decides whether the loops are compiled.
     """
 
-    def __init__(self, kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> None:
+    def __init__(
+        self, kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction, columns: int = 1
+    ) -> None:
         ((j, part),) = separations(kernel, reach_of(nodes)).items()
         self.n, self.accuracy, self.exponent = len(nodes), accuracy, exponent_of(kernel)
         terms = len(part.shifts) + kernel.offset
         # A running sum gathers the rounding of n terms, which may far exceed η.
         spare = 2 * part.cancelled + 3 * terms.bit_length() + self.n.bit_length() + 4
-        self.numbers = WideNumbers(accuracy + spare, compiled=self.n * terms > _COMPILED_FROM)
+        self.numbers = WideNumbers(
+            accuracy + spare, compiled=self.n * terms * columns > _COMPILED_FROM
+        )
         bits = self.numbers.bits
-        _memory.require(self.n * (4 * terms + 12) * bits * 0.4, f"{self.n} nodes at {bits} bits")
+        _memory.require(self.n * (4 * terms + 12) * bits * 0.3, f"{self.n} nodes at {bits} bits")
         self.order, self.ridge = np.argsort(nodes.ranks(j), kind="stable"), fixed(ridge, bits)
         scale = kernel.gamma.of([j]) / Fraction(2) ** self.exponent
         self.u, self.g = self.numbers.zeros(self.n, terms), self.numbers.zeros(self.n, terms)

@@ -49,9 +49,9 @@ def plain_matrix(kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -
 
 
 def lower_left_times(matrix: FixedMatrix, vector: Scaled) -> Scaled:
-    """A[m:, :m] · vector, for a vector of length m."""
+    """A[m:, :m] · vector, for one column or many of length m."""
     if isinstance(matrix, Strips):
         return matrix.lower_left_times(vector)
     m = len(vector.ints)
-    padded = np.concatenate([vector.ints, np.zeros(matrix.n - m, dtype=object)])
+    padded = np.concatenate([vector.ints, np.zeros((matrix.n - m, *vector.ints.shape[1:]), object)])
     return matrix.times(Scaled(padded, vector.exponent)).take(slice(m, None))

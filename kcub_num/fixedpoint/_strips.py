@@ -56,7 +56,8 @@ class Strips(ABC):
 
     def _limbs_of(self, vector: Scaled) -> tuple[Limbs, int]:
         top = vector.magnitude + 1
-        return split(vector.at(top - LIMB * self.count), self.count)[:, :, None], top
+        columns = vector.at(top - LIMB * self.count).reshape(len(vector.ints), -1)
+        return split(columns, self.count), top
 
     def times(self, vector: Scaled) -> Scaled:
         """A · vector, with an error that is as if A's entries had it."""
@@ -71,14 +72,15 @@ class Strips(ABC):
         return Scaled(join(sums[:, :, 0]), top - LIMB * (k + 1))
 
     def lower_left_times(self, vector: Scaled) -> Scaled:
-        """A[m:, :m] · vector, for a vector of length m, without keeping the matrix."""
+        """A[m:, :m] · vector, for one column or many of length m, without keeping the matrix."""
         (x, top), k, m = self._limbs_of(vector), self.count, len(vector.ints)
 
         def strip(start: int) -> Objects:
-            return join(matmul(self.block(start, min(start + STRIP, self.n), m), x, k))[:, 0]
+            return join(matmul(self.block(start, min(start + STRIP, self.n), m), x, k))
 
         parts = thread_map(strip, range(m, self.n, STRIP))
-        return Scaled(np.concatenate(parts), top - LIMB * (k + 1))
+        product = np.concatenate(parts).reshape(-1, *vector.ints.shape[1:])
+        return Scaled(product, top - LIMB * (k + 1))
 
     def quadratic_form(self, vector: Scaled) -> Fraction:
         """vectorᵀ A vector, without keeping the matrix."""

@@ -7,7 +7,8 @@ import math
 from operator import mul
 from typing import Any
 
-from kcub_num.fixedpoint._limbs import LIMB
+# Bits of a compiled number's limb: whole bytes, and few enough for 2^17 products in 128 bits.
+WIDE_LIMB = 56
 
 
 def add(total: Any, a: Any) -> None:
@@ -38,7 +39,7 @@ def add_multiple(total: Any, out: Any, vector: Any, factor: Any, sign: int) -> N
 def store_inverse_root(total: Any, out: Any, index: int) -> bool:
     """out[index] = 1/√total, which is then cleared. False if the total is not clearly positive."""
     (square, bits), total[0] = total, 0
-    if square >> bits < 1 << LIMB:
+    if square >> bits < 1 << WIDE_LIMB:
         return False
     out[index] = math.isqrt((1 << 4 * bits) // square)
     return True

@@ -19,7 +19,7 @@ from kcub_num.mp import _reference
 from kcub_num.mp._matrix import times_at
 from kcub_num.solvers._basis import unless_singular
 from kcub_num.solvers._choose import precisely
-from kcub_num.solvers._precise import PreciseOperator
+from kcub_num.solvers._precise import Evaluator, PreciseOperator
 from kcub_num.solvers._problem import AnyKernel, Problem, Work, is_centred, is_constant, is_regular
 from kcub_num.support._checks import Floats
 from kcub_num.support._numbers import Scaled, TooFewBits, climb
@@ -29,12 +29,16 @@ _POINTS_AT_ONCE = 4096  # evaluated together, unless there are more nodes than t
 
 
 class Fit(NamedTuple):
-    """The interpolant of one real function. `bits` is the accuracy that its evaluation needs."""
+    """The interpolant of one real function. `bits` is the accuracy that its evaluation needs.
+
+    If the values were given as an array of floats, it may have a faster evaluation `in_floats`.
+    """
 
     coefficients: Scaled
     squared_norm: Fraction
     integral: Fraction
     bits: int
+    in_floats: Evaluator | None = None
 
 
 def _cancelled(coefficients: Scaled, log_values: int, log_kernel: float) -> int:
@@ -61,6 +65,8 @@ def _fit(gram: PreciseOperator, values: Column) -> Fit:
             raise TooFewBits(needed() + 8)
         c = solution.x
         integral = c.total() if is_centred else c.dot(embedding(gram.kernel, gram.nodes, goal))
+        if solution.interpolant and isinstance(values, np.ndarray):
+            return Fit(c, solution.energy, integral, goal, solution.interpolant())
         return Fit(c, solution.energy, integral, goal)
 
     return climb(attempt, needed() + 8)

@@ -23,8 +23,8 @@ from kcub_num.solvers._choose import ranked
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._iterative import IterativeOperator
 from kcub_num.solvers._operator import BEST_TOLERANCE
-from kcub_num.solvers._precise import Refinement
 from kcub_num.solvers._problem import Problem, Work, nodes_for
+from kcub_num.solvers._refinement import Refinement
 from kcub_num.support._checks import log2, scaled_float
 from kcub_num.support._errors import ConvergenceError, PrecisionError
 from kcub_num.support._numbers import (

@@ -11,6 +11,7 @@ from kcub_num.kernels._assembly import require_finite
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes, NodesLike, as_nodes
 from kcub_num.mp import _interpolant
+from kcub_num.mp._interpolation import evaluate
 from kcub_num.solvers._choose import in_floats
 from kcub_num.solvers._distinct import Distinct, disagreement, distinct
 from kcub_num.solvers._operator import FloatOperator
@@ -25,7 +26,7 @@ from kcub_num.solvers._problem import (
     points_for,
 )
 from kcub_num.solvers._rounding import require_digits
-from kcub_num.support._checks import Floats, read_only, values_at_nodes
+from kcub_num.support._checks import Floats, read_only, scaled_float, values_at_nodes
 from kcub_num.support._errors import PrecisionError
 
 _FLOAT_DIGITS = 17
@@ -37,8 +38,9 @@ class Interpolant:
     """g = Σ coefficients[k] K(nodes[k], ·), on the distinct nodes. Call it with (m, s) points.
 
     `norm` is ‖g‖ in the kernel's space, and `integral` equals the optimal rule's estimate.
-    Both have the shape of one value. `solver` names the method, as a rule's does. With ``"mp"``,
-    the coefficients may cancel beyond float64, so g is not evaluated from these rounded ones.
+    Both have the shape of one value. `solver` names the method, as a rule's does. With ``"mp"`` or
+    ``"grid"`` the coefficients may cancel beyond float64, so g is not evaluated from these rounded
+    ones.
     """
 
     kernel: AnyKernel = field(repr=False)
@@ -50,9 +52,10 @@ class Interpolant:
     _precise: _interpolant.Interpolant | None = field(default=None, kw_only=True, repr=False)
 
     def __call__(self, x: NodesLike) -> NDArray[Any]:
+        given = points_for(self.kernel, as_nodes(self.nodes[:1], in_cube=False), x)
         if self._precise is not None:
-            return self._precise(x).astype(self.coefficients.dtype)
-        points = points_for(self.kernel, as_nodes(self.nodes[:1], in_cube=False), x).points
+            return _from_columns(_rounded_values(self._precise, given), self.coefficients)
+        points = given.points
         if isinstance(self.kernel, Kernel):
             return self._by_compiled_loops(self.kernel, points)
         step = max(2**22 // len(self.nodes), 1)
@@ -67,6 +70,18 @@ class Interpolant:
         # With a centred kernel Σc is the integral, which has more digits than the sum would.
         constant = self.integral if is_centred(kernel) else kernel.constant * c.sum(0)
         return constant + _from_columns(values, c)
+
+
+def _rounded_values(precise: _interpolant.Interpolant, points: Nodes) -> Floats:
+    """With one column for each real function."""
+    values = np.full((len(points), len(precise._fits)), np.nan)
+    for column, one in zip(values.T, precise._fits, strict=True):
+        if one.in_floats:
+            column[:] = one.in_floats(points)
+        if len(rows := np.flatnonzero(np.isnan(column))):
+            exact = evaluate(precise.kernel, precise._nodes, one, points.take(rows))
+            column[rows] = [scaled_float(value) for value in exact]
+    return values
 
 
 def _as_columns(data: NDArray[Any]) -> Floats:
@@ -135,7 +150,8 @@ def _in_higher_precision(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) ->
     coefficients = _from_columns(np.column_stack([c.floats() for c in exact]), data)
     integral = np.asarray(precise.integral).astype(data.dtype)[()]
     arrays = read_only(nodes.points), read_only(coefficients)
-    return Interpolant(kernel, *arrays, norm, integral, solver="mp", _precise=precise)
+    solver = "grid" if precise.solver == "grid" else "mp"
+    return Interpolant(kernel, *arrays, norm, integral, solver=solver, _precise=precise)
 
 
 def _on_distinct_nodes(kernel: AnyKernel, nodes: Nodes, data: NDArray[Any]) -> Interpolant:

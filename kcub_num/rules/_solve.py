@@ -12,15 +12,15 @@ from kcub_num.lattices._nodes import Nodes
 from kcub_num.rules import _escalation
 from kcub_num.solvers._choose import OPERATORS, in_floats
 from kcub_num.solvers._operator import FloatOperator
-from kcub_num.solvers._precise import Refinement
 from kcub_num.solvers._problem import AnyKernel, Problem, Work, is_constant, is_regular
+from kcub_num.solvers._refinement import Refinement
 from kcub_num.solvers._rounding import form_noise, require_digits, require_error_digits
 from kcub_num.support._checks import Floats
 
 _FORCEABLE = (k.name for k in OPERATORS if not issubclass(k, Refinement) and k.name != "multiword")
 SOLVERS = ("auto", *dict.fromkeys(_FORCEABLE), "mp")
 # What `rule.solver` calls an operator in higher precision, if not just "mp".
-_ESCALATED = {"semiseparable": "mp-semiseparable", "fft": "mp-fft"}
+_ESCALATED = {"semiseparable": "mp-semiseparable", "fft": "mp-fft", "grid": "grid"}
 _ONLY_REPORTED = ("constant", "mp-semiseparable", "mp-fft", "mp-ridge")
 
 

@@ -13,8 +13,10 @@ from kcub_num.solvers._dense import Cholesky, ConjugateGradients, Multiword, Ref
 from kcub_num.solvers._line import Semiseparable, Voronoi
 from kcub_num.solvers._operator import Cost, FloatOperator, Operator
 from kcub_num.solvers._periodic import Circulant, PreciseCirculant
-from kcub_num.solvers._precise import PreciseOperator, Refinement
+from kcub_num.solvers._precise import PreciseOperator
 from kcub_num.solvers._problem import Problem, Work, has_more_digits, is_regular
+from kcub_num.solvers._refinement import Refinement
+from kcub_num.solvers.grid._operator import Grid
 from kcub_num.solvers.lattice._operator import RefinedSobolevLattice, SobolevLattice
 from kcub_num.solvers.tent._operator import RefinedTentLattice, TentLattice
 from kcub_num.support._errors import ConvergenceError, PrecisionError, TooLargeError
@@ -29,6 +31,7 @@ OPERATORS: list[type[Operator]] = [
     *(SobolevLattice, RefinedSobolevLattice),
     *(TentLattice, RefinedTentLattice),
     *(ConjugateGradients, Tiles),
+    Grid,
 ]
 _DAYS = 3e5  # seconds; longer work is refused
 _FLOAT_WEIGHT_BITS = 56  # what float64 results ask of higher precision, for a forecast of its cost

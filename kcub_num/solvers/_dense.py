@@ -26,14 +26,14 @@ from kcub_num.solvers._operator import (
     UnitSolution,
     lacks_memory,
 )
-from kcub_num.solvers._precise import (
+from kcub_num.solvers._problem import MIN_SMOOTH_DIM, Problem, Work, is_regular
+from kcub_num.solvers._refinement import (
     Factorisation,
-    PreciseOperator,
     Refinement,
+    RefiningOperator,
     bits_per_step,
     lost_bits,
 )
-from kcub_num.solvers._problem import MIN_SMOOTH_DIM, Problem, Work, is_regular
 from kcub_num.solvers._rounding import form_noise
 from kcub_num.support._checks import Floats, Ints
 from kcub_num.support._numbers import Scaled, TooFewBits
@@ -196,7 +196,7 @@ class RefinedCholesky(Refinement):
         return _faster_structure(problem, work) or Cholesky.cost(problem, work)
 
 
-class Multiword(PreciseOperator):
+class Multiword(RefiningOperator):
     """A dense factorisation in fixed point, with as few limbs as the conditioning allows."""
 
     name = "multiword"

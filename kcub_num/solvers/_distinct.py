@@ -22,7 +22,7 @@ from kcub_num.lattices._lattice import Lattice
 from kcub_num.lattices._nodes import Nodes, as_nodes, joined, row_labels
 from kcub_num.solvers._problem import AnyKernel
 from kcub_num.support import _memory
-from kcub_num.support._checks import Ints
+from kcub_num.support._checks import EPS, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,12 +132,24 @@ def distinct(kernel: AnyKernel, nodes: Nodes) -> Distinct:
     return Distinct(nodes.take(first[kept]), position[group], idle)
 
 
+def _likely_copies(kernel: Kernel, nodes: Nodes, points: Nodes, j: int) -> Nodes:
+    """The first node, and all that may be a point's copy in coordinate j, by their floats."""
+    x, alike = nodes.points[:, j], [0, 1, *map(float, kernel.factor.zeros)]
+    targets = np.unique(np.r_[points.points[:, j], alike])
+    slack = 4 * EPS * np.maximum(abs(targets), 1)  # a lattice's floats are not correctly rounded
+    nearest = np.minimum(np.searchsorted(targets + slack, x), len(targets) - 1)
+    is_near = abs(x - targets[nearest]) <= 2 * slack[nearest]
+    return nodes.take(np.union1d(0, np.flatnonzero(is_near)))
+
+
 def determined(kernel: AnyKernel, nodes: Nodes, points: Nodes) -> NDArray[np.bool_]:
     """For each point, whether the values at distinct `nodes` fix the value there."""
-    n, both = len(nodes), joined(nodes, points)
     active = active_coordinates(kernel.gamma) if isinstance(kernel, Kernel) else [*range(nodes.dim)]
     if not active:
         return np.ones(len(points), dtype=bool)
+    if isinstance(kernel, Kernel) and (not kernel.constant or has_every_subset(kernel.gamma)):
+        nodes = _likely_copies(kernel, nodes, points, active[0])  # only a copy can then tell
+    n, both = len(nodes), joined(nodes, points)
     ranks = np.column_stack([classes(kernel, both, j) for j in active])
     _, first, group = np.unique(row_labels(ranks), return_index=True, return_inverse=True)
     known = np.isin(group[n:], group[:n])

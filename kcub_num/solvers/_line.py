@@ -13,8 +13,8 @@ from kcub_num.kernels._axis import WholeAxis, axis_of
 from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.lattices._nodes import Nodes, joined
 from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, FloatOperator, UnitSolution
-from kcub_num.solvers._precise import Factorisation, PreciseOperator, lost_bits
 from kcub_num.solvers._problem import Problem, Work
+from kcub_num.solvers._refinement import Factorisation, RefiningOperator, lost_bits
 from kcub_num.support._checks import EPS, Floats, Ints, log2, scaled_float
 from kcub_num.support._errors import PrecisionError
 from kcub_num.support._numbers import Scaled, TooFewBits, climb
@@ -81,7 +81,7 @@ def line_pivot_loss(factor: LineFactor, lost: float, n: int) -> float:
     return max(lost + math.log2(n), factor.growth + 2 * math.log2(n))
 
 
-class Semiseparable(PreciseOperator):
+class Semiseparable(RefiningOperator):
     """A semiseparable factor, whose Gram matrix and Cholesky factor are made of running sums."""
 
     name = "semiseparable"
@@ -106,9 +106,14 @@ class Semiseparable(PreciseOperator):
     def _joined_matrix(self, both: Nodes, accuracy: int) -> LineMatrix:
         return LineMatrix(self.kernel, both, accuracy, Fraction(0))
 
+    @property
+    def _likely_loss(self) -> float:
+        (j,) = active_coordinates(self.kernel.gamma)
+        return likely_loss(self.kernel, self.nodes.points[:, j])
+
     def _first_accuracy(self) -> float:
         """More bits cost less here than more steps of refinement."""
-        return 2 * likely_loss(self.kernel, self.n) + max(self.bits, 100)
+        return 2 * self._likely_loss + max(self.bits, 100)
 
     def _factorise(self, accuracy: int) -> Factorisation:
         self._kept_matrix = matrix = self.matrix(accuracy)
@@ -141,7 +146,7 @@ class Semiseparable(PreciseOperator):
         return super().normalized(bits, guard)
 
     def first_pivot_accuracy(self) -> float:
-        return self.bits + 2 * likely_loss(self.kernel, self.n)
+        return self.bits + 2 * self._likely_loss
 
     def pivots(self, points: Nodes, accuracy: int) -> tuple[list[Fraction], float]:
         (j,) = active_coordinates(self.kernel.gamma)

@@ -24,8 +24,8 @@ from kcub_num.solvers._cg import dot
 from kcub_num.solvers._entry_errors import steepness
 from kcub_num.solvers._hartley import mirrored
 from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, FloatOperator
-from kcub_num.solvers._precise import Factorisation, PreciseOperator, lost_bits
 from kcub_num.solvers._problem import Problem, Work
+from kcub_num.solvers._refinement import Factorisation, RefiningOperator, lost_bits
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats, log2, scaled_float
@@ -86,7 +86,7 @@ class Circulant(FloatOperator):
     def __init__(self, problem: Problem, work: Work) -> None:
         super().__init__(problem, work)
         kernel, lattice, n = self.kernel, cast(Lattice, problem.lattice), self.n
-        self._lattice = lattice
+        self._lattice, self._is_checked = lattice, False
         _memory.require(100 * n, f"a circulant matrix on {n} nodes")
         self._half = _row(assembler(kernel), list(lattice.z), n)
         # Of an entry. It is a sum of terms up to the diagonal's size, but mostly far smaller.
@@ -176,11 +176,13 @@ class Circulant(FloatOperator):
         return self.inverse_times(right), energies, noise
 
     def energies(self, right: Floats, ceilings: Floats) -> tuple[Floats, Floats, Floats]:
-        self.solve(right[:, :1], ceilings[:1])  # for its check, since the others leave no residual
+        if not self._is_checked:  # by one whole solve, since Parseval's identity has no residual
+            self.solve(right[:, :1], ceilings[:1])
+            self._is_checked = True
         return self._energies(right)
 
 
-class PreciseCirculant(PreciseOperator):
+class PreciseCirculant(RefiningOperator):
     """One row in fixed point. Products are FLINT's, of polynomials, and solves Arb's FFT."""
 
     name = "fft"
@@ -199,7 +201,7 @@ class PreciseCirculant(PreciseOperator):
 
     def _first_accuracy(self) -> float:
         """More bits cost less here than more steps of refinement."""
-        return 2 * likely_loss(self.kernel, self.n) + max(self.bits, 100)
+        return 2 * likely_loss(self.kernel, np.arange(self.n) / self.n) + max(self.bits, 100)
 
     def _factorise(self, accuracy: int) -> Factorisation:
         self._kept_matrix = matrix = self.matrix(accuracy)

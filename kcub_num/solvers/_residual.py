@@ -15,6 +15,7 @@ from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.solvers._problem import TOLERANCE, AnyKernel
 from kcub_num.support._checks import EPS, Floats
 from kcub_num.support._errors import ConvergenceError
+from kcub_num.support._threads import one_blas_thread
 
 # On 4096 nodes, 256 rows showed 1 % to all of the gain. More would cost as much as the solve.
 _MOST_ROWS, _FEWEST_ROWS, _ENTRIES = 256, 32, 2**22
@@ -59,7 +60,9 @@ class ResidualCheck:
             return
         ridged = self._gram + ridges[clear].max() * np.eye(count)
         residuals = residuals[:, clear]
-        gains = (residuals * cho_solve(cho_factor(ridged), residuals, check_finite=False)).sum(0)
+        with one_blas_thread():
+            solved = cho_solve(cho_factor(ridged), residuals, check_finite=False)
+        gains = (residuals * solved).sum(0)
         if not (share := TOLERANCE * (gains / allowed[clear]).max()) <= 2 * TOLERANCE:
             raise ConvergenceError(
                 f"the solution that it found is not optimal: its residual shows that the squared "

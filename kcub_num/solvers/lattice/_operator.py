@@ -18,8 +18,8 @@ from kcub_num.solvers._hartley import hartley
 from kcub_num.solvers._iterative import IterativeOperator, solves_for, too_many_steps
 from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, UnitSolution
 from kcub_num.solvers._periodic import NEEDS_A_LATTICE
-from kcub_num.solvers._precise import Refinement
 from kcub_num.solvers._problem import TOLERANCE, Problem, Work
+from kcub_num.solvers._refinement import Refinement
 from kcub_num.solvers.lattice._circulant import MAX_TERMS, Circulants, Expansion, expansion
 from kcub_num.solvers.lattice._preconditioner import Preconditioner
 from kcub_num.support import _memory

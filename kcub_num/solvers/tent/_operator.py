@@ -22,8 +22,8 @@ from kcub_num.solvers._cg import dot
 from kcub_num.solvers._distinct import distinct
 from kcub_num.solvers._iterative import IterativeOperator, solves_for, too_many_steps
 from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, UnitSolution
-from kcub_num.solvers._precise import Refinement
 from kcub_num.solvers._problem import TOLERANCE, Problem, Work
+from kcub_num.solvers._refinement import Refinement
 from kcub_num.solvers.tent._edges import MAX_ALPHA
 from kcub_num.solvers.tent._preconditioner import TentPreconditioner
 from kcub_num.solvers.tent._series import Series

@@ -1,0 +1,304 @@
+"""A product kernel on a lower set: a tensor grid, or a nested sparse grid.
+
+On one axis, B = LDLᵀ by levels, where L⁻¹ takes from each level the interpolant of those below. On
+a lower set, the Gram matrix has the tensor product of the axes' L and D as its factors, cut down to
+the set. So a solve, or a product, is two sweeps along each axis, and all solves are in one
+dimension. The grid's condition number is the product of the axes', so this works in fixed point.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from kcub_num.fixedpoint._limbs import HEADROOM
+from kcub_num.fixedpoint._line import likely_loss
+from kcub_num.fixedpoint._strips import exponent_of
+from kcub_num.kernels._axis import Axis, WholeAxis, axis_of, is_product
+from kcub_num.lattices._nodes import Nodes
+from kcub_num.solvers._operator import Cost, lacks_memory
+from kcub_num.solvers._precise import Evaluator, Linear, PreciseOperator, PreciseSolution, RightSide
+from kcub_num.solvers._problem import Problem, Work, is_regular
+from kcub_num.solvers.grid._axis_gram import AxisGram, axis_gram, is_semiseparable, plain_rows
+from kcub_num.solvers.grid._hierarchical import HierarchicalInterpolant
+from kcub_num.solvers.grid._lower_set import GridAxis, LowerSet, lower_set
+from kcub_num.solvers.grid._sums import ProductSum
+from kcub_num.support._checks import log2
+from kcub_num.support._errors import ConvergenceError, PrecisionError
+from kcub_num.support._numbers import Objects, Scaled, TooFewBits, climb
+from kcub_num.support._progress import stage
+from kcub_num.support._threads import thread_map
+
+Sweep = Callable[[GridAxis, AxisGram, Objects, int], None]
+GRID_FROM = 64  # nodes; up to here the dense solve is as fast, even in higher precision
+_RIDGE_FROM = 2048  # nodes; below, the dense solve can afford the ridge on the whole matrix
+_SPARE_BITS = 16  # for the rounding of the sweeps, and the error in the estimates of λ_min
+# Beyond the result's bits, a first solve gets those that mostly cancel later, in e² or in an
+# interpolant. A second solve would double the time.
+_FIRST_EXTRA_BITS = {"weights": 96, "interpolant": 36}
+_SMOOTHEST_GUESS = 4  # a smoother kernel's conditioning is found by trial
+
+
+def _subtract_interpolants(axis: GridAxis, gram: AxisGram, x: Objects, sign: int) -> None:
+    """x ← L⁻¹x along each fibre, in place, for the sign 1; and for −1, x ← Lx."""
+    for level in axis.levels[1:][::-sign]:
+        old, new = np.split(axis.table(level), [level.start])
+        x[new] -= sign * gram.interpolate(level, Scaled(x[old], 0)).at(0)
+
+
+def _move_weights_down(axis: GridAxis, gram: AxisGram, x: Objects, sign: int) -> None:
+    """x ← Lᵀx along each fibre, in place, for the sign 1; and for −1, x ← L⁻ᵀx."""
+    for level in axis.levels[1:][::-sign]:
+        old, new = np.split(axis.table(level), [level.start])
+        x[old] += sign * gram.move_down(level, Scaled(x[new], 0)).at(0)
+
+
+def _on_whole_fibres(axis: GridAxis, linear: Linear, x: Objects) -> None:
+    """Apply a map to each fibre, in place."""
+    longer = [*(level.fibres for level in axis.levels[1:]), 0]
+    for level, first in zip(axis.levels, longer, strict=True):
+        rows = axis.table(level)[:, first:]
+        x[rows] = linear(Scaled(x[rows], 0)).at(0)
+
+
+def _likely_losses(kernel: Axis, axis: GridAxis) -> list[float]:
+    """A guess at `AxisGram.loss` for each level."""
+    flatness = max(-log2(kernel.gamma.of([0])), 0)  # the constant hides so many bits of γη
+    values = (axis.values.points[: level.stop, 0] for level in axis.levels)
+    return [
+        likely_loss(kernel, x, _SMOOTHEST_GUESS) + flatness if len(x) > 1 else 1 for x in values
+    ]
+
+
+class _Sweeps(NamedTuple):
+    """B = K / 2^scale on the grid, by its axes. Vectors are cut to `accuracy` bits."""
+
+    grid: LowerSet
+    grams: list[AxisGram]
+    accuracy: int
+
+    @property
+    def scale(self) -> int:
+        """log₂ of a bound on K."""
+        return sum(gram.scale for gram in self.grams)
+
+    def _forward(self, sweep: Sweep, vector: Scaled) -> Scaled:
+        """A sweep along each axis but the first, on which `_backward` would undo it at once."""
+        exponent = vector.magnitude - self.accuracy
+        x = vector.at(exponent)
+        with stage("Sweeping the grid", len(self.grams)) as report:
+            for place in range(1, len(self.grams)):
+                sweep(self.grid.axes[place], self.grams[place], x, 1)
+                report(place)
+        return Scaled(x, exponent)
+
+    def _backward(self, sweep: Sweep, linear: list[Linear], vector: Scaled) -> Scaled:
+        """On each axis in turn, undo the sweep, and apply that axis's map to its fibres."""
+        x = vector.ints.copy()
+        with stage("Sweeping the grid", len(self.grams)) as report:
+            for place, axis in enumerate(self.grid.axes):
+                if place:
+                    sweep(axis, self.grams[place], x, -1)
+                _on_whole_fibres(axis, linear[place], x)
+                report(place)
+        return Scaled(x, vector.exponent)
+
+    def solve(self, right: Scaled) -> tuple[Scaled, Callable[[], Evaluator]]:
+        """K⁻¹ right, and a way to make its interpolant. After L⁻¹, an axis's L⁻ᵀD⁻¹ is B⁻¹L."""
+        partly = self._forward(_subtract_interpolants, right)
+
+        def interpolant() -> Evaluator:
+            surpluses = Scaled(partly.ints.copy(), partly.exponent)
+            _subtract_interpolants(self.grid.axes[0], self.grams[0], surpluses.ints, 1)
+            return HierarchicalInterpolant(self.grid, self.grams, surpluses, right.magnitude)
+
+        x = self._backward(_subtract_interpolants, [gram.solve for gram in self.grams], partly)
+        return x.doubled(-self.scale), interpolant
+
+    def times(self, vector: Scaled) -> Scaled:
+        """K · vector. After Lᵀ, an axis's LD is BL⁻ᵀ."""
+        partly = self._forward(_move_weights_down, vector)
+        product = self._backward(_move_weights_down, [gram.times for gram in self.grams], partly)
+        return product.doubled(self.scale)
+
+
+@dataclass
+class _GridMatrix:
+    """A `FixedMatrix`: (K − constant) / 2^exponent."""
+
+    sweeps: _Sweeps
+    constant: int
+    n: int
+    accuracy: int
+    exponent: int
+
+    def times(self, vector: Scaled) -> Scaled:
+        """A · vector."""
+        constant = Scaled(
+            np.full(self.n, self.constant * vector.ints.sum(), object), vector.exponent
+        )
+        return self.sweeps.times(vector).plus(constant, -1).doubled(-self.exponent)
+
+    def quadratic_form(self, vector: Scaled) -> Fraction:
+        """vectorᵀ A vector."""
+        return vector.dot(self.times(vector))
+
+
+class Grid(PreciseOperator):
+    """It solves directly, with enough bits, and checks that by a plain row of the kernel.
+
+    A ridge goes on each axis's matrix. That is no ridge on the whole, but tames the weights alike.
+    """
+
+    name = "grid"
+
+    @classmethod
+    def obstacle(cls, problem: Problem, work: Work) -> str | None:
+        kernel, nodes = problem.kernel, problem.nodes
+        if not is_product(kernel):
+            return "it needs a product kernel"
+        if not is_regular(kernel) or (work.task == "product" and not kernel.factor.is_tame):
+            return "it needs a kernel that is known to be strictly positive definite"
+        if work.solver == "auto" and (problem.n <= GRID_FROM or problem.dim == 1):
+            return "it is for larger grids with s ≥ 2"
+        if nodes is None or problem.lattice or not lower_set(kernel, nodes):
+            return "it needs the nodes of a tensor grid or a nested sparse grid"
+        return None
+
+    @classmethod
+    def cost(cls, problem: Problem, work: Work) -> Cost:
+        """A tenth of the time, as the dense solve's cost leaves out its far slower assembly."""
+        kernel = problem.kernel
+        grid = cast(LowerSet, lower_set(kernel, cast(Nodes, problem.nodes)))
+        if work.ridge and problem.n < _RIDGE_FROM:
+            return "the dense solve takes the ridge exactly"
+        seconds = 1e-6 * problem.n * len(grid.axes)
+        if work.task == "interpolant":
+            seconds *= work.columns
+        for axis in grid.axes:
+            seconds += 1e-3 * len(axis.levels)
+            if not is_semiseparable(axis_of(kernel, axis.coordinate), axis.values):
+                seconds += 1e-10 * len(axis.values) ** 3
+        if work.task == "product":  # the sum that it competes with is mostly in float64
+            seconds *= 10
+        return lacks_memory(problem.n * (600 + 40 * len(grid.axes))) or seconds
+
+    def __init__(self, problem: Problem, work: Work) -> None:
+        super().__init__(problem, work)
+        self._grid = cast(LowerSet, lower_set(self.kernel, self.nodes))
+        axes = self._grid.axes
+        self._kernels = [axis_of(self.kernel, axis.coordinate, WholeAxis) for axis in axes]
+        self._lost = self._total(list(map(_likely_losses, self._kernels, axes)))
+        self._kept: _Sweeps | None = None
+
+    def _total(self, losses: list[list[float]]) -> float:
+        """From each axis's and level's: K⁻¹ is below the sum over the blocks of ⊗_j K_j⁻¹."""
+        blocks = self._grid.blocks
+        in_blocks = sum(np.array(own)[levels] for own, levels in zip(losses, blocks.T, strict=True))
+        return float(np.max(in_blocks)) + math.log2(len(blocks))
+
+    def _grams(self, accuracy: int, points: Nodes | None = None) -> list[AxisGram]:
+        """Without points, axes that are alike share one."""
+        shared: dict[Any, AxisGram] = {}
+        grams = []
+        for kernel, axis in zip(self._kernels, self._grid.axes, strict=True):
+            key = (
+                axis.coordinate
+                if points
+                else (kernel, *(x[:2] for x in axis.levels), *axis.values.fractions(0))
+            )
+            if key not in shared:
+                x = points.column(axis.coordinate) if points else None
+                shared[key] = axis_gram(kernel, axis.values, accuracy, self.work.ridge, x)
+            grams.append(shared[key])
+        return grams
+
+    def _sweeps(self, bits: float) -> _Sweeps:
+        """With results that are off by less than 2^-bits of the largest entry that B is given.
+
+        Each axis's own solves lose up to `lost` bits, and later axes magnify that as much again.
+        """
+
+        def attempt(accuracy: int) -> _Sweeps:
+            if accuracy > bits + 2 * self.work.limit:
+                raise PrecisionError(f"the grid's Gram matrix loses over {self.work.limit} bits")
+            grams = self._grams(accuracy)
+            levels = {gram: axis.levels for gram, axis in zip(grams, self._grid.axes, strict=True)}
+            found = thread_map(lambda gram: [*map(gram.loss, levels[gram])], list(levels))
+            losses = dict(zip(levels, found, strict=True))
+            self._lost = self._total([losses[gram] for gram in grams])
+            if (needed := bits + 2 * self._lost + _SPARE_BITS) > accuracy:
+                raise TooFewBits(needed + 2)
+            return _Sweeps(self._grid, grams, accuracy)
+
+        needed = bits + 2 * self._lost + _SPARE_BITS
+        if self._kept is None or self._kept.accuracy < needed:
+            self._kept = climb(attempt, needed)
+        return self._kept
+
+    @property
+    def log_size(self) -> int:
+        return max(self.exponent, 0) if self.kernel.constant else self.exponent
+
+    def matrix(self, accuracy: int) -> _GridMatrix:
+        scale = sum(exponent_of(kernel) - HEADROOM for kernel in self._kernels)
+        bits = accuracy + scale - self.exponent
+        if len(self._grid.blocks) == 1:  # a tensor grid's product needs no solve
+            bits += _SPARE_BITS + len(self._kernels).bit_length()
+            sweeps = _Sweeps(self._grid, self._grams(bits), bits)
+        else:
+            sweeps = self._sweeps(bits)
+        constant = self.kernel.constant - self.kernel.offset
+        return _GridMatrix(sweeps, constant, self.n, accuracy, self.exponent)
+
+    def _require_solved(self, sweeps: _Sweeps, x: Scaled, right: Scaled, bits: float) -> None:
+        """Check Kx = right at a random node, by a row that knows nothing of levels or fibres."""
+        rows = np.random.default_rng(0).integers(self.n, size=1)
+        terms = x.ints
+        for place, (axis, kernel) in enumerate(zip(self._grid.axes, self._kernels, strict=True)):
+            points = self.nodes.take(rows).column(axis.coordinate)
+            own = plain_rows(kernel, points, axis.values, sweeps.accuracy)
+            terms = terms * own.ints[0, self._grid.index[:, place]] >> -own.exponent
+        image = Scaled(terms.sum(keepdims=True), x.exponent + sweeps.scale)
+        residual = image.plus(right.take(rows), -1)
+        if residual.magnitude > right.magnitude - bits + math.log2(self.n):
+            raise ConvergenceError("the grid's solution fails the check by a plain row")
+
+    def solve(
+        self, right: RightSide, goal: int, start: PreciseSolution | None = None
+    ) -> PreciseSolution:
+        if start and start.bits >= goal:
+            return start
+        log_n = self.n.bit_length()  # x is no smaller than B⁻¹ right / n
+        bits = max(goal + log_n + 1, self.bits + _FIRST_EXTRA_BITS[self.work.task])
+        sweeps = self._sweeps(bits)
+        vector = right(sweeps.accuracy)
+        x, interpolant = sweeps.solve(vector)
+        if not self.work.ridge:
+            self._require_solved(sweeps, x, vector, bits)
+        growth = x.magnitude + sweeps.scale - vector.magnitude
+        return PreciseSolution(x, x.dot(vector), bits + growth, interpolant)
+
+    def first_pivot_accuracy(self) -> float:
+        """An axis's pivots lose about as many bits as its solves, and P² is as small again."""
+        return self.bits + 2 * self._lost + _SPARE_BITS
+
+    def pivots(self, points: Nodes, accuracy: int) -> tuple[list[Fraction], float]:
+        """K(x, x), less the sum over the blocks of the product of what each axis's level gains."""
+        grams = self._grams(accuracy, points)
+        pairs = list(zip(grams, self._grid.axes, strict=True))
+        found = thread_map(lambda pair: pair[0].pivots(pair[1].levels), pairs, "Evaluating")
+        gains, whole = [], np.full(len(points), 1 << accuracy, dtype=object)
+        for pivots, _ in found:
+            table = np.array([own.at(-accuracy) for own in pivots])
+            whole = whole * table[0] >> accuracy
+            gains.append(table[:-1] - table[1:])
+        explained = ProductSum(self._grid.blocks).in_integers(gains, accuracy)
+        scale = sum(gram.scale for gram in grams)
+        log_error = max(own for _, own in found) + math.log2(
+            2 * len(grams) * len(self._grid.blocks)
+        )
+        return Scaled(whole - explained, scale - accuracy).fractions(), log_error + scale

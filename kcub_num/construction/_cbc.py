@@ -134,7 +134,7 @@ def _embedded(
 
 def _rougher(kernel: Kernel, n: int, tent: bool) -> _Search | None:
     """The criterion falls as n^-2α, so in float64 all good candidates may tie."""
-    if kernel.factor.is_bernoulli or kernel.factor.smoothness == 1:
+    if kernel.factor.is_sobolev or kernel.factor.smoothness == 1:
         return None
     alpha = min(kernel.factor.smoothness - 1, _SMOOTHEST_GUIDE)
     guide = kernel.from_arguments(**kernel.arguments | {"alpha": alpha})
@@ -183,7 +183,7 @@ def cbc(
 
 def _like_gammas(kernel: Kernel) -> Gamma:
     """Gammas for which the Sobolev factor varies as much, beside its constant, as the kernel's."""
-    if kernel.factor.is_bernoulli or not (isinstance(kernel.gamma, Product) or not kernel.constant):
+    if kernel.factor.is_sobolev or not (isinstance(kernel.gamma, Product) or not kernel.constant):
         return kernel.gamma
     x, gammas = (np.arange(_SAMPLES) + 0.5) / _SAMPLES, []
     for j, factor in enumerate(kernel.factors):

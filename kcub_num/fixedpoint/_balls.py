@@ -40,13 +40,16 @@ def embedding(kernel: Kernel, nodes: Nodes, bits: int) -> Scaled:
     def compute() -> Any:
         return kernel.constant + over_subsets(kernel, mean, BALLS)
 
-    top = exponent_of(kernel)
-    while True:  # far out in a normal tail, h is tiny
-        balls = settled(compute, bits + 32, top)
-        size = max(map(log_size, balls))
+    top, bits = exponent_of(kernel), bits + 32
+    while True:  # h may be far below the kernel's bound: in a normal tail, or in many dimensions
+        balls = settled(compute, bits, top)
+        size, error = max(map(log_size, balls)), max(log_size(ball.rad()) for ball in balls)
         if size > top - 32 or top < -MAX_BITS:
-            return Scaled(fixed_point(balls, bits + 32 - top), top - bits - 32)
+            break
         top = math.ceil(max(size, -MAX_BITS - 1))
+        if error <= top - bits:
+            break
+    return Scaled(fixed_point(balls, bits - top), top - bits)
 
 
 def diagonal(kernel: Kernel, points: Nodes, accuracy: int) -> Scaled:

@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from kcub_num.fixedpoint._limbs import LIMB, Limbs, count_for, split
+from kcub_num.fixedpoint._limbs import HEADROOM, LIMB, Limbs, count_for, split
+from kcub_num.fixedpoint._node_scale import NodeScale
 from kcub_num.fixedpoint._strips import Strips
 from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._assembly import Assembler
@@ -33,17 +34,30 @@ def _bernoulli_features(alpha: int, nodes: Nodes, j: int, bits: int) -> list[Obj
 
 
 class Matrix(Strips):
-    """The paper's η has loops of its own, with half the products of its separated form."""
+    """The paper's η has loops of its own, with half the products of its separated form.
 
-    def __init__(self, kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> None:
+    With a `size` on the nodes, the `exponent` is by that, and not the kernel's own.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        nodes: Nodes,
+        accuracy: int,
+        ridge: Fraction,
+        size: NodeScale | None = None,
+    ) -> None:
         from kcub_num.fixedpoint import _loops  # which need Numba
 
         super().__init__(kernel, len(nodes), accuracy, ridge)
         self._loops = _loops
         factor, parts = kernel.factor, separations(kernel, reach_of(nodes))
-        steps = recurrence(factor.bounds, kernel.gamma, accuracy + 1, kernel.offset)
+        log_etas = size.log_etas if size else None
+        steps = recurrence(factor.bounds, kernel.gamma, accuracy + 1, kernel.offset, log_etas)
+        if size:
+            self.exponent, accuracy = steps.exponent + HEADROOM, accuracy + math.ceil(size.growth)
         alpha, terms, scale, lift = factor.smoothness, 0, 0, 0
-        if not factor.is_bernoulli:
+        if not factor.has_own_loops:
             # The loops take η / 2^scale, which is below 1/4. Its terms are `lift` limbs lower.
             alpha, terms = 0, max(len(part.shifts) for part in parts.values())
             scale = math.ceil(log2(factor.bounds.high)) + 2

@@ -7,6 +7,7 @@ import numpy as np
 
 from kcub_num.fixedpoint._balls import BallMatrix
 from kcub_num.fixedpoint._compiled import Matrix
+from kcub_num.fixedpoint._node_scale import NodeScale
 from kcub_num.fixedpoint._sorted import MAX_ACCURACY, SortedMatrix, sorting_pays
 from kcub_num.fixedpoint._strips import Strips
 from kcub_num.kernels._kernel import Kernel
@@ -34,11 +35,17 @@ class FixedMatrix(Protocol):
         """vectorᵀ A vector."""
 
 
-def dense_matrix(kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> Strips:
-    """The matrix by its entries: from compiled loops if the factor separates, else from Arb."""
-    pays = kernel.factor.is_bernoulli or len(nodes) > _FEW_NODES
-    kind = Matrix if pays and separations(kernel, reach_of(nodes)) else BallMatrix
-    return kind(kernel, nodes, accuracy, ridge)
+def dense_matrix(
+    kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction, size: NodeScale | None = None
+) -> Strips:
+    """The matrix by its entries: from compiled loops if the factor separates, else from Arb.
+
+    Given its `size` on these nodes, it may have a smaller `exponent` than the kernel's own.
+    """
+    pays = kernel.factor.has_own_loops or len(nodes) > _FEW_NODES
+    if pays and separations(kernel, reach_of(nodes)):
+        return Matrix(kernel, nodes, accuracy, ridge, size)
+    return BallMatrix(kernel, nodes, accuracy, ridge)
 
 
 def plain_matrix(kernel: Kernel, nodes: Nodes, accuracy: int, ridge: Fraction) -> FixedMatrix:

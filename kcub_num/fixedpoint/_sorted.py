@@ -20,7 +20,6 @@ from kcub_num.kernels._gamma import active_coordinates
 from kcub_num.kernels._kernel import Kernel
 from kcub_num.kernels._separated import (
     Separated,
-    coefficients,
     combination,
     powers_of,
     reach_of,
@@ -45,7 +44,7 @@ Pair = tuple[int, int]
 def _pairs(part: Separated) -> tuple[list[Pair], list[Pair]]:
     """The features of y and of x in each term of the first sum, and of the second."""
     r = len(part.shifts)
-    if part.factor.is_bernoulli:  # the highest power cancels in the second sum
+    if part.factor.polynomial():  # the highest power cancels in the second sum
         return [(i, 1 + i) for i in range(r)], [(i, 1 + r + i) for i in range(r - 1)]
     u, g, minus_g = (range(1 + block * r, 1 + block * r + r) for block in range(3))
     return [*zip(u, g, strict=True)], [*zip(g, u, strict=True), *zip(u, minus_g, strict=True)]
@@ -55,8 +54,8 @@ def _features(
     part: Separated, nodes: Nodes, j: int, bits: int
 ) -> tuple[list[Objects], list[Objects]]:
     """Those of y, and those of x. Both start with 1, and their products are over 2^part.size."""
-    if part.factor.is_bernoulli:
-        table = np.array(coefficients(part.factor.smoothness))
+    if coefficients := part.factor.polynomial():
+        table = np.array(coefficients)
         powers, rows = powers_of(nodes, j, len(table), bits), [*table, *(table.T - table)[:-1]]
         return powers, [powers[0], *(combination(row, powers, bits) for row in rows)]
     left, right = part.at(nodes, j, bits, Fraction(2) ** -part.size)
@@ -107,7 +106,7 @@ class SortedMatrix:
         # The terms may exceed their sum. They are then taken 2^lift lower, with as many more bits.
         high = log2(kernel.factor.bounds.high)
         lifts = (max(math.ceil(part.size - high), 0) for part in self._parts.values())
-        self._lift = 0 if kernel.factor.is_bernoulli else sum(lifts)
+        self._lift = 0 if kernel.factor.polynomial() else sum(lifts)
         accuracy += self._lift
         # Each product is off by a few units a limb, and a sum of moments drops one limb.
         # The scaled gammas are below 8.

@@ -13,7 +13,7 @@ from operator import mul
 import flint
 import numpy as np
 
-from kcub_num.kernels._separated import coefficients
+from kcub_num.kernels._bernoulli import coefficients
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.support import _memory
 from kcub_num.support._errors import PrecisionError

@@ -3,6 +3,7 @@
 Here b_τ = B_τ/τ! and p_α = (−1)^(α+1) b_2α. Coefficients are exact, lowest power first.
 """
 
+import math
 from fractions import Fraction
 from functools import cache
 from math import comb, factorial
@@ -71,3 +72,18 @@ def eta_bounds(alpha: int) -> tuple[Fraction, Fraction]:
     corner = sum(value(tau, Fraction(0)) ** 2 for tau in range(1, alpha + 1)) + constant
     # b_1² + b_2² is smallest at x = 1/2.
     return constant + (value(2, Fraction(1, 2)) ** 2 if alpha > 1 else 0), corner
+
+
+@cache
+def coefficients(alpha: int) -> list[list[Fraction]]:
+    """C with η_α(x, y) = Σ C[i][j] (x − 1/2)^i (y − 1/2)^j for x ≥ y."""
+    size = 2 * alpha + 1
+    table = [[Fraction(0)] * size for _ in range(size)]
+    for tau in range(1, alpha + 1):
+        for i, a in enumerate(centred(tau)):
+            for j, b in enumerate(centred(tau)):
+                table[i][j] += a * b
+    for order, c in enumerate(periodic_in_t(alpha)):
+        for i in range(order + 1):
+            table[i][order - i] += c * math.comb(order, i) * (-1) ** (order - i)
+    return table

@@ -36,14 +36,14 @@ class DirectAssembler(Assembler):
         return total + np.zeros(np.broadcast_shapes(x.shape, y.shape)[:-1])
 
     def diagonal(self, points: Floats) -> Floats:
-        if self.is_small(len(points)) or (self._is_tame and not self._own[0].is_bernoulli):
+        if self.is_small(len(points)) or (self._is_tame and not self._own[0].has_own_loops):
             return self._values(points, points)  # a formula's loops would compile for this alone
         return super().diagonal(points)
 
     def square(self, points: Floats, constant: float = 0.0, *, full: bool = True) -> Floats:
         if not self.is_small(len(points) ** 2):
             matrix = super().square(points, constant, full=full)
-            if not self._own[0].is_bernoulli:  # a formula may overflow anywhere
+            if not self._own[0].has_own_loops:  # a formula may overflow anywhere
                 require_finite(matrix.sum(1) if full else matrix[-1])
             return matrix
         lower = np.tril(self.cross(points, points, constant))

@@ -42,7 +42,9 @@ class Factor(CompiledFactor):
     length = Fraction(1)  # over which η falls off, on the real line
     is_centred = False  # the embedding is 0
     is_periodic = False  # η depends on (x − y) mod 1 alone
-    is_bernoulli = False  # η is the paper's: semiseparable, and periodic but for its faces
+    is_sobolev = False  # η is the paper's, for which the splines and lattice methods are derived
+    has_own_loops = False  # its compiled code is written by hand, and not made from a formula
+    is_backward_stable = False  # in float64, η(x, y) is off by a few units in √(η(x, x) η(y, y))
     is_strict = True  # distinct nodes that are no `zeros` give a regular matrix
     zeros: tuple[Fraction, ...] = ()  # the x at which η(x, ·) vanishes
     is_dyadic = False  # η has only sums and products, and no constant that float64 rounds
@@ -75,6 +77,10 @@ class Factor(CompiledFactor):
     def terms(self, x: Any, arithmetic: Arithmetic) -> list[tuple[Any, Any]]:
         """Each u_i(x) and g_i(x) in η(x, y) = Σ u_i(x) g_i(y) for x ≥ y, if η is semiseparable."""
         return []
+
+    def polynomial(self) -> list[list[Fraction]] | None:
+        """C with η(x, y) = Σ C[i][j] (x − 1/2)^i (y − 1/2)^j for x ≥ y, in place of `terms`."""
+        return None
 
     def squared_norm(self, arithmetic: Arithmetic) -> Any:
         """∬ η dP dP."""

@@ -118,11 +118,19 @@ def _log_sum(logs: list[float]) -> float:
     return top + math.log2(sum(2.0 ** (v - top) for v in logs))
 
 
-def recurrence(eta: Bounds, gamma: Gamma, bits: float, offset: int = 0) -> Recurrence:
-    """The scaled recurrence for offset + K₀, without the states that matter less than 2^-bits."""
+def recurrence(
+    eta: Bounds,
+    gamma: Gamma,
+    bits: float,
+    offset: int = 0,
+    log_etas: dict[int, float] | None = None,
+) -> Recurrence:
+    """The scaled recurrence for offset + K₀, without the states that matter less than 2^-bits.
+
+    The states' bounds come from η's, or from `log_etas`, which has a logarithm for each coordinate.
+    """
     steps, final = plain_steps(eta, gamma, bits)
     final = [*final, (0, Fraction(offset))]
-    log_eta = log2(eta.high)
     bound = {0: 0.0}  # the logarithm of a bound on each state that is not zero
     first_update, targets, keep, first_term = [0], [], [], [0]
     sources: list[int] = []
@@ -138,7 +146,8 @@ def recurrence(eta: Bounds, gamma: Gamma, bits: float, offset: int = 0) -> Recur
         first_term.append(len(sources))
         return total
 
-    for _, updates in steps:
+    for j, updates in steps:
+        log_eta = log_etas[j] if log_etas else log2(eta.high)
         for target, terms in updates:
             if live := [(i, g) for i, g in terms if g and i in bound]:
                 before = [bound[target]] if target in bound else []

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cache, lru_cache, reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcub_num.kernels import _bernoulli
 from kcub_num.kernels._arithmetic import (
     BALLS,
     RANGES,
@@ -28,21 +27,6 @@ from kcub_num.support._numbers import Objects, fixed, objects
 _SAMPLES = 98  # of each term, for its size
 _OVERLAP = 1 + 1e-9  # of the intervals between those, so that rounding leaves no gap
 _MOST_CANCELLED = 400  # bits by which the terms may exceed η; beyond, plain entries are cheaper
-
-
-@cache
-def coefficients(alpha: int) -> list[list[Fraction]]:
-    """C with η_α(x, y) = Σ C[i][j] (x − 1/2)^i (y − 1/2)^j for x ≥ y."""
-    size = 2 * alpha + 1
-    table = [[Fraction(0)] * size for _ in range(size)]
-    for tau in range(1, alpha + 1):
-        for i, a in enumerate(_bernoulli.centred(tau)):
-            for j, b in enumerate(_bernoulli.centred(tau)):
-                table[i][j] += a * b
-    for order, c in enumerate(_bernoulli.periodic_in_t(alpha)):
-        for i in range(order + 1):
-            table[i][order - i] += c * math.comb(order, i) * (-1) ** (order - i)
-    return table
 
 
 def powers_of(nodes: Nodes, j: int, count: int, bits: int) -> list[Objects]:
@@ -70,19 +54,14 @@ class Separated(NamedTuple):
     @property
     def cancelled(self) -> int:
         """The bits by which the terms exceed η."""
-        return (
-            0
-            if self.factor.is_bernoulli
-            else max(self.size - int(log2(self.factor.bounds.high)), 0)
-        )
+        if self.factor.polynomial():
+            return 0
+        return max(self.size - int(log2(self.factor.bounds.high)), 0)
 
     def at(self, nodes: Nodes, j: int, bits: int, scale: Fraction) -> tuple[list[Any], list[Any]]:
         """Each u_i, and each g_i times `scale`, at coordinate j, with `bits` fractional bits."""
-        if self.factor.is_bernoulli:
-            left, table = (
-                powers_of(nodes, j, len(self.shifts), bits),
-                coefficients(self.factor.smoothness),
-            )
+        if table := self.factor.polynomial():
+            left = powers_of(nodes, j, len(table), bits)
             return left, [combination((c * scale for c in row), left, bits) for row in table]
 
         def compute() -> Any:
@@ -101,8 +80,8 @@ class Separated(NamedTuple):
 @lru_cache(maxsize=1024)
 def separated(factor: Factor, reach: float) -> Separated | None:
     """For nodes no further from 0 than `reach`. None if the factor is of no use in this form."""
-    if factor.is_bernoulli:
-        return Separated(factor, (0,) * (2 * factor.smoothness + 1), 0)
+    if table := factor.polynomial():
+        return Separated(factor, (0,) * len(table), 0)
     x, step = np.linspace(
         0 if factor.measure == "uniform" else -reach, reach, _SAMPLES, retstep=True
     )

@@ -141,7 +141,7 @@ def optimal_errors(
     active = active_coordinates(kernel.gamma)
     # Otherwise the copies of a node may differ in another space, and cannot be taken as one.
     alike = all(set(active_coordinates(space.gamma)) == set(active) for space in spaces)
-    alike &= all(space.factor.is_bernoulli for space in spaces)
+    alike &= all(space.factor.is_sobolev for space in spaces)
     problem, work = Problem.of(kernel, kept), Work(bits=0)
     refined = [kind for kind in ranked(problem, work) if issubclass(kind, Refinement)]
     iterations = [kind for kind in refined if issubclass(kind.inner, IterativeOperator)]

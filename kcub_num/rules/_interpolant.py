@@ -98,7 +98,7 @@ def _fit(gram: FloatOperator, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients, squared norms and integrals, for real values of shape (n, m)."""
     kernel = gram.kernel
     if gram.constant:  # g = mean + K₀c, with the mean wᵀf/(1 + e²)
-        weights, square, _ = gram.unit_solution
+        weights, square, *_ = gram.unit_solution
         rest = values - values[0]  # which keeps a large constant out of the rounding
         shift = (weights @ rest - values[0] * square) / (1 + square)
         c, energies, noise, totals = gram.solve(rest - shift)

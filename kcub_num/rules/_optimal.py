@@ -135,6 +135,13 @@ def optimal_rule(
     else:
         weights, name = _shared(kept, solution.weights, normalize), solution.solver
         square = _as_returned(kernel, given, weights, solution, normalize)
+        if not solution.settled:
+            warnings.warn(
+                "the weights are optimal to six digits of their error, but in float64 the "
+                "iteration cannot get their error on smoother functions right to 1 %. "
+                "solver='mp' can",
+                stacklevel=2,
+            )
         if square > (1 + NOTICEABLE) * Fraction(solution.squared_error):
             if is_regular(kernel) and solution.is_precise and name != "mp-fft":
                 other, other_square = _roundable(kernel, given, kept, normalize)

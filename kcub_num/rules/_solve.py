@@ -30,6 +30,7 @@ class Solution(NamedTuple):
     weights: Floats
     squared_error: float | Fraction  # a Fraction from higher precision, which may not fit a float
     solver: str
+    settled: bool = True  # False if an iteration left its error on smoother functions in doubt
 
     @property
     def is_precise(self) -> bool:
@@ -59,9 +60,9 @@ def _from_embedding(gram: FloatOperator, normalize: bool) -> tuple[Floats, float
 def _best_weights(normalize: bool, gram: FloatOperator) -> Solution:
     if not (gram.has_constant_embedding and is_regular(gram.kernel)):
         return Solution(*_from_embedding(gram, normalize), gram.name)
-    (weights, square), norm = gram.normalized(), gram.kernel.norm_as_float()
-    divisor = 1 if normalize else 1 + square / norm
-    return Solution(weights / divisor, square / divisor, gram.name)
+    unit = gram.normalized()
+    divisor = 1 if normalize else 1 + unit.square / gram.kernel.norm_as_float()
+    return Solution(unit.weights / divisor, unit.square / divisor, gram.name, unit.settled)
 
 
 def solve(kernel: AnyKernel, nodes: Nodes, normalize: bool, solver: str) -> Solution:

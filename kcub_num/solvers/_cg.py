@@ -9,13 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcub_num.solvers._problem import TOLERANCE
-from kcub_num.solvers._rounding import require_digits
 from kcub_num.support._checks import Floats
 from kcub_num.support._errors import ConvergenceError
 from kcub_num.support._progress import stage
-
-_FEW_NODES = 2**12  # up to here, more steps cost little, and make the weights accurate too
 
 
 class System(NamedTuple):
@@ -29,11 +25,6 @@ class System(NamedTuple):
 def dot(a: Floats, b: Floats) -> float:
     """Without BLAS, whose waiting threads would take the cores from ours."""
     return float(np.einsum("i,i", a, b))
-
-
-def tolerance_for(n: int) -> float:
-    """The gap to aim at, relative to e²."""
-    return TOLERANCE / 4 * (1e-5 if n <= _FEW_NODES else 1)
 
 
 def percent_done(first: float, gap: float, goal: float) -> float:
@@ -77,23 +68,3 @@ def iterate(system: System, x: Floats, residual: Floats, goal: float, share: flo
             before, size = size, dot(residual, update)
             direction = update + size / before * direction
     raise not_converged(len(gains))
-
-
-def normalized_weights(
-    system: System, n: int, noise: Callable[[Floats], float]
-) -> tuple[Floats, float]:
-    """The best weights that sum to one, from equal ones; and the e² of the weights returned."""
-    w, square = np.full(n, 1 / n), math.inf
-    tolerance = tolerance_for(n)
-    for restart in range(6):
-        image = system.times(w)
-        before, square = square, dot(w, image)
-        require_digits(square, noise(w))
-        residual = square - image
-        bound = dot(residual, system.precondition(residual))
-        # The recurrence's residual drifts from the true one, so only a fresh one can confirm.
-        if restart and square > before / 4 and 0 <= bound <= TOLERANCE / 2 * square:
-            return w, square
-        w = iterate(system, w, residual, tolerance * square / (1 if restart else 2))
-        w /= math.fsum(w)
-    raise ConvergenceError("rounding errors keep conjugate gradients from six digits of the error")

@@ -4,21 +4,23 @@ Their times are measured by benchmarks/solvers.py and benchmarks/precision.py, w
 """
 
 import math
+from collections.abc import Generator
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from kcub_num.fixedpoint._balls import BallMatrix
 from kcub_num.fixedpoint._factor import LimbFactor
 from kcub_num.fixedpoint._limbs import LIMB, join
-from kcub_num.fixedpoint._products import dense_matrix
+from kcub_num.fixedpoint._node_scale import node_scale
+from kcub_num.fixedpoint._products import FixedMatrix, dense_matrix
 from kcub_num.fixedpoint._sorted import sorting_pays
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.lattices._nodes import Nodes, joined
 from kcub_num.solvers import _basis, _cg
 from kcub_num.solvers._cholesky import Factor
-from kcub_num.solvers._iterative import IterativeOperator, solves_for
+from kcub_num.solvers._iterative import SIX_DIGITS, Approximation, IterativeOperator, solves_for
 from kcub_num.solvers._operator import (
     BEST_TOLERANCE,
     Cost,
@@ -34,8 +36,9 @@ from kcub_num.solvers._refinement import (
     bits_per_step,
     lost_bits,
 )
-from kcub_num.solvers._rounding import form_noise
+from kcub_num.solvers._rounding import form_noise, require_digits
 from kcub_num.support._checks import Floats, Ints
+from kcub_num.support._errors import ConvergenceError
 from kcub_num.support._numbers import Scaled, TooFewBits
 from kcub_num.support._progress import stage
 
@@ -44,6 +47,7 @@ _ENTRY_SECONDS = 1e-10  # for one coordinate of an entry, in float64
 _SORTING_SECONDS = 2e-5  # for one node of a product by sorting
 _FLOAT_BYTES, _LIMB_BYTES = 9, 50  # an entry: with the panels, or in five limbs
 CG_FROM = 12288  # nodes; up to here the dense solve is as fast
+_MAX_RUNS = 8  # of conjugate gradients; most problems need two or three
 _MAX_NODES = 2**17  # beyond, a solve with products of cost n² would take days
 # On a line with more nodes, float64 mostly has no digits left for α ≥ 2: of the optimal error, and
 # of the error of given weights.
@@ -161,10 +165,25 @@ class ConjugateGradients(IterativeOperator):
     def inverse_times(self, right: Floats, tolerance: float = BEST_TOLERANCE) -> Floats:
         return _cg.iterate(self._system, np.zeros(self.n), right, 0, tolerance)
 
-    def _unit_solution(self) -> UnitSolution:
-        noise = partial(form_noise, diagonal=self.sizes)
-        weights, square = _cg.normalized_weights(self._system, self.n, noise)
-        return UnitSolution(weights, square, noise(weights))
+    def _approximations(self) -> Generator[Approximation, None, None]:
+        """The recurrence's residual drifts from the true one, so each run ends with a fresh one."""
+        w, square, goal = np.full(self.n, 1 / self.n), math.inf, math.inf
+        for _ in range(_MAX_RUNS):
+            image = self.times(w)
+            before, square = square, _cg.dot(w, image)
+            unit = UnitSolution(w, square, form_noise(w, self.sizes))
+            require_digits(square, unit.noise)
+            residual = square - image
+            gap = abs(_cg.dot(residual, self._system.precondition(residual)))
+            if square < before / 4:  # the last run aimed at a share of a far larger e²
+                gap = square
+            yield Approximation(w, square, gap, lambda: unit)  # noqa: B023
+            goal = min(goal, gap) / 100 if gap <= SIX_DIGITS * square else SIX_DIGITS * square / 2
+            w = _cg.iterate(self._system, w.copy(), residual, goal)
+            w /= math.fsum(w)
+        raise ConvergenceError(
+            "rounding errors keep conjugate gradients from six digits of the error"
+        )
 
 
 class Tiles(ConjugateGradients):
@@ -211,6 +230,11 @@ class Multiword(RefiningOperator):
         if sorting_pays(problem.kernel, problem.n, problem.reach):
             return _SORTING_SECONDS * problem.n * problem.dim
         return _LIMB_SLOWDOWN * _summing_seconds(problem)
+
+    def matrix(self, accuracy: int) -> FixedMatrix:
+        if self.work.task == "product" and (size := node_scale(self.kernel, self.nodes)):
+            return dense_matrix(self.kernel, self.nodes, accuracy, Fraction(0), size)
+        return super().matrix(accuracy)
 
     def _first_accuracy(self) -> float:
         return _FIRST_BITS

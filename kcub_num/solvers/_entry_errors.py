@@ -66,7 +66,7 @@ def rounding_shows(kernel: AnyKernel, nodes: Nodes) -> bool:
 
 def error_diagonal(kernel: AnyKernel, nodes: Nodes, diagonal: Floats) -> Floats:
     """d at each node, for the matrix with that `diagonal`: K or K₀."""
-    if not isinstance(kernel, Kernel) or kernel.factor.is_bernoulli:
+    if not isinstance(kernel, Kernel) or kernel.factor.is_backward_stable:
         return diagonal
     factors = kernel.factors
 

@@ -59,7 +59,7 @@ class Voronoi(FloatOperator):
         return UnitSolution(weights, square, 4 * EPS * self.n * square)
 
     def inverse_times(self, right: Floats, tolerance: float = BEST_TOLERANCE) -> Floats:
-        (order, _, gaps, gamma), (weights, square, _) = self._sorted, self.unit_solution
+        (order, _, gaps, gamma), (weights, square, *_) = self._sorted, self.unit_solution
         slopes, x = np.diff(right.T[..., order]) / gaps[1:-1], np.empty(right.T.shape)
         x[..., order] = -np.diff(slopes, prepend=0, append=0) / gamma
         return x.T + np.multiply.outer(weights, weights @ right / square)

@@ -64,11 +64,15 @@ class Solved(NamedTuple):
 
 
 class UnitSolution(NamedTuple):
-    """The weights w = A⁻¹1 / S with S = 1ᵀA⁻¹1; wᵀAw, which is 1/S; and the error in that."""
+    """The weights w = A⁻¹1 / S with S = 1ᵀA⁻¹1; wᵀAw, which is 1/S; and the error in that.
+
+    Weights from an iteration are `settled` if their error on smoother functions is right as well.
+    """
 
     weights: Floats
     square: float
     noise: float
+    settled: bool = True
 
 
 class FloatOperator(Operator):
@@ -194,12 +198,12 @@ class FloatOperator(Operator):
         right = np.broadcast_to(square, (self.n, 1))
         self._check.require(weights[:, None], right, np.array([square]))
 
-    def normalized(self) -> tuple[Floats, float]:
+    def normalized(self) -> UnitSolution:
         """For a constant embedding: the best weights that sum to one, and six digits of e²."""
-        weights, square, noise = self.unit_solution
-        require_digits(square, noise)
-        self.require_optimal(weights, square)
-        return weights, square
+        unit = self.unit_solution
+        require_digits(unit.square, unit.noise)
+        self.require_optimal(unit.weights, unit.square)
+        return unit
 
     def idle_weights(self) -> Floats | None:
         """Weights that sum to one and give 0 on the whole space, if the matrix has any."""

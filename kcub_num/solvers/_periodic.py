@@ -23,7 +23,7 @@ from kcub_num.lattices._nodes import as_nodes
 from kcub_num.solvers._cg import dot
 from kcub_num.solvers._entry_errors import steepness
 from kcub_num.solvers._hartley import mirrored
-from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, FloatOperator
+from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, FloatOperator, UnitSolution
 from kcub_num.solvers._problem import Problem, Work
 from kcub_num.solvers._refinement import Factorisation, RefiningOperator, lost_bits
 from kcub_num.solvers._rounding import require_digits
@@ -131,10 +131,10 @@ class Circulant(FloatOperator):
         values[0] = self.n * (self.kernel.norm_as_float() + self._excess[0])
         return values, 4 * self._slip * math.sqrt(self.n)
 
-    def normalized(self) -> tuple[Floats, float]:
+    def normalized(self) -> UnitSolution:
         """Equal weights. The check that the matrix is circulant stands for their residual's."""
         require_digits(*self._excess)
-        return np.full(self.n, 1 / self.n), self._excess[0]
+        return UnitSolution(np.full(self.n, 1 / self.n), *self._excess)
 
     def form(self, weights: Floats, defect: float) -> tuple[float, float]:
         n, total = self.n, 1 - defect

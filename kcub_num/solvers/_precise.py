@@ -56,7 +56,10 @@ class PreciseOperator(Operator):
         return self.exponent
 
     def matrix(self, accuracy: int) -> FixedMatrix:
-        """A, for products that are as if each entry were off by less than 2^-accuracy."""
+        """A, for products that are as if each entry were off by less than 2^-accuracy.
+
+        If the work is only a product, the matrix may have an `exponent` of its own.
+        """
         return plain_matrix(self.kernel, self.nodes, accuracy, self.work.ridge)
 
     def _joined_matrix(self, both: Nodes, accuracy: int) -> FixedMatrix:
@@ -81,13 +84,18 @@ class PreciseOperator(Operator):
         def attempt(accuracy: int) -> Fraction:
             w = Scaled.from_fractions(weights[:1] if is_equal else weights, accuracy + 4)
             w = w._replace(ints=np.broadcast_to(w.ints, n))
-            square = self.matrix(accuracy).quadratic_form(w) * Fraction(2) ** self.exponent
+            matrix = self.matrix(accuracy)
+            square, log_size = (
+                matrix.quadratic_form(w) * Fraction(2) ** matrix.exponent,
+                float(matrix.exponent),
+            )
             if kernel.factor.is_centred:
                 square += (1 - total) ** 2
             else:
-                mean = w.dot(embedding(kernel, self.nodes, accuracy))
-                square += squared_norm(kernel, accuracy) - 2 * mean
-            correct = log2(abs(square)) - (log_terms + self.exponent - accuracy)
+                norm = squared_norm(kernel, accuracy)
+                square += norm - 2 * w.dot(embedding(kernel, self.nodes, accuracy))
+                log_size = max(log_size, log2(norm))
+            correct = log2(abs(square)) - (log_terms + log_size - accuracy)
             if correct >= bits:
                 if square < 0:
                     raise not_a_kernel(kernel)

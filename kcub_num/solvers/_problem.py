@@ -52,7 +52,7 @@ class Problem:
     @property
     def is_sobolev(self) -> bool:
         """Whether the kernel is the paper's, for which the splines and lattice methods are made."""
-        return isinstance(self.kernel, Kernel) and self.kernel.factor.is_bernoulli
+        return isinstance(self.kernel, Kernel) and self.kernel.factor.is_sobolev
 
     @property
     def is_whole_lattice(self) -> bool:

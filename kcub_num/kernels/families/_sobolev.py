@@ -39,7 +39,7 @@ class Sobolev(Factor):
     """η_α. Its compiled code is written by hand, and is the number of its smooth terms."""
 
     smoothness: int
-    is_centred = is_bernoulli = is_tame = True
+    is_centred = is_sobolev = has_own_loops = is_backward_stable = is_tame = True
 
     @property
     def bounds(self) -> Bounds:
@@ -54,6 +54,9 @@ class Sobolev(Factor):
         for tau in range(1, alpha + 1):
             total = total + _horner(tau, x, arithmetic) * _horner(tau, y, arithmetic)
         return total
+
+    def polynomial(self) -> list[list[Fraction]]:
+        return _bernoulli.coefficients(self.smoothness)
 
     def code(self, *, slope: bool = False) -> int:
         return self.smoothness

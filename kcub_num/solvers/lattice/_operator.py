@@ -3,22 +3,32 @@
 K₀ = C + UUᵀ, with C circulant. The weights w that minimise wᵀK₀w with a fixed sum satisfy
 Cw + Uu = constant and u = Uᵀw. Each step keeps the first equation and improves the second, whose
 residual r then bounds the excess of e² over the optimum by rᵀr. So the stop is rigorous.
+
+Conjugate gradients leave most of r in the strongest modes, which are the smoothest functions. So an
+iterate is first polished by an exact solve on those. That takes orders of magnitude from r, and
+from what the weights miss in a smoother space.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Generator
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from kcub_num.lattices._lattice import Lattice
-from kcub_num.solvers._cg import dot, not_converged, percent_done, tolerance_for
+from kcub_num.solvers._cg import dot, not_converged, percent_done
 from kcub_num.solvers._hartley import hartley
-from kcub_num.solvers._iterative import IterativeOperator, solves_for, too_many_steps
+from kcub_num.solvers._iterative import (
+    SIX_DIGITS,
+    Approximation,
+    IterativeOperator,
+    solves_for,
+    too_many_steps,
+)
 from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, UnitSolution
 from kcub_num.solvers._periodic import NEEDS_A_LATTICE
-from kcub_num.solvers._problem import TOLERANCE, Problem, Work
+from kcub_num.solvers._problem import Problem, Work
 from kcub_num.solvers._refinement import Refinement
 from kcub_num.solvers.lattice._circulant import MAX_TERMS, Circulants, Expansion, expansion
 from kcub_num.solvers.lattice._preconditioner import Preconditioner
@@ -32,22 +42,29 @@ FFT_FROM = 2048  # nodes; up to here the dense solve is as fast
 NODES_PER_TERM = 128  # an FFT product pays if there are this many nodes for each of its terms
 # By s and α ≥ 2, the most nodes. The steps are then in the hundreds, and grow faster than n beyond.
 _LARGEST = {(2, 2): 2**18, (2, 3): 2**13, (3, 2): 2**14, (4, 2): 2**13}
+_LEAST_STRONG = 48  # modes; they cost as much as a few steps, and spare more
 _MAX_STRONG = 3600  # modes; their block costs n times the square of that
+_FALL = 20  # of the residual's square between two polishes, each of which costs as much as a step
 _MAX_STEPS = 6000  # several times what the largest problems take that `auto` sends here
 
 
 def _strong_modes(alpha: int, n: int, terms: int) -> int:
     """k of them cost nk² to set up, and leave steps in proportion to 1/k: balance the two."""
     if alpha == 1:
-        return min(6 * terms, n)
+        return min(max(6 * terms, _LEAST_STRONG), n)
     return min(math.ceil(1.5 * (alpha - 1) * terms * math.sqrt(n)), _MAX_STRONG)
 
 
 class _Iterate(NamedTuple):
     w: Floats
     u: Floats
-    gap: float  # rᵀr
+    residual: Floats
     gained: float  # by the dual objective, since the start
+
+    @property
+    def gap(self) -> float:
+        """A bound on the energy of the error in w."""
+        return dot(self.residual, self.residual)
 
 
 class SobolevLattice(IterativeOperator):
@@ -118,65 +135,75 @@ class SobolevLattice(IterativeOperator):
         waves *= self._inverse
         return hartley(waves, thread_count())
 
-    def _steps(self, w: Floats) -> Iterator[_Iterate]:
-        """Each residual is taken afresh, which costs no more and mends rounding errors."""
+    def _polished(self, state: _Iterate) -> _Iterate:
+        change = self._precondition.on_strong_modes(state.residual)
+        w, u = state.w - self._periodic_solve(self._matrix.lift(change)), state.u + change
+        gained = state.gained + dot(change, state.residual)
+        return _Iterate(w, u, self._matrix.project(w) - u, gained)
+
+    def _iterates(
+        self, w: Floats, energy: Callable[[_Iterate], float], tolerance: float
+    ) -> Generator[_Iterate, None, None]:
+        """Polished iterates, at intervals, once the gap nears that `tolerance` of the energy.
+
+        Each residual is taken afresh, which costs no more and mends rounding errors.
+        """
         matrix, u, gained = self._matrix, np.zeros(self._matrix.width), 0.0
         residual = matrix.project(w)
         update = self._precondition(residual)
         direction, size = update.copy(), dot(residual, update)
-        for _ in range(_MAX_STEPS):
-            yield _Iterate(w, u, dot(residual, residual), gained)
-            lifted = matrix.lift(direction)
-            change, slope = self._periodic_solve(lifted), dot(residual, direction)
-            if not (curvature := dot(direction, direction) + dot(lifted, change)) > 0:
-                return
-            length = slope / curvature
-            w, u, gained = w - length * change, u + length * direction, gained + length * slope
-            residual = matrix.project(w)
-            residual -= u
-            overlap, update = dot(residual, update), self._precondition(residual)
-            before, size = size, dot(residual, update)
-            direction *= (size - overlap) / before  # Polak and Ribière
-            direction += update
-
-    def _iterate(
-        self, w: Floats, energy: Callable[[_Iterate], float], tolerance: float, finer: float
-    ) -> _Iterate:
-        """Until the gap is a `tolerance` of the energy; or `finer`, if that comes soon after."""
-        best, first, least, reached = None, 0.0, math.inf, math.inf
+        # The polished gap is some multiple of `size`, and so a polish waits for that to fall.
+        first, share, overdue = size, tolerance, math.inf
         with stage("Conjugate gradients", 100) as report:
-            for step, state in enumerate(self._steps(w)):
-                if (share := state.gap / max(energy(state), TINY)) < least:
-                    best, first, least = state, first or share, share
-                if least <= tolerance:
-                    reached = min(reached, step)
-                if least <= finer or step >= 2 * reached:
+            for step in range(_MAX_STEPS):
+                state = _Iterate(w, u, residual, gained)
+                scale = max(energy(state), TINY)
+                if size <= share * scale or step >= overdue:
+                    yield (polished := self._polished(state))
+                    fall = max(polished.gap / (2 * tolerance * scale), _FALL)
+                    share, overdue = size / scale / fall, 1.5 * step + 10
+                report(percent_done(first, size, share * scale))
+                lifted = matrix.lift(direction)
+                change, slope = self._periodic_solve(lifted), dot(residual, direction)
+                if not (curvature := dot(direction, direction) + dot(lifted, change)) > 0:
+                    yield self._polished(state)  # a tiny problem is solved exactly
                     break
-                report(percent_done(first, least, tolerance))
-        if best is None or least > tolerance:
-            raise not_converged(step)
-        return best
+                length = slope / curvature
+                w, u, gained = w - length * change, u + length * direction, gained + length * slope
+                residual = matrix.project(w)
+                residual -= u
+                overlap, update = dot(residual, update), self._precondition(residual)
+                before, size = size, dot(residual, update)
+                direction *= (size - overlap) / before  # Polak and Ribière
+                direction += update
+        raise not_converged(step)
 
-    def _unit_solution(self) -> UnitSolution:
-        matrix, n, tolerance = self._matrix, self._matrix.n, TOLERANCE / 4
-        periodic = matrix.periodic[0] / n  # with what the steps have gained, a lower bound on e²
-        w, u, _, _ = self._iterate(
-            np.full(n, 1 / n), lambda state: periodic + state.gained, tolerance, tolerance_for(n)
-        )
-        square, noise = matrix.form(w)
-        drift = matrix.periodic * hartley(w - 1 / n) + hartley(matrix.lift(u))
-        return UnitSolution(w, square, noise + dot(drift * drift, self._inverse))
+    def _confirmed(self, state: _Iterate) -> UnitSolution:
+        """With what rounding has made of the first equation counted as noise."""
+        matrix = self._matrix
+        square, noise = matrix.form(state.w)
+        drift = matrix.periodic * hartley(state.w - 1 / self.n) + hartley(matrix.lift(state.u))
+        return UnitSolution(state.w, square, noise + dot(drift * drift, self._inverse))
+
+    def _approximations(self) -> Generator[Approximation, None, None]:
+        def lower_bound(state: _Iterate) -> float:
+            """On e²: the periodic part's, and what the steps have gained."""
+            return self._matrix.periodic[0] / self.n + state.gained
+
+        for state in self._iterates(np.full(self.n, 1 / self.n), lower_bound, SIX_DIGITS):
+            confirm = partial(self._confirmed, state)
+            yield Approximation(state.w, lower_bound(state), state.gap, confirm)
 
     def inverse_times(self, right: Floats, tolerance: float = BEST_TOLERANCE) -> Floats:
         """The share of `right` along the optimal weights has only their accuracy."""
-        weights, square, _ = self.unit_solution
+        weights, square, *_ = self.unit_solution
         along = dot(weights, right)
-        rest = self._iterate(
-            self._periodic_solve(right - along),
-            lambda state: dot(right - along, state.w) + along**2 / square,
-            tolerance,
-            tolerance,
-        )
+
+        def energy(state: _Iterate) -> float:
+            return dot(right - along, state.w) + along**2 / square
+
+        iterates = self._iterates(self._periodic_solve(right - along), energy, tolerance)
+        rest = next(state for state in iterates if state.gap <= tolerance * energy(state))
         return rest.w + along / square * weights
 
 

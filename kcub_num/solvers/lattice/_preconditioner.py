@@ -74,8 +74,15 @@ class Preconditioner:
         self._norms = np.sqrt(self._diagonal[self._strong])
         self._triangle = _triangle(matrix, inverse, self._strong, self._norms)
 
-    def __call__(self, right: Floats) -> Floats:
-        out, scaled = right / self._diagonal, right[self._strong] / self._norms
+    def _strong_solve(self, right: Floats, out: Floats) -> Floats:
+        scaled = right[self._strong] / self._norms
         solved = cho_solve((self._triangle, False), scaled, check_finite=False)
         out[self._strong] = solved / self._norms
         return out
+
+    def __call__(self, right: Floats) -> Floats:
+        return self._strong_solve(right, right / self._diagonal)
+
+    def on_strong_modes(self, right: Floats) -> Floats:
+        """The exact solve on the strongest modes, and 0 on the others."""
+        return self._strong_solve(right, np.zeros(len(right)))

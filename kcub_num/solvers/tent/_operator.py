@@ -5,9 +5,10 @@ thus bounds what is left to gain, and the outer one stops on that, from an exact
 """
 
 import math
+from collections.abc import Generator
 from fractions import Fraction
-from functools import cached_property
-from typing import cast
+from functools import cached_property, partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,9 +21,15 @@ from kcub_num.lattices._nodes import as_nodes
 from kcub_num.solvers import _cg
 from kcub_num.solvers._cg import dot
 from kcub_num.solvers._distinct import distinct
-from kcub_num.solvers._iterative import IterativeOperator, solves_for, too_many_steps
+from kcub_num.solvers._iterative import (
+    SIX_DIGITS,
+    Approximation,
+    IterativeOperator,
+    solves_for,
+    too_many_steps,
+)
 from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, UnitSolution
-from kcub_num.solvers._problem import TOLERANCE, Problem, Work
+from kcub_num.solvers._problem import Problem, Work
 from kcub_num.solvers._refinement import Refinement
 from kcub_num.solvers.tent._edges import MAX_ALPHA
 from kcub_num.solvers.tent._preconditioner import TentPreconditioner
@@ -44,9 +51,17 @@ _MAX_GAMMA_BITS = 200  # from 1, or the squares in the iteration would leave flo
 _MAX_INNER_STEPS, _MAX_OUTER_STEPS = 4000, 300  # several times what `auto`'s largest problems take
 # Of the gap, for α = 1 and beyond. The series itself leaves about that much.
 _ROUGH_SHARE, _SMOOTH_SHARE = 1e-3, 1e-6
-_FINER_STEPS = 10  # twice what a good lattice needs for the finer tolerance
 _KEPT_DIRECTIONS = 4  # the inner solve varies, so conjugacy is restored by hand
 _SPARE_BITS = 30  # in the products, beyond the n^-2α of the smallest eigenvalues
+
+
+class _Iterate(NamedTuple):
+    """x, whose energy is at most `gap` below the solution's; and x after the inner solve's step."""
+
+    x: Floats
+    ahead: Floats  # mostly a hundred times better, above all on smooth functions
+    energy: float
+    gap: float
 
 
 class TentLattice(IterativeOperator):
@@ -117,19 +132,20 @@ class TentLattice(IterativeOperator):
         spread[self.nodes.rows] = w
         return self._series.times(spread)[self.nodes.rows]
 
-    def _improve(
-        self, x: Floats, right: Floats, residual: Floats, tolerance: float, finer: float
-    ) -> tuple[Floats, float]:
-        """x and its energy, with a `tolerance` of that in the error; or `finer`, if soon."""
+    def _iterates(
+        self, x: Floats, right: Floats, residual: Floats, tolerance: float
+    ) -> Generator[_Iterate, None, None]:
+        """From x with that residual. The inner solves aim at a `tolerance` of the energy first."""
         inner = _cg.System(self._series_times, self._roughly, _MAX_INNER_STEPS)
         share = _ROUGH_SHARE if self.kernel.factor.smoothness == 1 else _SMOOTH_SHARE
         history: list[tuple[Floats, Floats, float]] = []
-        for step in range(_MAX_OUTER_STEPS):
+        gap = math.inf
+        for _ in range(_MAX_OUTER_STEPS):
             energy = dot(x, right + residual)
-            goal = (finer if step < _FINER_STEPS else tolerance) * energy
+            goal = tolerance * energy if gap > tolerance * energy else gap / 100
             direction = _cg.iterate(inner, np.zeros(len(x)), residual, goal / 4, share)
-            if dot(direction, residual) <= goal * 3 / 4:
-                return x, energy
+            gap = abs(dot(direction, residual)) + goal / 4
+            yield _Iterate(x, x + direction, energy, gap)
             for earlier, image, curvature in history:
                 direction -= dot(direction, image) / curvature * earlier
             image = self._matrix.times_floats(direction)
@@ -141,22 +157,31 @@ class TentLattice(IterativeOperator):
         raise _cg.not_converged(_MAX_OUTER_STEPS)
 
     def inverse_times(self, right: Floats, tolerance: float = BEST_TOLERANCE) -> Floats:
-        x, _ = self._improve(np.zeros(self.n), right, right, tolerance, tolerance)
-        return np.ldexp(x, -self._exponent)
+        iterates = self._iterates(np.zeros(self.n), right, right, tolerance)
+        found = next(state for state in iterates if state.gap <= tolerance * state.energy)
+        return np.ldexp(found.x, -self._exponent)
 
-    def _unit_solution(self) -> UnitSolution:
-        ones, equal = np.ones(len(self.nodes)), np.bincount(self._group) / len(self._group)
-        image = self._matrix.times_floats(equal)
-        square = dot(equal, image)
-        tolerances = TOLERANCE / 4, _cg.tolerance_for(len(ones))
-        x, energy = self._improve(equal / square, ones, 1 - image / square, *tolerances)
-        w = x / math.fsum(x)
+    def _confirmed(self, w: Floats, energy: float) -> UnitSolution:
         square, size = dot(w, self._matrix.times_floats(w)), np.abs(w).sum()
         # The product's own error; and the weights' rounding, when they are scaled and shared out.
-        # The last term is how far the iteration's residual has drifted from this fresh one.
+        # The last term is how far this fresh square is from the one that the iteration bounded.
         noise = math.ldexp(len(w) * np.abs(w).max() * size, -self._matrix.accuracy)
         noise += EPS**2 * dot(w, w) + abs(square - 1 / energy)
-        return UnitSolution(w, *(math.ldexp(value, self._exponent) for value in (square, noise)))
+        return UnitSolution(
+            w, math.ldexp(square, self._exponent), math.ldexp(noise, self._exponent)
+        )
+
+    def _approximations(self) -> Generator[Approximation, None, None]:
+        equal = np.bincount(self._group) / len(self._group)
+        image = self._matrix.times_floats(equal)
+        first = dot(equal, image)
+        for state in self._iterates(equal / first, np.ones(self.n), 1 - image / first, SIX_DIGITS):
+            w, square = (
+                state.ahead / math.fsum(state.ahead),
+                math.ldexp(1 / state.energy, self._exponent),
+            )
+            gap = abs(square * state.gap / state.energy)
+            yield Approximation(w, square, gap, partial(self._confirmed, w, state.energy))
 
 
 class RefinedTentLattice(Refinement):

@@ -154,7 +154,7 @@ class Assembler:
         """The same features, laid out as packs of columns that start on a cache line."""
         full, rest = divmod(len(rows), LANES)
         shape = (full + bool(rest), *rows.shape[1:], LANES)
-        buffer = np.zeros(math.prod(shape) + 8)
+        buffer = np.zeros(math.prod(shape) + 8 + LANES)  # a loop may read a pack from any lane on
         packs = buffer[-(buffer.ctypes.data // 8) % 8 :][: math.prod(shape)].reshape(shape)
         by_node = np.moveaxis(packs, -1, 1)
         by_node[:full] = rows[: full * LANES].reshape(full, LANES, *rows.shape[1:])

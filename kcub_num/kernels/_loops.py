@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from kcub_num.kernels._orders import lanes_for, load_orders, store_orders, with_coordinate
 from kcub_num.kernels._plan import GROUP, TILE, ExponentialPlan, OrderPlan, ProductPlan, TensorPlan
 from kcub_num.kernels._plan import Plan as AnyPlan
 from kcub_num.kernels._program import ProgramType, run, run_split, times_exp
@@ -31,6 +32,9 @@ from kcub_num.support._simd import (
 # Coordinates that share one exponential. With more, the rounding of the sum of their exponents
 # would show in the entries of a smooth Matérn kernel, whose polynomials make up for a large sum.
 _SHARED_EXP = 16
+# Counts of POD orders, each with a loop of its own that holds them in registers. More loops would
+# take longer to compile, and gained nothing.
+_HELD = 6, 10, 14
 
 
 class Plan:
@@ -130,15 +134,56 @@ def _product(code: Any, constants: Any, x: Any, y: Any, count: int) -> Any:
     return total
 
 
+def _in_registers(count: int) -> Any:
+    """The recurrence of `_pod` for the coordinates from `start` to `stop`, to the order `count`."""
+    width = lanes_for(count)
+
+    def run(code: Any, constants: Any, x: Any, y: Any, start: int, stop: int, state: Any) -> None:
+        for lane in range(0, LANES if start < stop else 0, width):
+            orders, part = load_orders(advance(state, lane), count), advance(y, lane)
+            for j in range(start, stop):
+                orders = with_coordinate(orders, weighted_eta(code, constants, x, part, j))
+            store_orders(advance(state, lane), orders)
+
+    return inlined(run)
+
+
+_first_orders, _next_orders, _last_orders = map(_in_registers, _HELD)
+
+
+@inlined
+def _reach(highest: Any, order: int) -> int:
+    """The number of coordinates through which the POD recurrence needs no higher order."""
+    groups = 0
+    while groups < len(highest) and highest[groups] <= order:
+        groups += 1
+    return groups * GROUP
+
+
 @inlined
 def _pod(
-    code: Any, constants: Any, x: Any, y: Any, groups: int, highest: Any, order: Any, state: Any
+    code: Any,
+    constants: Any,
+    x: Any,
+    y: Any,
+    groups: int,
+    highest: Any,
+    ends: Any,
+    order: Any,
+    state: Any,
 ) -> Any:
-    """Σ_{ℓ≥1} Γ_ℓ P_{s,ℓ}, with P_{k,ℓ} = P_{k−1,ℓ} + γ_k η_k P_{k−1,ℓ−1} (section 4.1)."""
+    """Σ_{ℓ≥1} Γ_ℓ P_{s,ℓ}, with P_{k,ℓ} = P_{k−1,ℓ} + γ_k η_k P_{k−1,ℓ−1} (section 4.1).
+
+    Up to each of the `ends`, the coordinates need only the orders of `_HELD`. The others take their
+    orders from memory, a group of coordinates at a time.
+    """
     top = highest[groups - 1]
-    for level in range(top):
+    for level in range(max(top, _HELD[2])):
         store(state, level * LANES, splat(0.0))
-    for group in range(groups):
+    _first_orders(code, constants, x, y, 0, ends[0], state)
+    _next_orders(code, constants, x, y, ends[0], ends[1], state)
+    _last_orders(code, constants, x, y, ends[1], ends[2], state)
+    for group in range(ends[2] // GROUP, groups):
         j = group * GROUP
         a0, a1 = weighted_eta(code, constants, x, y, j), weighted_eta(code, constants, x, y, j + 1)
         a2, a3 = (
@@ -188,6 +233,11 @@ def _tile_by_plan(plan: Any, rows: Any, columns: Any, tile: Any, scratch: Any) -
         first_term, source = address(layout.first_term), address(layout.source)
         state = advance(address(scratch), -(scratch.ctypes.data // 8) % 8)  # on a cache line
         width = count * rows.shape[2]
+        ends = (
+            _reach(plan.highest, _HELD[0]),
+            _reach(plan.highest, _HELD[1]),
+            _reach(plan.highest, _HELD[2]),
+        )
         for pack in range(columns.shape[0]):
             y = advance(address(columns), pack * width * LANES)
             for row in range(rows.shape[0]):
@@ -200,7 +250,7 @@ def _tile_by_plan(plan: Any, rows: Any, columns: Any, tile: Any, scratch: Any) -
                     value = _exponential(code, constants, x, y, count)
                 elif is_by_order:
                     value = _pod(
-                        code, constants, x, y, count // GROUP, highest, coefficients, state
+                        code, constants, x, y, count // GROUP, highest, ends, coefficients, state
                     )
                 else:
                     store(state, 0, splat(1.0))
@@ -233,7 +283,7 @@ def fill(
     There are at most TILE rows.
     """
     tile = np.empty((TILE, TILE + LANES // 2))
-    scratch = np.empty((plan.layout.states + 1) * LANES)
+    scratch = np.empty((plan.layout.states + _HELD[2] + 1) * LANES)
     for start in range(0, count, TILE):
         width = min(TILE, count - start)
         packs = columns[start // LANES : (start + width + LANES - 1) // LANES]
@@ -248,7 +298,7 @@ def fill(
 def times(plan: AnyPlan, rows: Floats, columns: Floats, vector: Floats, out: Floats) -> None:
     """Set ``out = K₀(rows, columns) @ vector`` for at most TILE rows, and whole packs."""
     tile, sums = np.empty((TILE, TILE + LANES // 2)), np.zeros((len(rows), LANES))
-    scratch = np.empty((plan.layout.states + 1) * LANES)
+    scratch = np.empty((plan.layout.states + _HELD[2] + 1) * LANES)
     for start in range(0, len(vector), TILE):
         width = min(TILE, len(vector) - start)
         _tile(plan, rows, columns[start // LANES : (start + width) // LANES], tile, scratch)
@@ -266,7 +316,7 @@ def times(plan: AnyPlan, rows: Floats, columns: Floats, vector: Floats, out: Flo
 def diagonal(plan: AnyPlan, rows: Floats, columns: Floats, out: Floats) -> None:
     """Set ``out[i] = K₀(rows[i], columns[i])``."""
     tile = np.empty((LANES, LANES))
-    scratch = np.empty((plan.layout.states + 1) * LANES)
+    scratch = np.empty((plan.layout.states + _HELD[2] + 1) * LANES)
     for pack in range(len(columns)):
         block = rows[pack * LANES : (pack + 1) * LANES]
         _tile(plan, block, columns[pack : pack + 1], tile, scratch)

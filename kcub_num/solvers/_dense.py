@@ -17,6 +17,7 @@ from kcub_num.fixedpoint._node_scale import node_scale
 from kcub_num.fixedpoint._products import FixedMatrix, dense_matrix
 from kcub_num.fixedpoint._sorted import sorting_pays
 from kcub_num.kernels._kernel import Kernel, assembler
+from kcub_num.kernels._separated import separations
 from kcub_num.lattices._nodes import Nodes, joined
 from kcub_num.solvers import _basis, _cg
 from kcub_num.solvers._cholesky import Factor
@@ -44,6 +45,7 @@ from kcub_num.support._progress import stage
 
 CHOLESKY_SECONDS, _LIMB_SLOWDOWN = 5e-12, 36  # times n³, in float64; and the factor for five limbs
 _ENTRY_SECONDS = 1e-10  # for one coordinate of an entry, in float64
+_ARB_SECONDS = 1e-6  # the same from Arb, in a triangle
 _SORTING_SECONDS = 2e-5  # for one node of a product by sorting
 _FLOAT_BYTES, _LIMB_BYTES = 9, 50  # an entry: with the panels, or in five limbs
 CG_FROM = 12288  # nodes; up to here the dense solve is as fast
@@ -196,6 +198,15 @@ class Tiles(ConjugateGradients):
         return "cg turns into it where memory is short"
 
 
+def _arb_seconds(problem: Problem) -> float:
+    """The entries in higher precision, if the factor does not separate and so they need Arb."""
+    return (
+        0
+        if separations(problem.kernel, problem.reach)
+        else _ARB_SECONDS * problem.n**2 * problem.dim
+    )
+
+
 def _faster_structure(problem: Problem, work: Work) -> str | None:
     """For many points on a small lattice, one factorisation beats an FFT in Arb for each."""
     if problem.is_on_a_line or (problem.is_circulant and work.task != "power"):
@@ -212,7 +223,8 @@ class RefinedCholesky(Refinement):
     def cost(cls, problem: Problem, work: Work) -> Cost:
         if work.task == "power":
             return "each point would take a refinement of its own"
-        return _faster_structure(problem, work) or Cholesky.cost(problem, work)
+        seconds = _faster_structure(problem, work) or Cholesky.cost(problem, work)
+        return seconds if isinstance(seconds, str) else seconds + _arb_seconds(problem)
 
 
 class Multiword(RefiningOperator):
@@ -225,11 +237,11 @@ class Multiword(RefiningOperator):
         if reason := _faster_structure(problem, work):
             return reason
         if work.task != "product":
-            seconds = _LIMB_SLOWDOWN * _factorising_seconds(problem, work)
+            seconds = _LIMB_SLOWDOWN * _factorising_seconds(problem, work) + _arb_seconds(problem)
             return lacks_memory(_LIMB_BYTES * problem.n**2) or seconds
         if sorting_pays(problem.kernel, problem.n, problem.reach):
             return _SORTING_SECONDS * problem.n * problem.dim
-        return _LIMB_SLOWDOWN * _summing_seconds(problem)
+        return _LIMB_SLOWDOWN * _summing_seconds(problem) + _arb_seconds(problem)
 
     def matrix(self, accuracy: int) -> FixedMatrix:
         if self.work.task == "product" and (size := node_scale(self.kernel, self.nodes)):

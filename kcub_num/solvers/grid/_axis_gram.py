@@ -30,6 +30,11 @@ _MOST_TABULATED = 128  # rows; a product with a larger matrix costs more than a 
 _SAFETY = 4  # the bits that `lost_bits` adds, which a grid adds once and not for each axis
 
 
+def scale_of(kernel: Axis) -> int:
+    """The least whole number whose power of two bounds an axis's kernel."""
+    return exponent_of(kernel) - HEADROOM
+
+
 def plain_rows(kernel: Axis, points: Nodes, values: Nodes, accuracy: int) -> Scaled:
     """B(points, values), entry by entry."""
     matrix = dense_matrix(kernel, joined(values, points), accuracy + HEADROOM, Fraction(0))
@@ -59,7 +64,6 @@ class AxisGram(ABC):
 
     def __init__(self, kernel: Axis, values: Nodes, accuracy: int) -> None:
         self.kernel, self.values, self.accuracy = kernel, values, accuracy
-        self.scale = exponent_of(kernel) - HEADROOM
 
     @abstractmethod
     def _times(self, rows: range, columns: range, x: Scaled) -> Scaled:
@@ -171,7 +175,9 @@ class _Dense(AxisGram):
         rows = plain_rows(self.kernel, self._points, self.values, self.accuracy)
         newton = self._factor.forward(Scaled(rows.ints.T, rows.exponent))
         explained = Scaled(np.cumsum(newton.ints**2, 0), 2 * newton.exponent - HEADROOM)
-        own = diagonal(self.kernel, self._points, self.accuracy + HEADROOM).doubled(-self.scale)
+        own = diagonal(self.kernel, self._points, self.accuracy + HEADROOM).doubled(
+            -scale_of(self.kernel)
+        )
         found = [own, *(own.plus(explained.take(level.stop - 1), -1) for level in levels)]
         lost = self.loss(levels[-1]) + _SAFETY + math.log2(len(self.values))
         return found, lost - self.accuracy

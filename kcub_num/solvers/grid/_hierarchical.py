@@ -16,7 +16,7 @@ import numpy as np
 
 from kcub_num.fixedpoint._limbs import HEADROOM
 from kcub_num.fixedpoint._line import LineMatrix
-from kcub_num.fixedpoint._products import dense_matrix, lower_left_times
+from kcub_num.fixedpoint._products import FixedMatrix, dense_matrix, lower_left_times
 from kcub_num.kernels._axis import Axis
 from kcub_num.lattices._nodes import Nodes, joined
 from kcub_num.solvers.grid._axis_gram import AxisGram, is_semiseparable
@@ -27,9 +27,10 @@ from kcub_num.support._numbers import Scaled
 from kcub_num.support._progress import stage
 
 _BITS = 80  # of a function's values, in absolute terms, before they are rounded to float64
-_MOST_DENSE = 256  # values; up to here, plain entries and a matrix product beat running sums
+_MOST_JOINED = 256  # values of levels that share one matrix; more would be mostly zeros
+_MOST_DENSE = 600  # values; up to here, plain entries and a matrix product beat running sums
 _POINTS = 4096  # at a time
-_ALLOWED = 1e-11  # rounding error, as a share of the largest value
+_ALLOWED = 1e-8  # a bound on the rounding error, as a share of the largest value
 
 
 class _Functions(NamedTuple):
@@ -43,8 +44,12 @@ class _Functions(NamedTuple):
         """With one row a function, and one column a point."""
         m, both = len(self.values), joined(self.values, x)
         accuracy = math.ceil(_BITS + HEADROOM + max(self.coefficients.magnitude + math.log2(m), 0))
-        is_long = m > _MOST_DENSE and is_semiseparable(self.kernel, both)
-        matrix = (LineMatrix if is_long else dense_matrix)(self.kernel, both, accuracy, Fraction(0))
+        matrix: FixedMatrix
+        if m > _MOST_DENSE and is_semiseparable(self.kernel, both):
+            columns = self.coefficients.ints.shape[1]
+            matrix = LineMatrix(self.kernel, both, accuracy, Fraction(0), columns)
+        else:
+            matrix = dense_matrix(self.kernel, both, accuracy, Fraction(0))
         values = lower_left_times(matrix, self.coefficients).doubled(HEADROOM).at(-_BITS)
         try:
             return np.ldexp(values.astype(float), -_BITS).T
@@ -54,7 +59,7 @@ class _Functions(NamedTuple):
 
 def _functions(gram: AxisGram, coefficients: list[Scaled]) -> list[_Functions]:
     """From each level's coefficients. The short levels are taken together."""
-    short = [own for own in coefficients if len(own.ints) <= _MOST_DENSE]
+    short = [own for own in coefficients if len(own.ints) <= _MOST_JOINED]
     if short:
         m, exponent = len(short[-1].ints), min(own.exponent for own in short)
         padding = (np.zeros((m - len(own.ints), own.ints.shape[1]), dtype=object) for own in short)

@@ -1,67 +1,46 @@
 """A product kernel on a lower set: a tensor grid, or a nested sparse grid.
 
-On one axis, B = LDLᵀ by levels, where L⁻¹ takes from each level the interpolant of those below. On
-a lower set, the Gram matrix has the tensor product of the axes' L and D as its factors, cut down to
-the set. So a solve, or a product, is two sweeps along each axis, and all solves are in one
-dimension. The grid's condition number is the product of the axes', so this works in fixed point.
+All solves are in one dimension (`_sweeps`). But the grid's condition number is the product of the
+axes', so they run in fixed point, with as many bits as that takes.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
-from kcub_num.fixedpoint._limbs import HEADROOM
 from kcub_num.fixedpoint._line import likely_loss
-from kcub_num.fixedpoint._strips import exponent_of
 from kcub_num.kernels._axis import Axis, WholeAxis, axis_of, is_product
+from kcub_num.kernels._kernel import Kernel
 from kcub_num.lattices._nodes import Nodes
 from kcub_num.solvers._operator import Cost, lacks_memory
-from kcub_num.solvers._precise import Evaluator, Linear, PreciseOperator, PreciseSolution, RightSide
+from kcub_num.solvers._precise import PreciseOperator, PreciseSolution, RightSide
 from kcub_num.solvers._problem import Problem, Work, is_regular
-from kcub_num.solvers.grid._axis_gram import AxisGram, axis_gram, is_semiseparable, plain_rows
-from kcub_num.solvers.grid._hierarchical import HierarchicalInterpolant
+from kcub_num.solvers.grid._axis_gram import (
+    AxisGram,
+    axis_gram,
+    is_semiseparable,
+    plain_rows,
+    scale_of,
+)
 from kcub_num.solvers.grid._lower_set import GridAxis, LowerSet, lower_set
 from kcub_num.solvers.grid._sums import ProductSum
+from kcub_num.solvers.grid._sweeps import Sweeps
 from kcub_num.support._checks import log2
 from kcub_num.support._errors import ConvergenceError, PrecisionError
-from kcub_num.support._numbers import Objects, Scaled, TooFewBits, climb
-from kcub_num.support._progress import stage
+from kcub_num.support._numbers import Scaled, TooFewBits, climb
 from kcub_num.support._threads import thread_map
 
-Sweep = Callable[[GridAxis, AxisGram, Objects, int], None]
 GRID_FROM = 64  # nodes; up to here the dense solve is as fast, even in higher precision
 _RIDGE_FROM = 2048  # nodes; below, the dense solve can afford the ridge on the whole matrix
 _SPARE_BITS = 16  # for the rounding of the sweeps, and the error in the estimates of λ_min
 # Beyond the result's bits, a first solve gets those that mostly cancel later, in e² or in an
 # interpolant. A second solve would double the time.
 _FIRST_EXTRA_BITS = {"weights": 96, "interpolant": 36}
+_POINTS = 256  # at a time, whose entries with an axis are Python integers
 _SMOOTHEST_GUESS = 4  # a smoother kernel's conditioning is found by trial
-
-
-def _subtract_interpolants(axis: GridAxis, gram: AxisGram, x: Objects, sign: int) -> None:
-    """x ← L⁻¹x along each fibre, in place, for the sign 1; and for −1, x ← Lx."""
-    for level in axis.levels[1:][::-sign]:
-        old, new = np.split(axis.table(level), [level.start])
-        x[new] -= sign * gram.interpolate(level, Scaled(x[old], 0)).at(0)
-
-
-def _move_weights_down(axis: GridAxis, gram: AxisGram, x: Objects, sign: int) -> None:
-    """x ← Lᵀx along each fibre, in place, for the sign 1; and for −1, x ← L⁻ᵀx."""
-    for level in axis.levels[1:][::-sign]:
-        old, new = np.split(axis.table(level), [level.start])
-        x[old] += sign * gram.move_down(level, Scaled(x[new], 0)).at(0)
-
-
-def _on_whole_fibres(axis: GridAxis, linear: Linear, x: Objects) -> None:
-    """Apply a map to each fibre, in place."""
-    longer = [*(level.fibres for level in axis.levels[1:]), 0]
-    for level, first in zip(axis.levels, longer, strict=True):
-        rows = axis.table(level)[:, first:]
-        x[rows] = linear(Scaled(x[rows], 0)).at(0)
 
 
 def _likely_losses(kernel: Axis, axis: GridAxis) -> list[float]:
@@ -73,74 +52,27 @@ def _likely_losses(kernel: Axis, axis: GridAxis) -> list[float]:
     ]
 
 
-class _Sweeps(NamedTuple):
-    """B = K / 2^scale on the grid, by its axes. Vectors are cut to `accuracy` bits."""
-
-    grid: LowerSet
-    grams: list[AxisGram]
-    accuracy: int
-
-    @property
-    def scale(self) -> int:
-        """log₂ of a bound on K."""
-        return sum(gram.scale for gram in self.grams)
-
-    def _forward(self, sweep: Sweep, vector: Scaled) -> Scaled:
-        """A sweep along each axis but the first, on which `_backward` would undo it at once."""
-        exponent = vector.magnitude - self.accuracy
-        x = vector.at(exponent)
-        with stage("Sweeping the grid", len(self.grams)) as report:
-            for place in range(1, len(self.grams)):
-                sweep(self.grid.axes[place], self.grams[place], x, 1)
-                report(place)
-        return Scaled(x, exponent)
-
-    def _backward(self, sweep: Sweep, linear: list[Linear], vector: Scaled) -> Scaled:
-        """On each axis in turn, undo the sweep, and apply that axis's map to its fibres."""
-        x = vector.ints.copy()
-        with stage("Sweeping the grid", len(self.grams)) as report:
-            for place, axis in enumerate(self.grid.axes):
-                if place:
-                    sweep(axis, self.grams[place], x, -1)
-                _on_whole_fibres(axis, linear[place], x)
-                report(place)
-        return Scaled(x, vector.exponent)
-
-    def solve(self, right: Scaled) -> tuple[Scaled, Callable[[], Evaluator]]:
-        """K⁻¹ right, and a way to make its interpolant. After L⁻¹, an axis's L⁻ᵀD⁻¹ is B⁻¹L."""
-        partly = self._forward(_subtract_interpolants, right)
-
-        def interpolant() -> Evaluator:
-            surpluses = Scaled(partly.ints.copy(), partly.exponent)
-            _subtract_interpolants(self.grid.axes[0], self.grams[0], surpluses.ints, 1)
-            return HierarchicalInterpolant(self.grid, self.grams, surpluses, right.magnitude)
-
-        x = self._backward(_subtract_interpolants, [gram.solve for gram in self.grams], partly)
-        return x.doubled(-self.scale), interpolant
-
-    def times(self, vector: Scaled) -> Scaled:
-        """K · vector. After Lᵀ, an axis's LD is BL⁻ᵀ."""
-        partly = self._forward(_move_weights_down, vector)
-        product = self._backward(_move_weights_down, [gram.times for gram in self.grams], partly)
-        return product.doubled(self.scale)
+def _less_constant(product: Scaled, kernel: Kernel, vector: Scaled) -> Scaled:
+    """From K · vector, the product with offset + K₀, which lacks a centred kernel's constant."""
+    total = (kernel.constant - kernel.offset) * vector.ints.sum(keepdims=True)
+    return product.plus(Scaled(total, vector.exponent), -1)
 
 
 @dataclass
 class _GridMatrix:
-    """A `FixedMatrix`: (K − constant) / 2^exponent."""
+    """A `FixedMatrix`: (offset + K₀) / 2^exponent."""
 
-    sweeps: _Sweeps
-    constant: int
+    sweeps: Sweeps
+    kernel: Kernel
     n: int
     accuracy: int
     exponent: int
 
     def times(self, vector: Scaled) -> Scaled:
         """A · vector."""
-        constant = Scaled(
-            np.full(self.n, self.constant * vector.ints.sum(), object), vector.exponent
+        return _less_constant(self.sweeps.times(vector), self.kernel, vector).doubled(
+            -self.exponent
         )
-        return self.sweeps.times(vector).plus(constant, -1).doubled(-self.exponent)
 
     def quadratic_form(self, vector: Scaled) -> Fraction:
         """vectorᵀ A vector."""
@@ -192,7 +124,8 @@ class Grid(PreciseOperator):
         axes = self._grid.axes
         self._kernels = [axis_of(self.kernel, axis.coordinate, WholeAxis) for axis in axes]
         self._lost = self._total(list(map(_likely_losses, self._kernels, axes)))
-        self._kept: _Sweeps | None = None
+        self._scale = sum(map(scale_of, self._kernels))
+        self._kept: Sweeps | None = None
 
     def _total(self, losses: list[list[float]]) -> float:
         """From each axis's and level's: K⁻¹ is below the sum over the blocks of ⊗_j K_j⁻¹."""
@@ -216,13 +149,13 @@ class Grid(PreciseOperator):
             grams.append(shared[key])
         return grams
 
-    def _sweeps(self, bits: float) -> _Sweeps:
+    def _sweeps(self, bits: float) -> Sweeps:
         """With results that are off by less than 2^-bits of the largest entry that B is given.
 
         Each axis's own solves lose up to `lost` bits, and later axes magnify that as much again.
         """
 
-        def attempt(accuracy: int) -> _Sweeps:
+        def attempt(accuracy: int) -> Sweeps:
             if accuracy > bits + 2 * self.work.limit:
                 raise PrecisionError(f"the grid's Gram matrix loses over {self.work.limit} bits")
             grams = self._grams(accuracy)
@@ -232,7 +165,7 @@ class Grid(PreciseOperator):
             self._lost = self._total([losses[gram] for gram in grams])
             if (needed := bits + 2 * self._lost + _SPARE_BITS) > accuracy:
                 raise TooFewBits(needed + 2)
-            return _Sweeps(self._grid, grams, accuracy)
+            return Sweeps(self._grid, grams, accuracy)
 
         needed = bits + 2 * self._lost + _SPARE_BITS
         if self._kept is None or self._kept.accuracy < needed:
@@ -244,17 +177,29 @@ class Grid(PreciseOperator):
         return max(self.exponent, 0) if self.kernel.constant else self.exponent
 
     def matrix(self, accuracy: int) -> _GridMatrix:
-        scale = sum(exponent_of(kernel) - HEADROOM for kernel in self._kernels)
-        bits = accuracy + scale - self.exponent
+        bits = accuracy + self._scale - self.exponent
         if len(self._grid.blocks) == 1:  # a tensor grid's product needs no solve
             bits += _SPARE_BITS + len(self._kernels).bit_length()
-            sweeps = _Sweeps(self._grid, self._grams(bits), bits)
+            sweeps = Sweeps(self._grid, self._grams(bits), bits)
         else:
             sweeps = self._sweeps(bits)
-        constant = self.kernel.constant - self.kernel.offset
-        return _GridMatrix(sweeps, constant, self.n, accuracy, self.exponent)
+        return _GridMatrix(sweeps, self.kernel, self.n, accuracy, self.exponent)
 
-    def _require_solved(self, sweeps: _Sweeps, x: Scaled, right: Scaled, bits: float) -> None:
+    def times_at(self, points: Nodes, vector: Scaled, accuracy: int) -> Scaled:
+        """From each axis's entries alone, and n multiplications a point."""
+        bits = accuracy + self._scale - self.exponent + len(self._kernels).bit_length() + 1
+        total, parts = ProductSum(self._grid.index), []
+        exponent = vector.magnitude - bits
+        for rows in np.array_split(np.arange(len(points)), -(-len(points) // _POINTS)):
+            tables = []
+            for axis, kernel in zip(self._grid.axes, self._kernels, strict=True):
+                x = points.take(rows).column(axis.coordinate)
+                tables.append(plain_rows(kernel, x, axis.values, bits).at(-bits).T)
+            parts.append(total.in_integers(vector.at(exponent), tables, bits))
+        product = Scaled(np.concatenate(parts), exponent + self._scale)
+        return _less_constant(product, self.kernel, vector)
+
+    def _require_solved(self, sweeps: Sweeps, x: Scaled, right: Scaled, bits: float) -> None:
         """Check Kx = right at a random node, by a row that knows nothing of levels or fibres."""
         rows = np.random.default_rng(0).integers(self.n, size=1)
         terms = x.ints
@@ -296,8 +241,8 @@ class Grid(PreciseOperator):
             table = np.array([own.at(-accuracy) for own in pivots])
             whole = whole * table[0] >> accuracy
             gains.append(table[:-1] - table[1:])
-        explained = ProductSum(self._grid.blocks).in_integers(gains, accuracy)
-        scale = sum(gram.scale for gram in grams)
+        ones, scale = np.full(len(self._grid.blocks), 1 << accuracy, dtype=object), self._scale
+        explained = ProductSum(self._grid.blocks).in_integers(ones, gains, accuracy)
         log_error = max(own for _, own in found) + math.log2(
             2 * len(grams) * len(self._grid.blocks)
         )

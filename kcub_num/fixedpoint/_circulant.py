@@ -9,7 +9,7 @@ import flint
 import numpy as np
 
 from kcub_num.fixedpoint._strips import exponent_of
-from kcub_num.kernels._arithmetic import BALLS, fixed_point, settled, working_precision
+from kcub_num.kernels._arithmetic import BALLS, fixed_point, log_size, settled, working_precision
 from kcub_num.kernels._factor import Factor
 from kcub_num.kernels._kernel import Kernel, over_subsets
 from kcub_num.lattices._lattice import Lattice
@@ -70,21 +70,20 @@ class CirculantMatrix:
 
 
 class CirculantFactor:
-    """A's eigenvalues, by Arb's FFT."""
+    """A's eigenvalues, by Arb's FFT. `lost` is log₂(n/λ_min), on the safe side."""
 
     def __init__(self, matrix: CirculantMatrix) -> None:
         self._bits = matrix.bits
         with working_precision(2 * self._bits):
             self._eigenvalues = [value.real.mid() for value in flint.acb.dft(matrix.row.tolist())]
-        if not min(self._eigenvalues) > 64 * matrix.n:
+        if not (least := min(self._eigenvalues)) > 64 * matrix.n:
             raise TooFewBits
+        self.lost = self._bits - log_size(least) + math.log2(matrix.n) + 2
 
     def solve(self, right: Scaled) -> Scaled:
         """A⁻¹ right."""
-        exponent, spare = (
-            right.magnitude - self._bits,
-            self._bits + math.ceil(math.log2(len(right.ints))),
-        )
+        exponent = right.magnitude - self._bits
+        spare = self._bits + math.ceil(math.log2(len(right.ints)))
         with working_precision(2 * self._bits):
             waves: Any = np.array(flint.acb.dft(right.at(exponent).tolist())) / self._eigenvalues
             values = objects(value.real for value in flint.acb.dft(waves.tolist(), inverse=True))

@@ -96,7 +96,7 @@ class Semiseparable(RefiningOperator):
     def cost(cls, problem: Problem, work: Work) -> Cost:
         if problem.is_circulant and work.task != "power":
             return "the FFT is faster"
-        return 1e-4 * (
+        return 2e-5 * (
             problem.n + work.columns if work.task == "power" else problem.n * work.columns
         )
 

@@ -25,7 +25,7 @@ from kcub_num.solvers._entry_errors import steepness
 from kcub_num.solvers._hartley import mirrored
 from kcub_num.solvers._operator import BEST_TOLERANCE, Cost, FloatOperator, UnitSolution
 from kcub_num.solvers._problem import Problem, Work
-from kcub_num.solvers._refinement import Factorisation, RefiningOperator, lost_bits
+from kcub_num.solvers._refinement import Factorisation, RefiningOperator
 from kcub_num.solvers._rounding import require_digits
 from kcub_num.support import _memory
 from kcub_num.support._checks import EPS, Floats, log2, scaled_float
@@ -205,10 +205,10 @@ class PreciseCirculant(RefiningOperator):
 
     def _factorise(self, accuracy: int) -> Factorisation:
         self._kept_matrix = matrix = self.matrix(accuracy)
-        solve = CirculantFactor(matrix).solve
-        if 2 * (lost := lost_bits(solve, self.n)) + 16 >= accuracy:
+        factor = CirculantFactor(matrix)
+        if 2 * factor.lost + 16 >= accuracy:
             raise TooFewBits
-        return Factorisation(solve, lost, accuracy)
+        return Factorisation(factor.solve, factor.lost, accuracy)
 
     def normalized(self, bits: int, guard: bool) -> tuple[Scaled, Fraction] | None:
         """Equal weights."""

@@ -62,7 +62,7 @@ def _refine(
 
     `times` multiplies by M, whose entries are below 2^size, and `solve` roughly undoes that.
     """
-    correct = -math.inf
+    gain = math.inf
     with stage("Refining", goal) as report:
         while True:
             residual = right.plus(times(x), -1)
@@ -70,13 +70,15 @@ def _refine(
             if not residual.ints.any():
                 return x, energy
             change = solve(residual)
-            x, before, correct = x.plus(change), correct, x.magnitude - change.magnitude
+            x, correct = x.plus(change), x.magnitude - change.magnitude
             if correct >= goal:
                 # A solve that is blind to some direction would also end in tiny changes.
                 if residual.magnitude > x.magnitude - goal + math.log2(len(x.ints)) + size + 4:
                     raise TooFewBits
                 return x, energy
-            if correct < before + 2:
+            # An iteration's error falls steadily in energy, but at first not in its largest entry.
+            before, gain = gain, log2(abs(change.dot(residual)))
+            if not gain < before - 4:
                 raise TooFewBits
             report(max(correct, 0))
 

@@ -132,3 +132,13 @@ def test_too_many_nodes_are_refused_before_their_exact_order_is_sought(monkeypat
 def test_the_cost_of_a_problem_is_known_before_its_nodes():
     seconds = [_choose.expected_seconds(Problem(ROUGH, n), Work()) for n in (2**10, 2**11)]
     assert seconds[1] / seconds[0] == close(8, 0.01)
+
+
+@pytest.mark.slow
+def test_refinement_goes_on_while_a_cardinal_function_is_all_error(monkeypatch):
+    kernel, lattice = kc.SobolevKernel(2, [1, 1]), kc.Lattice([1, 182667], 2**13)
+    monkeypatch.setenv("KCUB_MEMORY_GB", "1")  # which leaves no dense solve to fall back on
+    x = np.array([[0.6369616873214543, 0.2697867137638703]])
+    g = mp.interpolate(kernel, lattice, kernel(lattice, x)[:, 0], 17)
+    square = kernel(x, x)[0, 0] - float(g(x)[0])
+    assert kc.power_function(kernel, lattice, x)[0] ** 2 == close(square, 1e-5)

@@ -46,7 +46,10 @@ class LineMatrix:
     ) -> None:
         ((j, part),) = separations(kernel, reach_of(nodes)).items()
         self.n, self.accuracy, self.exponent = len(nodes), accuracy, exponent_of(kernel)
-        terms = len(part.shifts) + kernel.offset
+        has_one = bool(
+            kernel.factor.polynomial()
+        )  # as its first u, which then takes the offset too
+        terms = len(part.shifts) + (0 if has_one else kernel.offset)
         # A running sum gathers the rounding of n terms, which may far exceed η.
         spare = 2 * part.cancelled + 3 * terms.bit_length() + self.n.bit_length() + 4
         self.numbers = WideNumbers(
@@ -56,13 +59,16 @@ class LineMatrix:
         _memory.require(self.n * (4 * terms + 12) * bits * 0.3, f"{self.n} nodes at {bits} bits")
         self.order, self.ridge = np.argsort(nodes.ranks(j), kind="stable"), fixed(ridge, bits)
         scale = kernel.gamma.of([j]) / Fraction(2) ** self.exponent
+        offset = fixed(Fraction(kernel.offset), bits - self.exponent)
         self.u, self.g = self.numbers.zeros(self.n, terms), self.numbers.zeros(self.n, terms)
         for start in range(0, self.n, _CHUNK):
             rows = slice(start, start + _CHUNK)
             left, right = part.at(nodes.take(self.order[rows]), j, bits, scale)
-            if kernel.offset:
+            if has_one:
+                right[0] = right[0] + offset
+            elif kernel.offset:
                 left.append(objects([1 << bits]))
-                right.append(objects([fixed(Fraction(1), bits - self.exponent)]))
+                right.append(objects([offset]))
             for i in range(terms):
                 self.u[rows, i], self.g[rows, i] = map(self.numbers.array, (left[i], right[i]))
 

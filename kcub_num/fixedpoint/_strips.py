@@ -12,7 +12,7 @@ from kcub_num.kernels._recurrence import recurrence
 from kcub_num.support import _memory
 from kcub_num.support._numbers import Objects, Scaled, fixed, objects
 from kcub_num.support._progress import stage
-from kcub_num.support._threads import thread_map
+from kcub_num.support._threads import one_blas_thread, thread_map
 
 STRIP = 32  # rows that one thread assembles at a time
 _BATCH = 2**28  # bytes of strips in memory at once, when the matrix is not kept
@@ -78,7 +78,8 @@ class Strips(ABC):
         def strip(start: int) -> Objects:
             return join(matmul(self.block(start, min(start + STRIP, self.n), m), x, k))
 
-        parts = thread_map(strip, range(m, self.n, STRIP))
+        with one_blas_thread():
+            parts = thread_map(strip, range(m, self.n, STRIP))
         product = np.concatenate(parts).reshape(-1, *vector.ints.shape[1:])
         return Scaled(product, top - LIMB * (k + 1))
 

@@ -191,7 +191,7 @@ def test_an_interpolant_whose_hierarchical_terms_cancel_keeps_its_digits(always_
 
 def test_a_wrong_sweep_is_noticed(monkeypatch):
     nodes = kc.sparse_grid(SOBOLEV, 100).nodes
-    monkeypatch.setattr(_sweeps, "_subtract_interpolants", _sweeps._move_weights_down)
+    monkeypatch.setattr(_sweeps, "_subtract_interpolants", lambda *_: None)
     with pytest.raises(kc.ConvergenceError, match="plain row"):
         kc.optimal_rule(SOBOLEV, nodes, solver="grid")
 

@@ -93,6 +93,15 @@ class AxisGram(ABC):
         """The inverse of `times`."""
         return _tabulated(self._solve, x)
 
+    def cardinal(self, level: Level, x: Scaled) -> Scaled:
+        """The coefficients of the interpolant that is x on this level, and 0 on those below."""
+
+        def padded_solve(y: Scaled) -> Scaled:
+            below = np.zeros((level.start, y.ints.shape[1]), dtype=object)
+            return self._solve(Scaled(np.vstack([below, y.ints]), y.exponent))
+
+        return _tabulated(padded_solve, x)
+
     def interpolate(self, level: Level, x: Scaled) -> Scaled:
         """From function values on the levels below, their interpolant's values on this level."""
         old, new = range(level.start), range(level.start, level.stop)

@@ -93,10 +93,7 @@ class HierarchicalInterpolant:
                 else:
                     values = Scaled(np.identity(len(new), dtype=object), 0)
                     numbers[new] = count + np.arange(len(new))[:, None]
-                below = np.zeros((level.start, values.ints.shape[1]), dtype=object)
-                coefficients.append(
-                    gram.solve(Scaled(np.vstack([below, values.ints]), values.exponent))
-                )
+                coefficients.append(gram.cardinal(level, values))
                 count += values.ints.shape[1]
             self._axes.append((axis.coordinate, _functions(gram, coefficients)))
         self._sum, self._factors = ProductSum(index[is_kept]), factors[is_kept]

@@ -6,7 +6,7 @@ the set. So a solve, or a product, is two sweeps along each axis, and all solves
 dimension.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +21,23 @@ from kcub_num.solvers.grid._lower_set import GridAxis, LowerSet
 from kcub_num.support._numbers import Objects, Scaled
 from kcub_num.support._progress import stage
 
-Sweep = Callable[[GridAxis, AxisGram, Objects, int], None]
 
-
-def _subtract_interpolants(axis: GridAxis, gram: AxisGram, x: Objects, sign: int) -> None:
-    """x ← L⁻¹x along each fibre, in place, for the sign 1; and for −1, x ← Lx."""
-    for level in axis.levels[1:][::-sign]:
+def _subtract_interpolants(axis: GridAxis, gram: AxisGram, x: Objects) -> None:
+    """x ← L⁻¹x along each fibre, in place."""
+    for level in axis.levels[:0:-1]:
         old, new = np.split(axis.table(level), [level.start])
-        x[new] -= sign * gram.interpolate(level, Scaled(x[old], 0)).at(0)
+        x[new] -= gram.interpolate(level, Scaled(x[old], 0)).at(0)
 
 
-def _move_weights_down(axis: GridAxis, gram: AxisGram, x: Objects, sign: int) -> None:
+def _sum_cardinals(axis: GridAxis, gram: AxisGram, x: Objects) -> None:
+    """x ← L⁻ᵀD⁻¹x along each fibre, in place."""
+    for level in axis.levels:
+        rows = axis.table(level)
+        surpluses, x[rows[level.start :]] = x[rows[level.start :]], 0
+        x[rows] += gram.cardinal(level, Scaled(surpluses, 0)).at(0)
+
+
+def _move_weights(axis: GridAxis, gram: AxisGram, x: Objects, sign: int) -> None:
     """x ← Lᵀx along each fibre, in place, for the sign 1; and for −1, x ← L⁻ᵀx."""
     for level in axis.levels[1:][::-sign]:
         old, new = np.split(axis.table(level), [level.start])
@@ -47,7 +53,10 @@ def _on_whole_fibres(axis: GridAxis, linear: Linear, x: Objects) -> None:
 
 
 class Sweeps(NamedTuple):
-    """B = K / 2^scale on the grid, by its axes. Vectors are cut to `accuracy` bits."""
+    """B = K / 2^scale on the grid, by its axes. Vectors are cut to `accuracy` bits.
+
+    The two sweeps along the first axis follow each other, and so are B's own solve or product.
+    """
 
     grid: LowerSet
     grams: list[AxisGram]
@@ -58,41 +67,39 @@ class Sweeps(NamedTuple):
         """log₂ of a bound on K."""
         return sum(scale_of(gram.kernel) for gram in self.grams)
 
-    def _forward(self, sweep: Sweep, vector: Scaled) -> Scaled:
-        """A sweep along each axis but the first, on which `_backward` would undo it at once."""
-        exponent = vector.magnitude - self.accuracy
-        x = vector.at(exponent)
+    def _later_axes(self) -> Iterator[tuple[GridAxis, AxisGram]]:
         with stage("Sweeping the grid", len(self.grams)) as report:
             for place in range(1, len(self.grams)):
-                sweep(self.grid.axes[place], self.grams[place], x, 1)
                 report(place)
-        return Scaled(x, exponent)
-
-    def _backward(self, sweep: Sweep, linear: list[Linear], vector: Scaled) -> Scaled:
-        """On each axis in turn, undo the sweep, and apply that axis's map to its fibres."""
-        x = vector.ints.copy()
-        with stage("Sweeping the grid", len(self.grams)) as report:
-            for place, axis in enumerate(self.grid.axes):
-                if place:
-                    sweep(axis, self.grams[place], x, -1)
-                _on_whole_fibres(axis, linear[place], x)
-                report(place)
-        return Scaled(x, vector.exponent)
+                yield self.grid.axes[place], self.grams[place]
 
     def solve(self, right: Scaled) -> tuple[Scaled, Callable[[], Evaluator]]:
-        """K⁻¹ right, and a way to make its interpolant. After L⁻¹, an axis's L⁻ᵀD⁻¹ is B⁻¹L."""
-        partly = self._forward(_subtract_interpolants, right)
+        """K⁻¹ right, and a way to make the interpolant of those values."""
+        first, magnitude = self.grid.axes[0], right.magnitude
+        exponent = magnitude - self.accuracy
+        x = right.at(exponent)
+        for axis, gram in self._later_axes():
+            _subtract_interpolants(axis, gram, x)
+        partly = x.copy()
+        _on_whole_fibres(first, self.grams[0].solve, x)
+        for axis, gram in self._later_axes():
+            _sum_cardinals(axis, gram, x)
 
         def interpolant() -> Evaluator:
-            surpluses = Scaled(partly.ints.copy(), partly.exponent)
-            _subtract_interpolants(self.grid.axes[0], self.grams[0], surpluses.ints, 1)
-            return HierarchicalInterpolant(self.grid, self.grams, surpluses, right.magnitude)
+            surpluses = Scaled(partly.copy(), exponent)
+            _subtract_interpolants(first, self.grams[0], surpluses.ints)
+            return HierarchicalInterpolant(self.grid, self.grams, surpluses, magnitude)
 
-        x = self._backward(_subtract_interpolants, [gram.solve for gram in self.grams], partly)
-        return x.doubled(-self.scale), interpolant
+        return Scaled(x, exponent - self.scale), interpolant
 
     def times(self, vector: Scaled) -> Scaled:
-        """K · vector. After Lᵀ, an axis's LD is BL⁻ᵀ."""
-        partly = self._forward(_move_weights_down, vector)
-        product = self._backward(_move_weights_down, [gram.times for gram in self.grams], partly)
-        return product.doubled(self.scale)
+        """K · vector. An axis's LD is applied as BL⁻ᵀ."""
+        exponent = vector.magnitude - self.accuracy
+        x = vector.at(exponent)
+        for axis, gram in self._later_axes():
+            _move_weights(axis, gram, x, 1)
+        _on_whole_fibres(self.grid.axes[0], self.grams[0].times, x)
+        for axis, gram in self._later_axes():
+            _move_weights(axis, gram, x, -1)
+            _on_whole_fibres(axis, gram.times, x)
+        return Scaled(x, exponent + self.scale)

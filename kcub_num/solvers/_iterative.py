@@ -75,7 +75,7 @@ class IterativeOperator(FloatOperator):
         left = math.sqrt(latest.gap)
         if before:  # the move was about the error of `before`, and errors fall as the gap's root
             left = min(left, moved * max(left / math.sqrt(before.gap), _LEAST_RATIO))
-        rounding = EPS * math.sqrt(self.diagonal_at(np.zeros((1, self.kernel.dim)))[0])
+        rounding = EPS * math.sqrt(self._largest_size)
         return bool(left <= _SETTLED * (error - rounding))
 
     def _unit_solution(self) -> UnitSolution:

@@ -174,12 +174,16 @@ class FloatOperator(Operator):
         return self.solve(right, ceilings)[1:]
 
     @cached_property
+    def _largest_size(self) -> float:
+        """A bound on the `sizes`. Unless they are at hand, a corner gives the Sobolev kernel's."""
+        if self.problem.is_sobolev and "diagonal" not in vars(self):
+            return float(self.diagonal_at(np.zeros((1, self.kernel.dim)))[0])
+        return float(self.sizes.max())
+
+    @cached_property
     def _check(self) -> ResidualCheck:
-        if self.problem.is_sobolev:  # its largest entry is at a corner, which spares n of them
-            size = self.diagonal_at(np.zeros((1, self.kernel.dim)))[0]
-        else:
-            size = self.sizes.max()
-        return ResidualCheck(self.kernel, self._offset, self.nodes.points[self.basis], size)
+        points = self.nodes.points[self.basis]
+        return ResidualCheck(self.kernel, self._offset, points, self._largest_size)
 
     def _unit_solution(self) -> UnitSolution:
         with np.errstate(all="ignore"):

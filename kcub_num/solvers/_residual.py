@@ -7,10 +7,12 @@ at a random sample of the nodes, bound that error from below.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from kcub_num.kernels._assembly import Assembler
 from kcub_num.kernels._kernel import Kernel, assembler
 from kcub_num.solvers._problem import TOLERANCE, AnyKernel
 from kcub_num.support._checks import EPS, Floats
@@ -35,20 +37,32 @@ class ResidualCheck:
         n = len(points)
         count = min(n, max(min(n // _NODES_PER_ROW, _ENTRIES // n, _MOST_ROWS), _FEWEST_ROWS))
         self._sample = np.random.default_rng(0).choice(n, count, replace=False)
-        self._gram = plain_rows(kernel, offset, points[self._sample], points[self._sample]) / size
+        sample = points[self._sample]
+        self._rows: Floats | None = None  # kept unless they are large
+        if not isinstance(kernel, Kernel):
+            self._rows = kernel(sample, points)
+        elif count * n <= _ENTRIES:
+            source = assembler(kernel)
+            # Unless the whole matrix is small, the compiled loops are loaded, and are faster.
+            cross = source.cross if source.is_small(n * n) else partial(Assembler.cross, source)
+            self._rows = cross(sample, points, offset)
+        if self._rows is None:
+            self._gram = plain_rows(kernel, offset, sample, sample) / size
+        else:
+            self._gram = self._rows[:, self._sample] / size
 
     def _sampled_product(self, x: Floats) -> Floats:
-        kernel, sample = self._kernel, self._points[self._sample]
-        if len(sample) * len(x) <= _ENTRIES or not isinstance(kernel, Kernel):
-            return plain_rows(kernel, self._offset, sample, self._points) @ x
-        products = [assembler(kernel).few_rows_times(sample, self._points, one) for one in x.T]
+        if self._rows is not None:
+            return self._rows @ x
+        source, sample = assembler(self._kernel), self._points[self._sample]
+        products = [source.few_rows_times(sample, self._points, one) for one in x.T]
         return np.transpose(products) + self._offset * x.sum(0)
 
     def require(self, x: Floats, right: Floats, squares: Floats) -> None:
         """Raise if the error in some column of x = A⁻¹ right reaches its square's sixth digit."""
         kernel, size, count = self._kernel, self._size, len(self._sample)
         operations = kernel.factor.smoothness * kernel.dim if isinstance(kernel, Kernel) else 4
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_blas_thread(x.shape[1]):
             residuals = (self._sampled_product(x) - right[self._sample]) / size
             allowed = TOLERANCE * squares / size
             noise = EPS * np.abs(x).sum(0) * math.sqrt(len(x) + 16 * operations)

@@ -82,7 +82,12 @@ def main() -> None:
     report("Peak memory, s = 100, n = 8192", "", "one Gram matrix", f"{share:.2f}")
 
     other = gram.copy()
-    machine = 2 * 4096**3 / seconds(lambda: gram @ other, 2)
+    # In turns, so that both meet the machine's quiet moments.
+    rounds = [
+        (seconds(lambda: gram @ other, 1), seconds(lambda: kernel.gram(points))) for _ in range(5)
+    ]
+    multiplying, assembly = np.min(rounds, axis=0)
+    machine = 2 * 4096**3 / multiplying
     per_pair = 2 * GROUP * assembler(kernel).plan.highest.sum() + 3 * gamma.dim
     rate = per_pair * 4096 * 4097 / 2 / assembly
     print(f"\nPOD assembly: {per_pair} flops a pair, {rate / 1e9:.0f} Gflop/s, ", end="")

@@ -179,7 +179,7 @@ def periodic_peers() -> None:
 
 
 def grid_peers() -> None:
-    """On Clenshaw–Curtis grids, for a function with a kink in its first derivative."""
+    """On Clenshaw–Curtis grids, for a function whose third derivative is singular."""
     import Tasmanian
 
     def g(x: np.ndarray) -> np.ndarray:
@@ -190,12 +190,16 @@ def grid_peers() -> None:
         grid.setDomainTransform(np.array([[0.0, 1.0]] * dim))
         return grid
 
+    def own_weights(dim: int, depth: int) -> np.ndarray:
+        """With the making of the grid, which does most of the work for them."""
+        return grid_of(dim, depth).getQuadratureWeights()
+
     def surrogate(grid: Any, nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
         grid.loadNeededPoints(g(nodes)[:, None])
         return grid.evaluateBatch(x)[:, 0]
 
     heading("Grid", "Tool", "Weights", "Their wce in H²", "Surrogate", "Its RMS error")
-    for dim, depth in (3, 11), (8, 6):
+    for dim, depth in (3, 9), (8, 6):
         grid, kernel, x = grid_of(dim, depth), kc.SobolevKernel(2, [1] * dim), random_points(dim)
         nodes = grid.getPoints()
         tools = {
@@ -203,7 +207,7 @@ def grid_peers() -> None:
                 lambda kernel=kernel, nodes=nodes: kc.optimal_rule(kernel, nodes).weights,
                 lambda kernel=kernel, nodes=nodes, x=x: kc.interpolate(kernel, nodes, g(nodes))(x),
             ),
-            "Tasmanian": (grid.getQuadratureWeights, partial(surrogate, grid, nodes, x)),
+            "Tasmanian": (partial(own_weights, dim, depth), partial(surrogate, grid, nodes, x)),
         }
         for tool, (weights, values) in tools.items():
             wce, error = kc.worst_case_error(kernel, nodes, weights()), rms(values() - g(x))

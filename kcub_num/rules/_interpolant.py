@@ -96,7 +96,6 @@ def _from_columns(columns: Floats, like: NDArray[Any]) -> NDArray[Any]:
 
 def _fit(gram: FloatOperator, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients, squared norms and integrals, for real values of shape (n, m)."""
-    kernel = gram.kernel
     if gram.constant:  # g = mean + K₀c, with the mean wᵀf/(1 + e²)
         weights, square, *_ = gram.unit_solution
         rest = values - values[0]  # which keeps a large constant out of the rounding
@@ -108,11 +107,9 @@ def _fit(gram: FloatOperator, values: Floats) -> tuple[Floats, Floats, Floats]:
         means = values[0] + (shift + missed * square)
         squares = means**2 + energies + missed * square * (missed - 2 * totals)
     else:
-        c, squares, noise, totals = gram.solve(values)
-        if gram.has_constant_embedding:
-            means = kernel.norm_as_float() * totals
-        else:
-            means = kernel.mean_embedding(gram.nodes.points) @ c
+        c, squares, noise, _ = gram.solve(values)
+        # By the optimal weights, which cancel less than the coefficients do.
+        means = gram.inverse_times(gram.kernel.mean_embedding(gram.nodes.points)) @ values
     for square, own in zip(squares, noise, strict=True):
         if square:
             require_digits(square, own, "interpolant's norm")

@@ -114,8 +114,8 @@ def optimal_rule(
 
     With `normalize`, the best weights among those that sum to one. Copies of a node share its
     weight equally. `rule.wce` is the error of the returned float64 weights, to six digits. Where
-    float64 cannot give that, ``solver="auto"`` escalates, and a named solver raises
-    `PrecisionError`. `rule.solver` says what ran.
+    float64 cannot give that, ``solver="auto"`` escalates, and a named solver for float64
+    raises `PrecisionError`. `rule.solver` says what ran.
 
     >>> import kcub_num as kc
     >>> rule = kc.optimal_rule(kc.SobolevKernel(1, [1]), kc.Lattice([1], 4), normalize=True)

@@ -33,6 +33,9 @@ OPERATORS: list[type[Operator]] = [
     *(ConjugateGradients, Tiles),
     Grid,
 ]
+# What higher precision costs beyond its operator: loading its loops, and for an interpolant the far
+# slower evaluation. So float64 is tried first where it takes no longer than that.
+_START_SECONDS, _EVALUATION_SECONDS = 0.3, 3.0
 _DAYS = 3e5  # seconds; longer work is refused
 _FLOAT_WEIGHT_BITS = 56  # what float64 results ask of higher precision, for a forecast of its cost
 
@@ -61,7 +64,9 @@ def _escalation_cost(problem: Problem, work: Work) -> Cost:
     # an interpolant or a power function whose terms cancel.
     useless = RefinedCholesky if work.task in ("interpolant", "power") else Refinement
     seconds = [c for k, c in costs.items() if not isinstance(c, str) and not issubclass(k, useless)]
-    return min(seconds) if seconds else costs[Multiword]
+    if not seconds:
+        return costs[Multiword]
+    return min(seconds) + (_EVALUATION_SECONDS if work.task == "interpolant" else _START_SECONDS)
 
 
 def costs_of(problem: Problem, work: Work) -> dict[Any, Cost]:
@@ -138,6 +143,8 @@ def _first_success(problem: Problem, work: Work, run: Callable[[Any], T]) -> T:
             has_climbed = work.bits is not None and not issubclass(kind, Refinement)
             if has_climbed and isinstance(error, PrecisionError):
                 raise  # the cap on the bits holds for every other operator too
+            if isinstance(error, TooLargeError) and not is_regular(problem.kernel):
+                raise  # what is left is the plain solve in mpmath
             failures[kind] = error.with_traceback(None)  # whose frames would keep the matrix alive
     if not is_regular(problem.kernel) and failures:
         raise [*failures.values()][-1]

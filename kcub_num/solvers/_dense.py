@@ -6,7 +6,7 @@ Their times are measured by benchmarks/solvers.py and benchmarks/precision.py, w
 import math
 from collections.abc import Generator
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -173,13 +173,13 @@ class ConjugateGradients(IterativeOperator):
         for _ in range(_MAX_RUNS):
             image = self.times(w)
             before, square = square, _cg.dot(w, image)
-            unit = UnitSolution(w, square, form_noise(w, self.sizes))
-            require_digits(square, unit.noise)
+            noise = form_noise(w, self.sizes)
+            require_digits(square, noise)
             residual = square - image
             gap = abs(_cg.dot(residual, self._system.precondition(residual)))
             if square < before / 4:  # the last run aimed at a share of a far larger e²
                 gap = square
-            yield Approximation(w, square, gap, lambda: unit)  # noqa: B023
+            yield Approximation(w, square, gap, partial(UnitSolution, w, square, noise))
             goal = min(goal, gap) / 100 if gap <= SIX_DIGITS * square else SIX_DIGITS * square / 2
             w = _cg.iterate(self._system, w.copy(), residual, goal)
             w /= math.fsum(w)

@@ -96,9 +96,9 @@ class Semiseparable(RefiningOperator):
     def cost(cls, problem: Problem, work: Work) -> Cost:
         if problem.is_circulant and work.task != "power":
             return "the FFT is faster"
-        return 2e-5 * (
-            problem.n + work.columns if work.task == "power" else problem.n * work.columns
-        )
+        if work.task == "power":
+            return 2e-5 * problem.n + 1e-4 * work.columns
+        return 2e-5 * problem.n * work.columns
 
     def matrix(self, accuracy: int) -> LineMatrix:
         return LineMatrix(self.kernel, self.nodes, accuracy, self.work.ridge)

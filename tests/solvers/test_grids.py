@@ -197,5 +197,12 @@ def test_a_wrong_sweep_is_noticed(monkeypatch):
 
 
 def test_the_command_finds_a_grid_in_a_file(kcub):
-    np.savetxt("grid.txt", tensor(*[np.arange(1, 15) / 15] * 3))
+    np.savetxt("grid.txt", tensor(*[np.arange(1, 18) / 18] * 3))
     assert kcub.json("rule --nodes grid.txt --alpha 2")["solver"] == "grid"
+
+
+def test_float64_keeps_a_small_grid_since_it_evaluates_far_faster(monkeypatch):
+    kernel, nodes = kc.SobolevKernel(1, [1, 1]), tensor(*[np.arange(40) / 40] * 2)
+    monkeypatch.delattr(_operator.Grid, "pivots")
+    assert kc.interpolate(kernel, nodes, nodes[:, 0]).solver == "cholesky"
+    assert kc.power_function(kernel, nodes, (nodes + 0.01)[:1000]).min() > 0.01

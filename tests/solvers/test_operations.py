@@ -1,5 +1,7 @@
 """Every operator serves the interpolant and the power function, and none vouches for itself."""
 
+from fractions import Fraction as F
+
 import numpy as np
 import pytest
 from helpers import SHIFT, agree, close, prefer_iterations, slowly
@@ -142,3 +144,22 @@ def test_refinement_goes_on_while_a_cardinal_function_is_all_error(monkeypatch):
     g = mp.interpolate(kernel, lattice, kernel(lattice, x)[:, 0], 17)
     square = kernel(x, x)[0, 0] - float(g(x)[0])
     assert kc.power_function(kernel, lattice, x)[0] ** 2 == close(square, 1e-5)
+
+
+def test_a_kernel_of_the_users_that_does_not_fit_is_not_sent_to_mpmath(monkeypatch):
+    def function(x, y):
+        return np.minimum(x, y)[..., 0]
+
+    kernel = kc.CustomKernel(
+        function, lambda x: (x - x * x / 2)[:, 0], F(1, 3), multiprecision=True
+    )
+    monkeypatch.setenv("KCUB_MEMORY_GB", "0.01")
+    with pytest.raises(kc.TooLargeError):
+        kc.optimal_rule(kernel, kc.Lattice([1], 4096, 0.1))
+
+
+def test_the_points_may_be_a_lattice():
+    x, grid = kc.Lattice([1, 3], 7, F(1, 5), True), np.array(list(np.ndindex(9, 9))) / 8
+    for kernel, nodes in (kc.SobolevKernel(3, [1, 1]), grid), (kc.SobolevKernel(3, [0, 1]), PLAIN):
+        exact, rounded = (mp.power_function(kernel, nodes, at, 12) for at in (x, x.points))
+        assert all(agree(a, b, 10) for a, b in zip(exact, rounded, strict=True))

@@ -7,6 +7,7 @@ axes', so they run in fixed point, with as many bits as that takes.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -30,7 +31,7 @@ from kcub_num.solvers.grid._sums import ProductSum
 from kcub_num.solvers.grid._sweeps import Sweeps
 from kcub_num.support._checks import log2
 from kcub_num.support._errors import ConvergenceError, PrecisionError
-from kcub_num.support._numbers import Scaled, TooFewBits, climb
+from kcub_num.support._numbers import MAX_BITS, Scaled, TooFewBits, climb
 from kcub_num.support._threads import thread_map
 
 GRID_FROM = 64  # nodes; up to here the dense solve is as fast, even in higher precision
@@ -70,9 +71,8 @@ class _GridMatrix:
 
     def times(self, vector: Scaled) -> Scaled:
         """A · vector."""
-        return _less_constant(self.sweeps.times(vector), self.kernel, vector).doubled(
-            -self.exponent
-        )
+        product = _less_constant(self.sweeps.times(vector), self.kernel, vector)
+        return product.doubled(-self.exponent)
 
     def quadratic_form(self, vector: Scaled) -> Fraction:
         """vectorᵀ A vector."""
@@ -80,7 +80,7 @@ class _GridMatrix:
 
 
 class Grid(PreciseOperator):
-    """It solves directly, with enough bits, and checks that by a plain row of the kernel.
+    """The Gram matrix of a grid. It solves directly, with enough bits, and checks a plain row.
 
     A ridge goes on each axis's matrix. That is no ridge on the whole, but tames the weights alike.
     """
@@ -102,20 +102,21 @@ class Grid(PreciseOperator):
 
     @classmethod
     def cost(cls, problem: Problem, work: Work) -> Cost:
-        """A tenth of the time, as the dense solve's cost leaves out its far slower assembly."""
         kernel = problem.kernel
         grid = cast(LowerSet, lower_set(kernel, cast(Nodes, problem.nodes)))
         if work.ridge and problem.n < _RIDGE_FROM:
             return "the dense solve takes the ridge exactly"
-        seconds = 1e-6 * problem.n * len(grid.axes)
+        levels = sum(len(axis.levels) for axis in grid.axes)
+        sweeps = 1e-5 * problem.n * len(grid.axes) + 1e-2 * levels
+        # A first solve counts a tenth, as a dense one's cost leaves out its far slower assembly.
+        seconds = sweeps if work.task == "product" else sweeps / 10
         if work.task == "interpolant":
-            seconds *= work.columns
+            seconds += sweeps * (work.columns - 1)
+        if work.task == "power":
+            seconds += work.columns * (2e-5 * (levels + len(grid.axes)) + 3e-7 * len(grid.blocks))
         for axis in grid.axes:
-            seconds += 1e-3 * len(axis.levels)
             if not is_semiseparable(axis_of(kernel, axis.coordinate), axis.values):
                 seconds += 1e-10 * len(axis.values) ** 3
-        if work.task == "product":  # the sum that it competes with is mostly in float64
-            seconds *= 10
         return lacks_memory(problem.n * (600 + 40 * len(grid.axes))) or seconds
 
     def __init__(self, problem: Problem, work: Work) -> None:
@@ -128,29 +129,35 @@ class Grid(PreciseOperator):
         self._kept: Sweeps | None = None
 
     def _total(self, losses: list[list[float]]) -> float:
-        """From each axis's and level's: K⁻¹ is below the sum over the blocks of ⊗_j K_j⁻¹."""
+        """The bits that the grid's conditioning costs, from those of each axis and level.
+
+        K⁻¹ is below the sum over the blocks of ⊗_j K_j⁻¹.
+        """
         blocks = self._grid.blocks
         in_blocks = sum(np.array(own)[levels] for own, levels in zip(losses, blocks.T, strict=True))
         return float(np.max(in_blocks)) + math.log2(len(blocks))
 
     def _grams(self, accuracy: int, points: Nodes | None = None) -> list[AxisGram]:
-        """Without points, axes that are alike share one."""
-        shared: dict[Any, AxisGram] = {}
+        """Each axis's matrix. Without points, axes that are alike share one."""
+        shared: dict[tuple[Any, ...], AxisGram] = {}
         grams = []
         for kernel, axis in zip(self._kernels, self._grid.axes, strict=True):
+            make = partial(axis_gram, kernel, axis.values, accuracy, self.work.ridge)
+            if points:
+                grams.append(make(points.column(axis.coordinate)))
+                continue
             key = (
-                axis.coordinate
-                if points
-                else (kernel, *(x[:2] for x in axis.levels), *axis.values.fractions(0))
+                kernel,
+                tuple(level.stop for level in axis.levels),
+                tuple(axis.values.fractions(0)),
             )
             if key not in shared:
-                x = points.column(axis.coordinate) if points else None
-                shared[key] = axis_gram(kernel, axis.values, accuracy, self.work.ridge, x)
+                shared[key] = make(None)
             grams.append(shared[key])
         return grams
 
     def _sweeps(self, bits: float) -> Sweeps:
-        """With results that are off by less than 2^-bits of the largest entry that B is given.
+        """Sweeps whose results are off by less than 2^-bits of the largest entry they are given.
 
         Each axis's own solves lose up to `lost` bits, and later axes magnify that as much again.
         """
@@ -169,7 +176,7 @@ class Grid(PreciseOperator):
 
         needed = bits + 2 * self._lost + _SPARE_BITS
         if self._kept is None or self._kept.accuracy < needed:
-            self._kept = climb(attempt, needed)
+            self._kept = climb(attempt, needed, 2 * MAX_BITS)  # as far as a dense solve reaches
         return self._kept
 
     @property
@@ -186,7 +193,7 @@ class Grid(PreciseOperator):
         return _GridMatrix(sweeps, self.kernel, self.n, accuracy, self.exponent)
 
     def times_at(self, points: Nodes, vector: Scaled, accuracy: int) -> Scaled:
-        """From each axis's entries alone, and n multiplications a point."""
+        """The product at points, from each axis's entries and n multiplications a point."""
         bits = accuracy + self._scale - self.exponent + len(self._kernels).bit_length() + 1
         total, parts = ProductSum(self._grid.index), []
         exponent = vector.magnitude - bits
@@ -241,9 +248,8 @@ class Grid(PreciseOperator):
             table = np.array([own.at(-accuracy) for own in pivots])
             whole = whole * table[0] >> accuracy
             gains.append(table[:-1] - table[1:])
-        ones, scale = np.full(len(self._grid.blocks), 1 << accuracy, dtype=object), self._scale
-        explained = ProductSum(self._grid.blocks).in_integers(ones, gains, accuracy)
-        log_error = max(own for _, own in found) + math.log2(
-            2 * len(grams) * len(self._grid.blocks)
-        )
-        return Scaled(whole - explained, scale - accuracy).fractions(), log_error + scale
+        blocks = self._grid.blocks
+        ones = np.full(len(blocks), 1 << accuracy, dtype=object)
+        explained = ProductSum(blocks).in_integers(ones, gains, accuracy)
+        log_error = max(own for _, own in found) + math.log2(2 * blocks.size) + self._scale
+        return Scaled(whole - explained, self._scale - accuracy).fractions(), log_error

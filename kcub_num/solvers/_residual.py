@@ -21,6 +21,7 @@ from kcub_num.support._threads import one_blas_thread
 
 # On 4096 nodes, 256 rows showed 1 % to all of the gain. More would cost as much as the solve.
 _MOST_ROWS, _FEWEST_ROWS, _ENTRIES = 256, 32, 2**22
+_KEPT_ENTRIES = 2**20  # more would show beside the memory of a dense solve
 _NODES_PER_ROW = 16  # which keeps the check to a small share of a small dense solve
 
 
@@ -41,7 +42,7 @@ class ResidualCheck:
         self._rows: Floats | None = None  # kept unless they are large
         if not isinstance(kernel, Kernel):
             self._rows = kernel(sample, points)
-        elif count * n <= _ENTRIES:
+        elif count * n <= _KEPT_ENTRIES:
             source = assembler(kernel)
             # Unless the whole matrix is small, the compiled loops are loaded, and are faster.
             cross = source.cross if source.is_small(n * n) else partial(Assembler.cross, source)
@@ -55,8 +56,11 @@ class ResidualCheck:
         if self._rows is not None:
             return self._rows @ x
         source, sample = assembler(self._kernel), self._points[self._sample]
-        products = [source.few_rows_times(sample, self._points, one) for one in x.T]
-        return np.transpose(products) + self._offset * x.sum(0)
+        if x.shape[1] > 1:
+            products = source.times(sample, self._points, x)
+        else:
+            products = source.few_rows_times(sample, self._points, x[:, 0])[:, None]
+        return products + self._offset * x.sum(0)
 
     def require(self, x: Floats, right: Floats, squares: Floats) -> None:
         """Raise if the error in some column of x = A⁻¹ right reaches its square's sixth digit."""

@@ -26,6 +26,8 @@ SOBOLEV = kc.SobolevKernel(2, [1, 0.5, 0.25])
 @pytest.fixture
 def always_a_grid(monkeypatch):
     monkeypatch.setattr(_operator, "GRID_FROM", 0)
+    monkeypatch.setattr("kcub_num.solvers._choose._START_SECONDS", 0)
+    monkeypatch.setattr("kcub_num.solvers._choose._EVALUATION_SECONDS", 0)
     monkeypatch.setattr(_operator.Grid, "cost", classmethod(lambda *_: 0.0))
 
 
@@ -189,9 +191,11 @@ def test_an_interpolant_whose_hierarchical_terms_cancel_keeps_its_digits(always_
     np.testing.assert_allclose(kc.interpolate(kernel, nodes, values)(x), right, 1e-9)
 
 
-def test_a_wrong_sweep_is_noticed(monkeypatch):
-    nodes = kc.sparse_grid(SOBOLEV, 100).nodes
-    monkeypatch.setattr(_sweeps, "_subtract_interpolants", lambda *_: None)
+@pytest.mark.parametrize("n", [100, 150, 300])
+@pytest.mark.parametrize("sweep", ["_subtract_interpolants", "_sum_cardinals", "_on_whole_fibres"])
+def test_a_wrong_sweep_is_noticed(monkeypatch, sweep, n):
+    nodes = kc.sparse_grid(SOBOLEV, n).nodes
+    monkeypatch.setattr(_sweeps, sweep, lambda *_: None)
     with pytest.raises(kc.ConvergenceError, match="plain row"):
         kc.optimal_rule(SOBOLEV, nodes, solver="grid")
 

@@ -80,7 +80,7 @@ class _GridMatrix:
 
 
 class Grid(PreciseOperator):
-    """The Gram matrix of a grid. It solves directly, with enough bits, and checks a plain row.
+    """The Gram matrix of a grid. It solves directly, with enough bits, and checks plain rows.
 
     A ridge goes on each axis's matrix. That is no ridge on the whole, but tames the weights alike.
     """
@@ -207,17 +207,22 @@ class Grid(PreciseOperator):
         return _less_constant(product, self.kernel, vector)
 
     def _require_solved(self, sweeps: Sweeps, x: Scaled, right: Scaled, bits: float) -> None:
-        """Check Kx = right at a random node, by a row that knows nothing of levels or fibres."""
-        rows = np.random.default_rng(0).integers(self.n, size=1)
+        """Check Kx = right at two nodes, by rows that know nothing of levels or fibres.
+
+        One is random. The other lies beyond the first value on most axes, so most sweeps reach it.
+        """
+        index = self._grid.index
+        rows = np.array(
+            [np.random.default_rng(0).integers(self.n), np.count_nonzero(index, 1).argmax()]
+        )
         terms = x.ints
         for place, (axis, kernel) in enumerate(zip(self._grid.axes, self._kernels, strict=True)):
             points = self.nodes.take(rows).column(axis.coordinate)
             own = plain_rows(kernel, points, axis.values, sweeps.accuracy)
-            terms = terms * own.ints[0, self._grid.index[:, place]] >> -own.exponent
-        image = Scaled(terms.sum(keepdims=True), x.exponent + sweeps.scale)
-        residual = image.plus(right.take(rows), -1)
+            terms = terms * own.ints[:, index[:, place]] >> -own.exponent
+        residual = Scaled(terms.sum(1), x.exponent + sweeps.scale).plus(right.take(rows), -1)
         if residual.magnitude > right.magnitude - bits + math.log2(self.n):
-            raise ConvergenceError("the grid's solution fails the check by a plain row")
+            raise ConvergenceError("the grid's solution fails the check by plain rows")
 
     def solve(
         self, right: RightSide, goal: int, start: PreciseSolution | None = None

@@ -112,7 +112,7 @@ class Semiseparable(RefiningOperator):
         return likely_loss(self.kernel, self.nodes.points[:, j])
 
     def _first_accuracy(self) -> float:
-        """More bits cost less here than more steps of refinement."""
+        """The bits of a first factorisation: many, as they cost less than steps of refinement."""
         return 2 * self._likely_loss + max(self.bits, 100)
 
     def _factorise(self, accuracy: int) -> Factorisation:

@@ -200,7 +200,7 @@ class PreciseCirculant(RefiningOperator):
         return CirculantMatrix(self.kernel, lattice, accuracy, self.work.ridge)
 
     def _first_accuracy(self) -> float:
-        """More bits cost less here than more steps of refinement."""
+        """The bits of a first factorisation: many, as they cost less than steps of refinement."""
         return 2 * likely_loss(self.kernel, np.arange(self.n) / self.n) + max(self.bits, 100)
 
     def _factorise(self, accuracy: int) -> Factorisation:

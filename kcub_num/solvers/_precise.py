@@ -41,7 +41,7 @@ class PreciseSolution(NamedTuple):
 
 
 class PreciseOperator(Operator):
-    """K, through A = (offset + K₀) / 2^exponent + ridge · I.
+    """A Gram matrix K in fixed point, held as A = (offset + K₀) / 2^exponent + ridge · I.
 
     For a centred kernel the offset is 0, since the constant would swamp the digits of K₀.
     """

@@ -84,7 +84,10 @@ def _refine(
 
 
 class RefiningOperator(PreciseOperator):
-    """It factorises A. A centred kernel's constant joins by Sherman and Morrison's formula."""
+    """An operator that solves by a rough factorisation, refined with exact residuals.
+
+    A centred kernel's constant joins by Sherman and Morrison's formula.
+    """
 
     def __init__(self, problem: Problem, work: Work) -> None:
         super().__init__(problem, work)
@@ -190,7 +193,7 @@ class RefiningOperator(PreciseOperator):
         return climb(attempt, needed() + 8)
 
     def pivots(self, points: Nodes, accuracy: int) -> tuple[list[Fraction], float]:
-        """By one refined solve for each point."""
+        """The squared power function, by a refined solve a point; log₂ of its error bound."""
         n, kernel = self.n, self.kernel
         self.solve(lambda _: Scaled.ones(n), 0)
         lost = max(self.energy_bits, 0)

@@ -31,7 +31,10 @@ def plain_rows(kernel: AnyKernel, offset: int, x: Floats, y: Floats) -> Floats:
 
 
 class ResidualCheck:
-    """For A = offset + K₀ on `points`, with entries off by a few units of rounding in `size`."""
+    """Checks solves with A = offset + K₀ on `points`, by plain rows at a sample of them.
+
+    A's entries are taken to be off by a few units of rounding in `size`.
+    """
 
     def __init__(self, kernel: AnyKernel, offset: int, points: Floats, size: float) -> None:
         self._kernel, self._offset, self._points, self._size = kernel, offset, points, size

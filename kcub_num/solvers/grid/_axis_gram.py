@@ -36,14 +36,14 @@ def scale_of(kernel: Axis) -> int:
 
 
 def plain_rows(kernel: Axis, points: Nodes, values: Nodes, accuracy: int) -> Scaled:
-    """B(points, values), entry by entry."""
+    """An axis's kernel over 2^scale, with a row for each point and a column for each value."""
     matrix = dense_matrix(kernel, joined(values, points), accuracy + HEADROOM, Fraction(0))
     limbs = matrix.block(len(values), matrix.n, len(values))
     return Scaled(join(limbs), HEADROOM - LIMB * matrix.count)
 
 
 def _exact_product(left: Objects, right: Objects) -> Objects:
-    """Of two matrices of integers. FLINT's pays for the conversions from three terms on."""
+    """The product of two integer matrices. FLINT pays for its conversions from three terms on."""
     if len(right) < 3:
         return left.dot(right)
     product = flint.fmpz_mat(left.tolist()) * flint.fmpz_mat(right.tolist())
@@ -60,7 +60,10 @@ def _tabulated(linear: Linear, x: Scaled) -> Scaled:
 
 
 class AxisGram(ABC):
-    """B on an axis's `values`, with entries off by 2^-accuracy. Vectors have one column a fibre."""
+    """The Gram matrix B = K / 2^scale of an axis's `values`, with entries off by 2^-accuracy.
+
+    Vectors have one column for each fibre.
+    """
 
     def __init__(self, kernel: Axis, values: Nodes, accuracy: int) -> None:
         self.kernel, self.values, self.accuracy = kernel, values, accuracy
@@ -90,7 +93,7 @@ class AxisGram(ABC):
         return _tabulated(lambda y: self._times(rows, rows, y), x)
 
     def solve(self, x: Scaled) -> Scaled:
-        """The inverse of `times`."""
+        """Solve with the leading part of the axis's Gram matrix that has as many rows as x."""
         return _tabulated(self._solve, x)
 
     def cardinal(self, level: Level, x: Scaled) -> Scaled:
@@ -114,7 +117,7 @@ class AxisGram(ABC):
 
 
 class _Semiseparable(AxisGram):
-    """Each level has an O(m) factorisation of its own."""
+    """A semiseparable axis's Gram matrix. Each level has an O(m) factorisation of its own."""
 
     def __init__(
         self, kernel: Axis, values: Nodes, accuracy: int, ridge: Fraction, points: Nodes | None
@@ -146,7 +149,7 @@ class _Semiseparable(AxisGram):
 
 
 class _Dense(AxisGram):
-    """One Cholesky factor serves all levels."""
+    """An axis's Gram matrix by its entries. One Cholesky factor serves all levels."""
 
     def __init__(
         self, kernel: Axis, values: Nodes, accuracy: int, ridge: Fraction, points: Nodes | None
